@@ -1,0 +1,165 @@
+"""The broker: a root SIB, one SIB for each row of a table, and their queries, updates and subscriptions."""
+
+from collections.abc import Awaitable, Callable, Coroutine, Sequence
+from dataclasses import replace
+from typing import Any, Literal, Protocol, TypeVar
+
+from sib.engine import RESULTS_TSV, Answer, Job, Query
+from sib.errors import RequestError
+from sib.quads import Change
+from sib.readers import Reader
+from sib.space import CatchUp, Space
+from sib.table import Frame, Table, Template
+from sib.watch import Subscription, Watch
+
+T = TypeVar("T")
+
+Scope = Literal["root", "own", "every"]
+"""Where a table shows: whole in the root SIB; each row in a SIB of its own; whole in every such SIB."""
+
+_MAX_UPDATE_ATTEMPTS = 3
+
+
+class EngineHandle(Protocol):
+    async def run(self, catch_up: CatchUp, job: Job[T]) -> T: ...
+
+
+class Engines(Protocol):
+    """Where SPARQL runs: in this process, or in processes that can be ended."""
+
+    async def with_engine(self, work: Callable[[EngineHandle], Awaitable[T]], urgent: bool = False) -> T:
+        """Runs the work in its turn. Urgent work goes ahead of all that is waiting."""
+
+    def spawn(self, work: Coroutine[Any, Any, None]) -> None:
+        """Runs the work without making the caller wait for an engine."""
+
+
+class Broker:
+    def __init__(self, engines: Engines) -> None:
+        self.root = Space("")
+        self._engines = engines
+        self._tables: dict[str, tuple[Table, Scope]] = {}
+        self._rows: dict[str, int] = {}
+        self._row_spaces: dict[str, Space] = {}
+        self._watches: dict[Space, dict[Query, Watch]] = {}
+
+    def space(self, key: str | None) -> Space:
+        """The root SIB, or the SIB of the row with this key, which is made on first use."""
+        if key is None:
+            return self.root
+        if key not in self._row_spaces:
+            if key not in self._rows:
+                raise RequestError(404, "unknown_sib", f"there is no SIB named {key!r}")
+            space = self._row_spaces[key] = Space(key)
+            for table, scope in self._tables.values():
+                if scope != "root":
+                    row = self._rows[key]
+                    space.show(table, slice(row, row + 1) if scope == "own" else slice(None))
+        return self._row_spaces[key]
+
+    def declare(self, name: str, keys: Sequence[str], template: Template, scope: Scope) -> None:
+        """Adds a table. All of scope "own" have the same keys; declare them after those of scope "every"."""
+        table = Table(keys, template)
+        self._tables[name] = table, scope
+        if scope == "root":
+            self._reconsider(self.root, self.root.show(table, slice(None)))
+        elif scope == "own":
+            self._rows = {key: row for row, key in enumerate(keys)}
+
+    def publish(self, frames: dict[str, Frame]) -> None:
+        """Gives tables new values, all at once. It makes no triples unless a subscription reads them."""
+        for name, frame in frames.items():
+            self._tables[name][0].publish(frame)
+        scopes = {self._tables[name][1] == "root" for name in frames}
+        stale = [
+            (space, [watch for watch in watches.values() if any(space.stale_columns(watch.footprint))])
+            for space, watches in self._watches.items()
+            if (space is self.root) in scopes
+        ]
+        for space, watches in stale:
+            self._reconsider(space, watches, urgent=False)
+
+    async def query(self, space: Space, query: Query) -> Answer:
+        return await self._engines.with_engine(
+            lambda engine: engine.run(space.catch_up(engine, query.reads()), query)
+        )
+
+    async def update(self, space: Space, update: Job[Change]) -> None:
+        """Applies all of the update or, raising RequestError, none of it. Updates are serialisable."""
+        footprint = update.reads()
+
+        async def attempt(engine: EngineHandle) -> bool:
+            # Other updates overtake a slow one. If they change what it read, it starts again.
+            reader = Reader(footprint)
+            space.readers.add(reader)
+            try:
+                change = await engine.run(space.catch_up(engine, footprint), update)
+            finally:
+                space.readers.remove(reader)
+            if footprint and reader.stale:
+                return False
+            self._reconsider(space, space.commit(space.effect_of(change)))
+            return True
+
+        for _ in range(_MAX_UPDATE_ATTEMPTS):
+            if await self._engines.with_engine(attempt):
+                return
+        raise RequestError(409, "conflict", "other updates kept changing what this slow update reads")
+
+    def subscribe(self, space: Space, query: Query, wake: Callable[[Subscription], None]) -> Subscription:
+        """Starts a subscription to a SELECT. A fault in the query is raised by the subscription's `take`."""
+        query = replace(query, rows_type=RESULTS_TSV, boolean_type=None, graph_type=None)
+        watches = self._watches.setdefault(space, {})
+        is_new = query not in watches
+        if is_new:
+            watches[query] = Watch(query)
+            space.readers.add(watches[query])
+        watch = watches[query]
+
+        def cancel() -> None:
+            watch.subscriptions.pop(subscription, None)
+            if not watch.subscriptions:
+                self._drop(space, watch)
+
+        subscription = Subscription(watch, wake, cancel)
+        watch.subscriptions[subscription] = None
+        if is_new or watch.running:
+            # A result under way may predate an update that this subscriber has seen acknowledged.
+            self._reconsider(space, [watch], urgent=False)
+        else:
+            wake(subscription)
+        return subscription
+
+    def _drop(self, space: Space, watch: Watch) -> None:
+        watches = self._watches.get(space, {})
+        if watches.get(watch.query) is watch:
+            del watches[watch.query]
+            space.readers.remove(watch)
+            if not watches:
+                del self._watches[space]
+
+    def _reconsider(self, space: Space, readers: Sequence[Reader], urgent: bool = True) -> None:
+        for reader in readers:
+            reader.stale = True
+        for watch in readers:
+            if isinstance(watch, Watch) and not watch.running:
+                watch.running = True
+                self._engines.spawn(self._evaluate(space, watch, urgent))
+
+    async def _evaluate(self, space: Space, watch: Watch, urgent: bool) -> None:
+        async def evaluate(engine: EngineHandle) -> None:
+            watch.stale = False
+            watch.update((await engine.run(space.catch_up(engine, watch.footprint), watch.query)).body)
+
+        while watch.stale and watch.subscriptions and not watch.error:
+            try:
+                await self._engines.with_engine(evaluate, urgent)
+            except RequestError as error:
+                watch.error = error
+                if error.code == "not_acceptable":
+                    watch.error = RequestError(400, "unsupported", "only a SELECT query can be subscribed to")
+                self._drop(space, watch)
+            for subscription in list(watch.subscriptions):
+                subscription.wake(subscription)
+            urgent = False
+        watch.running = False

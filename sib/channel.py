@@ -1,0 +1,68 @@
+"""A private message channel between the server and a child process that it started."""
+
+import asyncio
+import os
+import pickle
+import signal
+import socket
+import struct
+import sys
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from typing import Any
+
+_LENGTH = struct.Struct("!i")
+
+
+class Child:
+    """The server's end. The child is in its own session, so Ctrl-C reaches only the server."""
+
+    def __init__(
+        self, process: asyncio.subprocess.Process, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+    ) -> None:
+        self._process = process
+        self._reader = reader
+        self._writer = writer
+
+    @classmethod
+    async def start(cls, module: str) -> "Child":
+        """Runs a module, which calls `parent` to get its end."""
+        ours, theirs = socket.socketpair()
+        with theirs:
+            process = await asyncio.create_subprocess_exec(
+                # -P keeps a user's folder named like one of our packages off the import path.
+                *(sys.executable, "-P", "-m", module, str(theirs.fileno())),
+                stdin=asyncio.subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+                start_new_session=True,
+            )
+        return cls(process, *await asyncio.open_connection(sock=ours, limit=2**22))
+
+    def send(self, message: object) -> None:
+        if not self._writer.is_closing():
+            data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+            self._writer.write(_LENGTH.pack(len(data)) + data)
+
+    async def receive(self) -> Any:
+        """Raises EOFError once the child is gone."""
+        try:
+            (size,) = _LENGTH.unpack(await self._reader.readexactly(_LENGTH.size))
+            return pickle.loads(await self._reader.readexactly(size))
+        except ConnectionError as error:
+            raise EOFError from error
+
+    async def end(self, grace_s: float = 0) -> int:
+        """Hangs up, then ends the child and all that it started. Returns its exit status."""
+        self._writer.close()
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._process.wait(), grace_s)
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(self._process.pid, signal.SIGKILL)
+        return await self._process.wait()
+
+
+def parent() -> "Connection[Any, Any]":
+    """The child's end."""
+    descriptor = int(sys.argv[1])
+    os.set_inheritable(descriptor, False)
+    return Connection(descriptor)

@@ -1,0 +1,137 @@
+"""The query engine: runs SPARQL on disposable copies of the spaces."""
+
+import io
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar
+
+import pyoxigraph as ox
+
+from sib import footprint, offline
+from sib.cache import Cache
+from sib.errors import RequestError
+from sib.limits import Limits
+from sib.planner import plan
+from sib.quads import Change
+from sib.space import CatchUp
+
+T = TypeVar("T")
+T_co = TypeVar("T_co", covariant=True)
+
+RESULTS_JSON = "application/sparql-results+json"
+RESULTS_TSV = "text/tab-separated-values"
+TURTLE = "text/turtle"
+
+_TYPICAL_QUAD_BYTES = 64
+
+
+class Job(Protocol[T_co]):
+    def reads(self) -> footprint.Footprint: ...
+
+    def run(self, cache: Cache, limits: Limits) -> T_co: ...
+
+
+@dataclass(frozen=True)
+class _Request:
+    sparql: str
+    default_graphs: tuple[str, ...] = ()
+    named_graphs: tuple[str, ...] = ()
+
+    @property
+    def _has_dataset(self) -> bool:
+        return bool(self.default_graphs or self.named_graphs)
+
+    def _dataset(self) -> dict[str, Any]:
+        if not self._has_dataset:
+            return {}
+        return {
+            "default_graph": [ox.NamedNode(graph) for graph in self.default_graphs],
+            "named_graphs": [ox.NamedNode(graph) for graph in self.named_graphs],
+        }
+
+
+@dataclass(frozen=True)
+class Answer:
+    media_type: str
+    body: bytes
+
+
+@dataclass(frozen=True)
+class Query(_Request):
+    """Each media type is the one wanted for that kind of result, or None if the kind is not wanted."""
+
+    rows_type: str | None = RESULTS_JSON
+    boolean_type: str | None = RESULTS_JSON
+    graph_type: str | None = TURTLE
+
+    def reads(self) -> footprint.Footprint:
+        return footprint.of_query(self.sparql, self._has_dataset)
+
+    def run(self, cache: Cache, limits: Limits) -> Answer:
+        result = offline.query(cache.store, self.sparql, **self._dataset())
+        output = _BoundedOutput(limits.result_bytes)
+        if isinstance(result, ox.QueryTriples):
+            media_type = _wanted(self.graph_type, "CONSTRUCT or DESCRIBE")
+            result.serialize(output, ox.RdfFormat.from_media_type(media_type))
+        else:
+            is_ask = isinstance(result, ox.QueryBoolean)
+            media_type = _wanted(self.boolean_type, "ASK") if is_ask else _wanted(self.rows_type, "SELECT")
+            result.serialize(output, ox.QueryResultsFormat.from_media_type(media_type))
+        return Answer(media_type, output.getvalue())
+
+
+@dataclass(frozen=True)
+class Update(_Request):
+    def reads(self) -> footprint.Footprint:
+        return footprint.of_update(self.sparql, self._has_dataset)
+
+    def run(self, cache: Cache, limits: Limits) -> Change:
+        return plan(cache, self.sparql, self._dataset(), limits.result_bytes // _TYPICAL_QUAD_BYTES)
+
+
+class Engine:
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
+        self._caches: dict[str, Cache] = {}
+
+    def catch_up(self, missing: CatchUp) -> None:
+        if missing.from_empty:
+            self._caches[missing.space] = Cache()
+        if missing.change:
+            self._caches[missing.space].apply(missing.change)
+            self._caches[missing.space].reclaim()
+
+    def run(self, space: str, job: Job[T]) -> T:
+        """Raises RequestError if the job is at fault; the engine stays usable."""
+        try:
+            return job.run(self._caches[space], self._limits)
+        except RequestError:
+            raise
+        except SyntaxError as error:
+            raise RequestError(400, "syntax_error", _shorten(error.msg)) from None
+        except (ValueError, RuntimeError, OSError) as error:
+            raise RequestError(400, "evaluation_failed", _shorten(str(error))) from None
+
+
+def _wanted(media_type: str | None, form: str) -> str:
+    if media_type is None:
+        raise RequestError(
+            406, "not_acceptable", f"the result of {form} cannot be given in the form asked for"
+        )
+    return media_type
+
+
+def _shorten(message: str) -> str:
+    """The parser lists every character class that it would have accepted."""
+    message = " ".join(message.split())
+    return message if len(message) <= 200 else message[:200] + "..."
+
+
+class _BoundedOutput(io.BytesIO):
+    def __init__(self, max_bytes: int) -> None:
+        super().__init__()
+        self._max_bytes = max_bytes
+
+    def write(self, data: Any) -> int:
+        if self.tell() + len(data) > self._max_bytes:
+            raise RequestError(413, "result_too_large", f"the result is over {self._max_bytes} bytes")
+        return super().write(data)
