@@ -1,37 +1,26 @@
 """The broker: a root SIB, one SIB for each row of a table, and their queries, updates and subscriptions."""
 
-from collections.abc import Awaitable, Callable, Coroutine, Sequence
+import itertools
+import time
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, Literal, Protocol, TypeVar
+from typing import Literal
 
 from sib.engine import RESULTS_TSV, Answer, Job, Query
 from sib.errors import RequestError
 from sib.quads import Change
 from sib.readers import Reader
-from sib.space import CatchUp, Space
+from sib.space import Space
 from sib.table import Frame, Table, Template
+from sib.turns import PATIENCE_S, EngineHandle, Engines, Turn
 from sib.watch import Subscription, Watch
-
-T = TypeVar("T")
 
 Scope = Literal["root", "own", "every"]
 """Where a table shows: whole in the root SIB; each row in a SIB of its own; whole in every such SIB."""
 
-_MAX_UPDATE_ATTEMPTS = 3
-
-
-class EngineHandle(Protocol):
-    async def run(self, catch_up: CatchUp, job: Job[T]) -> T: ...
-
-
-class Engines(Protocol):
-    """Where SPARQL runs: in this process, or in processes that can be ended."""
-
-    async def with_engine(self, work: Callable[[EngineHandle], Awaitable[T]], urgent: bool = False) -> T:
-        """Runs the work in its turn. Urgent work goes ahead of all that is waiting."""
-
-    def spawn(self, work: Coroutine[Any, Any, None]) -> None:
-        """Runs the work without making the caller wait for an engine."""
+_UPDATE_TURNS = (Turn(), Turn(urgent=True, patience_s=0.2), Turn(urgent=True, patience_s=0.5))
+_EXCLUSIVE_TURN = Turn(urgent=True, patience_s=3600)
+_SLOW_WATCH_TURN = Turn(background=True, patience_s=0.5)
 
 
 class Broker:
@@ -50,21 +39,28 @@ class Broker:
         if key not in self._row_spaces:
             if key not in self._rows:
                 raise RequestError(404, "unknown_sib", f"there is no SIB named {key!r}")
-            space = self._row_spaces[key] = Space(key)
+            self._row_spaces[key] = Space(f"row {key}")
             for table, scope in self._tables.values():
-                if scope != "root":
-                    row = self._rows[key]
-                    space.show(table, slice(row, row + 1) if scope == "own" else slice(None))
+                self._show(key, table, scope)
         return self._row_spaces[key]
 
     def declare(self, name: str, keys: Sequence[str], template: Template, scope: Scope) -> None:
-        """Adds a table. All of scope "own" have the same keys; declare them after those of scope "every"."""
+        """Adds a table. All tables of scope "own" have the same keys."""
         table = Table(keys, template)
         self._tables[name] = table, scope
-        if scope == "root":
-            self._reconsider(self.root, self.root.show(table, slice(None)))
-        elif scope == "own":
+        if scope == "own":
             self._rows = {key: row for row, key in enumerate(keys)}
+        for key in None, *self._row_spaces:
+            self._show(key, table, scope)
+
+    def _show(self, key: str | None, table: Table, scope: Scope) -> None:
+        if (key is None) == (scope == "root"):
+            rows = (
+                slice(self._rows[key], self._rows[key] + 1)
+                if key is not None and scope == "own"
+                else slice(None)
+            )
+            self._reconsider(self.space(key), self.space(key).show(table, rows))
 
     def publish(self, frames: dict[str, Frame]) -> None:
         """Gives tables new values, all at once. It makes no triples unless a subscription reads them."""
@@ -81,11 +77,14 @@ class Broker:
 
     async def query(self, space: Space, query: Query) -> Answer:
         return await self._engines.with_engine(
-            lambda engine: engine.run(space.catch_up(engine, query.reads()), query)
+            lambda engine: engine.run(space.catch_up(engine, query.reads()), query), Turn()
         )
 
-    async def update(self, space: Space, update: Job[Change]) -> None:
-        """Applies all of the update or, raising RequestError, none of it. Updates are serialisable."""
+    async def update(self, space: Space, update: Job[Change], trusted: bool = True) -> None:
+        """Applies all of the update or, raising RequestError, none of it. Updates are serialisable.
+
+        A trusted update never fails by conflict: once overtaken, it makes all other work wait for it.
+        """
         footprint = update.reads()
 
         async def attempt(engine: EngineHandle) -> bool:
@@ -101,8 +100,10 @@ class Broker:
             self._reconsider(space, space.commit(space.effect_of(change)))
             return True
 
-        for _ in range(_MAX_UPDATE_ATTEMPTS):
-            if await self._engines.with_engine(attempt):
+        for turn in (
+            itertools.chain([Turn()], itertools.repeat(_EXCLUSIVE_TURN)) if trusted else _UPDATE_TURNS
+        ):
+            if await self._engines.with_engine(attempt, turn):
                 return
         raise RequestError(409, "conflict", "other updates kept changing what this slow update reads")
 
@@ -147,19 +148,25 @@ class Broker:
                 self._engines.spawn(self._evaluate(space, watch, urgent))
 
     async def _evaluate(self, space: Space, watch: Watch, urgent: bool) -> None:
-        async def evaluate(engine: EngineHandle) -> None:
-            watch.stale = False
+        async def evaluate(engine: EngineHandle) -> list[Subscription]:
+            # Whoever subscribes from here on waits for the next result.
+            watch.stale, audience, start_s = False, list(watch.subscriptions), time.monotonic()
             watch.update((await engine.run(space.catch_up(engine, watch.footprint), watch.query)).body)
+            watch.slow = time.monotonic() - start_s > PATIENCE_S
+            return audience
 
         while watch.stale and watch.subscriptions and not watch.error:
             try:
-                await self._engines.with_engine(evaluate, urgent)
+                audience = await self._engines.with_engine(
+                    evaluate, _SLOW_WATCH_TURN if watch.slow else Turn(urgent)
+                )
             except RequestError as error:
-                watch.error = error
+                watch.error, audience = error, list(watch.subscriptions)
                 if error.code == "not_acceptable":
                     watch.error = RequestError(400, "unsupported", "only a SELECT query can be subscribed to")
                 self._drop(space, watch)
-            for subscription in list(watch.subscriptions):
-                subscription.wake(subscription)
+            for subscription in audience:
+                if subscription in watch.subscriptions:
+                    subscription.wake(subscription)
             urgent = False
         watch.running = False

@@ -1,4 +1,8 @@
-"""The one error that the broker reports to clients."""
+"""The errors that the broker reports: one to whoever starts it, and one to its clients."""
+
+
+class SetupError(ValueError):
+    """A server cannot start as asked. The message is one line that names the cause."""
 
 
 class RequestError(ValueError):

@@ -6,12 +6,13 @@ from collections import deque
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from typing import Any, TypeVar
 
-from sib.broker import Broker, EngineHandle, Scope
+from sib.broker import Broker, Scope
 from sib.engine import Engine, Job, Query, Update
 from sib.errors import RequestError
 from sib.limits import Limits
 from sib.space import CatchUp
 from sib.table import Frame, Template
+from sib.turns import EngineHandle, Turn
 from sib.watch import Subscription
 
 T = TypeVar("T")
@@ -38,7 +39,7 @@ class _InlineEngine:
         self._engine.catch_up(catch_up)
         return self._engine.run(catch_up.space, job)
 
-    async def with_engine(self, work: Callable[[EngineHandle], Awaitable[T]], urgent: bool = False) -> T:
+    async def with_engine(self, work: Callable[[EngineHandle], Awaitable[T]], turn: Turn) -> T:
         return await work(self)
 
     def spawn(self, work: Coroutine[Any, Any, None]) -> None:

@@ -4,51 +4,67 @@ import asyncio
 import signal
 from collections import deque
 from collections.abc import Awaitable, Callable, Coroutine
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from sib.broker import EngineHandle
 from sib.channel import Child
 from sib.engine import Job
 from sib.errors import RequestError
 from sib.limits import Limits
 from sib.space import CatchUp
+from sib.turns import EngineHandle, Turn
 
 T = TypeVar("T")
 
-_PATIENCE_S = 0.05
+_QUICK_CATCH_UP_QUADS = 1000
+_WARM_ENGINES = 2
 
 
 class _EngineProcess:
-    def __init__(self, limits: Limits) -> None:
-        self._limits = limits
-        self._child = asyncio.ensure_future(self._start())
+    def __init__(self, child: Child, limits: Limits) -> None:
+        self.child = child
         self.usable = True
-
-    async def _start(self) -> Child:
-        child = await Child.start("sib.worker")
-        child.send(self._limits)
-        return child
+        self.on_job: Callable[[], None] = lambda: None
+        self._limits = limits
 
     async def run(self, catch_up: CatchUp, job: Job[T]) -> T:
-        self.usable = False
-        child = await asyncio.shield(self._child)
-        child.send((catch_up, job, self._limits.query_s))
-        try:
-            result: T | RequestError = await child.receive()
-        except EOFError:
-            if await child.end(grace_s=1) == -signal.SIGALRM:
-                limit = f"the request ran past the time limit of {self._limits.query_s:g} s"
-                raise RequestError(408, "time_limit", limit) from None
-            raise RequestError(
-                400, "too_complex", "the request is too deep or too large to evaluate"
-            ) from None
-        self.usable = True
+        if len(catch_up.change) > _QUICK_CATCH_UP_QUADS:
+            # Loading is not the job's fault, and another engine would only have to do the same.
+            await self.exchange((catch_up, None))
+            catch_up = CatchUp(catch_up.space, False, {})
+        self.on_job()
+        result: T | RequestError = await self.exchange((catch_up, job))
         if isinstance(result, RequestError):
             raise result
         return result
 
-    async def end(self) -> None:
-        await (await self._child).end()
+    async def exchange(self, message: object) -> Any:
+        """If this raises or is cancelled, the process is in an unknown state and no longer usable."""
+        self.usable = False
+        self.child.send(message)
+        try:
+            reply = await self.child.receive()
+        except EOFError:
+            raise self._failure(await self.child.end(grace_s=1)) from None
+        self.usable = True
+        return reply
+
+    def _failure(self, exit_status: int) -> RequestError:
+        if exit_status == -signal.SIGALRM:
+            limit = f"the request ran past the time limit of {self._limits.query_s:g} s"
+            return RequestError(408, "time_limit", limit)
+        if exit_status in (-signal.SIGSEGV, -signal.SIGBUS, -signal.SIGABRT, -signal.SIGILL):
+            return RequestError(400, "too_complex", "the request is too deep or too large to evaluate")
+        return _unavailable(f"the query engine ended with status {exit_status}")
+
+
+@dataclass(eq=False)
+class _Lane:
+    """Work that runs one at a time, unless the holder of the turn is overtaken."""
+
+    urgent: deque[asyncio.Future[_EngineProcess]] = field(default_factory=deque)
+    ordinary: deque[asyncio.Future[_EngineProcess]] = field(default_factory=deque)
+    holder: asyncio.Future[_EngineProcess] | None = None
 
 
 class EnginePool:
@@ -57,65 +73,109 @@ class EnginePool:
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
         self._engines: set[_EngineProcess] = set()
-        self._idle: list[_EngineProcess] = []
-        self._waiting: tuple[deque[asyncio.Future[_EngineProcess]], ...] = deque(), deque()
-        self._turn: _EngineProcess | None = None
+        self._idle: deque[_EngineProcess] = deque()
+        self._main, self._background = _Lane(), _Lane()
         self._tasks: set[asyncio.Task[None]] = set()
+        self._starter: asyncio.Task[None] | None = None
+        self._closed = False
 
-    async def with_engine(self, work: Callable[[EngineHandle], Awaitable[T]], urgent: bool = False) -> T:
+    async def with_engine(self, work: Callable[[EngineHandle], Awaitable[T]], turn: Turn) -> T:
         loop = asyncio.get_running_loop()
+        lane = self._background if turn.background else self._main
         ticket: asyncio.Future[_EngineProcess] = loop.create_future()
-        self._waiting[not urgent].append(ticket)
+        (lane.urgent if turn.urgent else lane.ordinary).append(ticket)
         self._advance()
         try:
             engine = await ticket
         except asyncio.CancelledError:
-            if not ticket.cancelled():
-                self._release(ticket.result())
+            if not ticket.cancelled() and not ticket.exception():
+                self._release(ticket.result(), lane, ticket)
             raise
-        patience = loop.call_later(_PATIENCE_S, self._pass_turn, engine)
+        timers: list[asyncio.TimerHandle] = []
+        engine.on_job = lambda: timers.append(loop.call_later(turn.patience_s, self._pass_turn, lane, ticket))
         try:
             return await work(engine)
         finally:
-            patience.cancel()
-            self._release(engine)
+            for timer in timers:
+                timer.cancel()
+            self._release(engine, lane, ticket)
 
     def spawn(self, work: Coroutine[Any, Any, None]) -> None:
         task = asyncio.create_task(work)
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
 
-    async def close(self) -> None:
-        self._waiting = deque(), deque()
-        for task in self._tasks:
-            task.cancel()
-        await asyncio.gather(*(engine.end() for engine in self._engines))
+    def warm_up(self) -> None:
+        """Starts the first engines ahead of the first request."""
+        self._advance()
 
-    def _release(self, engine: _EngineProcess) -> None:
-        if engine.usable:
+    async def close(self) -> None:
+        """Ends every engine. Work that is under way, waiting or still to come fails with status 503."""
+        self._closed = True
+        self._advance()
+        if self._starter:
+            await self._starter
+        await asyncio.gather(*(engine.child.end() for engine in self._engines))
+        await asyncio.gather(*self._tasks)
+
+    def _release(self, engine: _EngineProcess, lane: _Lane, ticket: object) -> None:
+        if not engine.usable:
+            self.spawn(self._discard(engine))
+        elif lane is self._main:
+            # Each lane keeps to its own end, and so to an engine that has little to catch up on.
             self._idle.append(engine)
         else:
-            self.spawn(self._discard(engine))
+            self._idle.appendleft(engine)
         # Tasks that the work spawned get to queue first, so subscribers see each update before the next.
-        asyncio.get_running_loop().call_soon(self._pass_turn, engine)
+        asyncio.get_running_loop().call_soon(self._pass_turn, lane, ticket)
 
     async def _discard(self, engine: _EngineProcess) -> None:
-        await engine.end()
+        await engine.child.end()
         self._engines.discard(engine)
         self._advance()
 
-    def _pass_turn(self, engine: _EngineProcess) -> None:
-        if self._turn is engine:
-            self._turn = None
+    def _pass_turn(self, lane: _Lane, ticket: object) -> None:
+        if lane.holder is ticket:
+            lane.holder = None
         self._advance()
 
     def _advance(self) -> None:
-        while self._turn is None and (queue := self._waiting[0] or self._waiting[1]):
-            if not self._idle:
-                if len(self._engines) >= self._limits.engines:
-                    return
-                self._idle.append(_EngineProcess(self._limits))
-                self._engines.add(self._idle[0])
-            if not (ticket := queue.popleft()).cancelled():
-                self._turn = self._idle.pop()
-                ticket.set_result(self._turn)
+        if self._closed:
+            self._fail_waiting(_unavailable("the broker is shutting down"))
+            return
+        wanted = len(self._engines) < _WARM_ENGINES
+        for lane, take in (self._main, self._idle.pop), (self._background, self._idle.popleft):
+            while lane.holder is None and (queue := lane.urgent or lane.ordinary):
+                if not self._idle:
+                    wanted = True
+                    break
+                if not (ticket := queue.popleft()).cancelled():
+                    lane.holder = ticket
+                    ticket.set_result(take())
+        # Engines start one at a time, and nobody waits for a new one if an old one is free sooner.
+        if wanted and self._starter is None and len(self._engines) < self._limits.engines:
+            self._starter = asyncio.create_task(self._start_engine())
+
+    async def _start_engine(self) -> None:
+        try:
+            engine = _EngineProcess(await Child.start("sib.worker"), self._limits)
+            await engine.exchange(self._limits)
+        except (OSError, RequestError) as error:
+            if not self._engines:
+                self._fail_waiting(_unavailable(f"no query engine could be started: {error}"))
+            return
+        finally:
+            self._starter = None
+        self._engines.add(engine)
+        self._idle.appendleft(engine)
+        self._advance()
+
+    def _fail_waiting(self, error: RequestError) -> None:
+        for lane in self._main, self._background:
+            while queue := lane.urgent or lane.ordinary:
+                if not (ticket := queue.popleft()).cancelled():
+                    ticket.set_exception(error)
+
+
+def _unavailable(description: str) -> RequestError:
+    return RequestError(503, "unavailable", description)

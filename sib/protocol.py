@@ -1,9 +1,11 @@
 """Reading requests of the SPARQL 1.1 Protocol."""
 
 from collections.abc import Sequence
+from typing import Any
 from urllib.parse import parse_qs
 
 from fastapi import Request
+from starlette.requests import ClientDisconnect
 
 from sib.engine import RESULTS_JSON, RESULTS_TSV, TURTLE, Query, Update
 from sib.errors import RequestError
@@ -21,10 +23,13 @@ def media_type(request: Request) -> str:
 
 async def read_body(request: Request, max_bytes: int) -> bytes:
     body = bytearray()
-    async for chunk in request.stream():
-        body += chunk
-        if len(body) > max_bytes:
-            raise RequestError(413, "request_too_large", f"the request is over {max_bytes} bytes")
+    try:
+        async for chunk in request.stream():
+            body += chunk
+            if len(body) > max_bytes:
+                raise RequestError(413, "request_too_large", f"the request is over {max_bytes} bytes")
+    except ClientDisconnect:
+        raise RequestError(400, "bad_request", "the request ended early") from None
     return bytes(body)
 
 
@@ -46,10 +51,19 @@ def negotiate(request: Request, offered: Sequence[str]) -> str | None:
     return best if rank(best)[0] > 0 else None
 
 
+def describe_operation(method: str, kinds: Sequence[str], parameters: Sequence[object]) -> dict[str, Any]:
+    """What `read_operation` takes, as OpenAPI, for a route that has these other parameters."""
+    text = {"schema": {"type": "string"}}
+    if method == "GET":
+        return {"parameters": [*parameters, {"name": "query", "in": "query", "required": True} | text]}
+    content = {name: text for name, kind in _DIRECT.items() if kind in kinds}
+    return {"parameters": list(parameters), "requestBody": {"required": True, "content": content}}
+
+
 async def read_operation(request: Request, kinds: Sequence[str], max_bytes: int) -> Query | Update:
     """The query or update in a request. `kinds` has those of "query" and "update" that its route takes."""
     try:
-        parameters = parse_qs(request.url.query, keep_blank_values=True, errors="strict")
+        parameters = parse_qs(request.scope["query_string"].decode(), keep_blank_values=True, errors="strict")
         if request.method == "POST":
             content_type = media_type(request)
             if content_type != _FORM and content_type not in _DIRECT:

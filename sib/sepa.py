@@ -9,10 +9,10 @@ from typing import Any
 
 from fastapi import WebSocket, WebSocketDisconnect
 
+from sib.access import Access, Right
 from sib.broker import Broker
 from sib.engine import Query
 from sib.errors import RequestError
-from sib.space import Space
 from sib.watch import Subscription
 
 
@@ -27,9 +27,10 @@ class _Subscriber:
 class SepaSession:
     """Only this session's own task waits for its socket, so a slow client holds up no other."""
 
-    def __init__(self, broker: Broker, space: Space, socket: WebSocket) -> None:
+    def __init__(self, broker: Broker, key: str | None, access: Access, socket: WebSocket) -> None:
         self._broker = broker
-        self._space = space
+        self._key = key
+        self._access = access
         self._socket = socket
         self._subscribers: dict[str, _Subscriber] = {}
         self._woken: dict[_Subscriber, None] = {}
@@ -58,6 +59,10 @@ class SepaSession:
             match message:
                 case {"subscribe": dict(request)}:
                     alias = request.get("alias")
+                    if not self._socket.state.right:
+                        # sepy puts its token beside the request, and other clients inside it.
+                        token = request.get("authorization", message.get("authorization"))
+                        self._access.right_of(token).require(Right.READ)
                     self._subscribe(request)
                     return None
                 case {"unsubscribe": {"spuid": str(spuid)}}:
@@ -78,7 +83,7 @@ class SepaSession:
             self._woken[subscriber] = None
             self._has_woken.set()
 
-        subscriber.subscription = self._broker.subscribe(self._space, query, wake)
+        subscriber.subscription = self._broker.subscribe(self._broker.space(self._key), query, wake)
         self._subscribers[subscriber.spuid] = subscriber
 
     def _unsubscribe(self, spuid: str) -> str:

@@ -41,6 +41,7 @@ class Watch(Reader):
         self.query = query
         self.subscriptions: dict[Subscription, None] = {}
         self.running = False
+        self.slow = False
         self.rows: Rows | None = None
         self.error: RequestError | None = None
         self._last_difference: tuple[Rows | None, tuple[str, str]] | None = None

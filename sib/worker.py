@@ -14,14 +14,16 @@ def main() -> None:
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     server = parent()
     with suppress(EOFError, ConnectionError):
-        engine = Engine(server.recv())
+        limits = server.recv()
+        engine = Engine(limits)
+        server.send(None)
         while True:
-            catch_up, job, limit_s = server.recv()
+            catch_up, job = server.recv()
             engine.catch_up(catch_up)
             # The alarm's default action ends the process, even inside pyoxigraph and with the server gone.
-            signal.setitimer(signal.ITIMER_REAL, limit_s)
+            signal.setitimer(signal.ITIMER_REAL, limits.query_s)
             try:
-                result = engine.run(catch_up.space, job)
+                result = None if job is None else engine.run(catch_up.space, job)
             except RequestError as error:
                 result = error
             signal.setitimer(signal.ITIMER_REAL, 0)

@@ -1,0 +1,115 @@
+"""The broker behind a network port."""
+
+import asyncio
+import socket
+from collections.abc import Callable
+from types import FrameType
+
+import uvicorn
+from fastapi import FastAPI, Response
+from fastapi.middleware.cors import CORSMiddleware
+from fastapi.responses import JSONResponse
+
+from sib.access import Access, Gate
+from sib.broker import Broker
+from sib.endpoint import Endpoint, check_certificate, listen, resolve
+from sib.engine import Query
+from sib.errors import RequestError
+from sib.limits import Limits
+from sib.pool import EnginePool
+from sib.routes import add_routes
+
+__all__ = ["Endpoint", "Server"]
+
+_DEFAULT_LIMITS = Limits()
+_HANG_UP_GRACE_S = 0.5
+_KEEP_ALIVE_S = 75
+
+
+class Server:
+    """Holds its port from construction, and raises SetupError if it cannot. It runs once.
+
+    Routes added to `app` before `run` are behind the same access rules as the broker's own.
+    """
+
+    def __init__(self, endpoint: Endpoint, limits: Limits = _DEFAULT_LIMITS) -> None:
+        check_certificate(endpoint)
+        address = resolve(endpoint.host)
+        access = Access.of(endpoint, address)
+        self._listener = listen(address, endpoint.port)
+        self._pool = EnginePool(limits)
+        self.url = _local_url(endpoint, address, self._listener.getsockname()[1])
+        self.token = access.token
+        self.read_token = access.read_token
+        self.broker = Broker(self._pool)
+        self.health: Callable[[], tuple[bool, dict[str, object]]] = lambda: (True, {"status": "ok"})
+
+        self.app = FastAPI(title="Semantic Information Broker", redoc_url=None)
+        add_routes(self.app, self.broker, access, limits, row_prefix="/dash/{key}")
+        self.app.add_api_route("/health", self._report_health, summary="Whether the broker is serving")
+        self.app.add_middleware(Gate, access=access)
+        if access.origins:
+            # Added last, it is outermost: a preflight has no token, and a page can read a refusal.
+            self.app.add_middleware(
+                CORSMiddleware, allow_origins=access.origins, allow_methods=["*"], allow_headers=["*"]
+            )
+        config = uvicorn.Config(
+            self.app,
+            log_config=None,
+            log_level="error",
+            access_log=False,
+            ws_per_message_deflate=False,
+            ws_max_size=limits.message_bytes,
+            timeout_keep_alive=_KEEP_ALIVE_S,
+            timeout_graceful_shutdown=2,
+            ssl_certfile=endpoint.tls_cert,
+            ssl_keyfile=endpoint.tls_key,
+        )
+        self._uvicorn = _Uvicorn(config, self._pool)
+
+    async def run(self) -> None:
+        """Serves until `stop`, SIGINT or SIGTERM, then returns with the port free and no child process."""
+        try:
+            self._pool.warm_up()
+            await self._uvicorn.serve([self._listener])
+        finally:
+            self._listener.close()
+            await self._pool.close()
+
+    def stop(self) -> None:
+        """Makes `run` return. It may be called from any thread, and before `run`."""
+        self._uvicorn.should_exit = True
+
+    async def _report_health(self) -> Response:
+        healthy, report = self.health()
+        if healthy:
+            try:
+                await self.broker.query(self.broker.root, Query("ASK {}"))
+            except RequestError as error:
+                healthy, report = False, report | {"status": "unavailable", "reason": str(error)}
+        return JSONResponse(report, 200 if healthy else 503)
+
+
+class _Uvicorn(uvicorn.Server):
+    def __init__(self, config: uvicorn.Config, pool: EnginePool) -> None:
+        super().__init__(config)
+        self._pool = pool
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        # uvicorn's own handler raises the signal again afterwards, which would skip the caller's clean-up.
+        self.should_exit = True
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        # uvicorn waits for requests and connections, so neither a long query nor a stalled client may last.
+        hang_up = asyncio.get_running_loop().call_later(_HANG_UP_GRACE_S, self._hang_up)
+        await asyncio.gather(super().shutdown(sockets), self._pool.close())
+        hang_up.cancel()
+
+    def _hang_up(self) -> None:
+        for connection in list(self.server_state.connections):
+            connection.transport.abort()
+
+
+def _local_url(endpoint: Endpoint, address: str, port: int) -> str:
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, endpoint.host)
+    return f"{'https' if endpoint.tls_cert else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"
