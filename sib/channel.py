@@ -38,6 +38,10 @@ class Child:
             )
         return cls(process, *await asyncio.open_connection(sock=ours, limit=2**22))
 
+    @property
+    def alive(self) -> bool:
+        return self._process.returncode is None
+
     def send(self, message: object) -> None:
         if not self._writer.is_closing():
             data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)

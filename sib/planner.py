@@ -173,22 +173,23 @@ class _Planner:
             ]
         else:
             graphs = [ox.DefaultGraph() if name == "DEFAULT" else self._iri(name) for name in names]
-        if graphs and store.contains_named_graph(graphs[0]) == (verb == "CREATE"):
-            if silent:
-                return
-            state = "already exists" if verb == "CREATE" else "does not exist"
-            raise RequestError(400, "update_failed", f"the graph {graphs[0]} {state}")
+        if verb in ("ADD", "COPY", "MOVE") and graphs[0] == graphs[1]:
+            return
+        # As in pyoxigraph, a missing source is an empty one to ADD, COPY and MOVE SILENT.
+        if graphs and verb not in ("ADD", "COPY") and not silent:
+            exists = store.contains_named_graph(graphs[0])
+            if exists == (verb == "CREATE"):
+                state = "already exists" if exists else "does not exist"
+                raise RequestError(400, "update_failed", f"the graph {graphs[0]} {state}")
         if verb == "CREATE":
             self._note({graph_marker(str(graphs[0])): True})
         elif verb in ("CLEAR", "DROP"):
             for graph in graphs:
                 self._clear(graph, drop=verb == "DROP")
-        elif graphs[0] != graphs[1]:
+        else:
             source, target = graphs
-            copies = [
-                ox.Quad(quad.subject, quad.predicate, quad.object, target)
-                for quad in store.quads_for_pattern(None, None, None, source)
-            ]
+            quads = store.quads_for_pattern(None, None, None, source)
+            copies = [ox.Quad(quad.subject, quad.predicate, quad.object, target) for quad in quads]
             if verb != "ADD":
                 self._clear(target, drop=True)
             self._write(copies, True)

@@ -143,6 +143,10 @@ class EnginePool:
         if self._closed:
             self._fail_waiting(_unavailable("the broker is shutting down"))
             return
+        for engine in [engine for engine in self._idle if not engine.child.alive]:
+            # Something outside ended it, and the next request should not take the blame.
+            self._idle.remove(engine)
+            self.spawn(self._discard(engine))
         wanted = len(self._engines) < _WARM_ENGINES
         for lane, take in (self._main, self._idle.pop), (self._background, self._idle.popleft):
             while lane.holder is None and (queue := lane.urgent or lane.ordinary):

@@ -75,7 +75,9 @@ def test_tls(serving, tmp_path):
         pytest.skip("needs the openssl program")
     with serving(tls_cert=cert, tls_key=key) as served:
         assert served.server.url.startswith("https://127.0.0.1:")
-        assert fetch(served.server.url + "/health", ssl.create_default_context(cafile=cert)) == {"status": "ok"}
+        assert fetch(served.server.url + "/health", ssl.create_default_context(cafile=cert)) == {
+            "status": "ok"
+        }
 
 
 def test_health_is_the_owners_verdict(served, monkeypatch):
