@@ -7,7 +7,7 @@ import signal
 import socket
 import struct
 import sys
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -28,7 +28,8 @@ class Child:
     async def start(cls, module: str) -> "Child":
         """Runs a module, which calls `parent` to get its end."""
         ours, theirs = socket.socketpair()
-        with theirs:
+        with theirs, ExitStack() as on_failure:
+            on_failure.enter_context(ours)
             process = await asyncio.create_subprocess_exec(
                 # -P keeps a user's folder named like one of our packages off the import path.
                 *(sys.executable, "-P", "-m", module, str(theirs.fileno())),
@@ -36,6 +37,7 @@ class Child:
                 pass_fds=[theirs.fileno()],
                 start_new_session=True,
             )
+            on_failure.pop_all()
         return cls(process, *await asyncio.open_connection(sock=ours, limit=2**22))
 
     @property

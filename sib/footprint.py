@@ -8,7 +8,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from sib.syntax import operations, tokens
+from sib.syntax import bare, operations, tokens
 
 RDF_TYPE = "<http://www.w3.org/1999/02/22-rdf-syntax-ns#type>"
 DEFAULT_GRAPH = ""
@@ -20,7 +20,7 @@ _MAX_CHARS = 100_000
 _ABSOLUTE_IRI = re.compile(r"<[A-Za-z][\w+.-]*:[^\\]*>")
 _PLAIN_NAME = re.compile(r"(?:[^\W_][\w.-]*)?:[^\\]*")
 _NAMELESS_VALUE = re.compile(r"""["'<]|[+-]?\.?\d|(?:true|false)$|[^:]*:""")
-_READS_STORE = re.compile(r"where|(?:clear|drop|create|copy|move|add)(?!\w*[>:/#-])", re.IGNORECASE)
+_READS_STORE = re.compile(r"where\s*\{|(?<![^;\s])(?:clear|drop|create|copy|move|add)", re.IGNORECASE)
 
 
 class Pattern(NamedTuple):
@@ -59,7 +59,7 @@ def of_query(sparql: str, has_dataset: bool = False) -> Footprint:
 def of_update(sparql: str, has_dataset: bool = False) -> Footprint:
     """What the update's effect depends on; empty if it only inserts and deletes given data."""
     if len(sparql) > _MAX_CHARS:
-        return EVERYTHING if _READS_STORE.search(sparql) else ()
+        return EVERYTHING if _READS_STORE.search(bare(sparql)) else ()
     try:
         found = [operation for operation in operations(sparql) if operation.clauses]
     except SyntaxError:

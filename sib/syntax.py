@@ -19,12 +19,18 @@ _TOKEN = re.compile(
     rf"|[+-]?(?:\d*\.)?\d++(?:[eE][+-]?\d+)?|{_NAME}(?:\.++{_NAME})*+|\S)",
     re.DOTALL,
 )
-_STRUCTURE = re.compile(rf"{_STRING}|{_IRI}|{_COMMENT}|\\.|([{{}};])", re.DOTALL)
+_OPAQUE = re.compile(rf"{_STRING}|{_IRI}|{_COMMENT}|\\.", re.DOTALL)
+_STRUCTURE = re.compile(rf"{_OPAQUE.pattern}|([{{}};])", re.DOTALL)
 
 
 def tokens(sparql: str) -> list[str]:
     """The terms, words and punctuation of a text, without its comments."""
     return [token for token in _TOKEN.findall(sparql) if token]
+
+
+def bare(sparql: str) -> str:
+    """The text with a space for each string, IRI and comment."""
+    return _OPAQUE.sub(" ", sparql)
 
 
 @dataclass(frozen=True)

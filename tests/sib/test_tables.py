@@ -48,14 +48,19 @@ def test_cells_become_triples_only_when_read(sib, replay, monkeypatch):
     cars = {"lat": np.array([3.5, 4.5]), "note": np.array(["x", "y"])}
     sib.publish({"city": cars, "dash": cars})
     sib.update("DELETE WHERE { ?s <x:other> ?o }")
+    sib.update(f"INSERT DATA {{ <x:add> <x:text> '{'drop where { ' * 10_000}' }}")
     assert made == []
     assert values(sib, LATITUDES) == values(sib, LATITUDES) == ["3.5", "4.5", "9"]
     assert made == ["<x:lat>"]
 
 
-def test_an_update_reads_the_latest_cells(sib):
-    sib.update("INSERT { ?gps <x:seen> ?lat } WHERE { ?gps <x:lat> ?lat FILTER(?lat > 2) }")
-    assert values(sib, "SELECT ?lat { ?gps <x:seen> ?lat }") == ["2.5"]
+@pytest.mark.parametrize("padding", [0, 200_000])
+@pytest.mark.parametrize(
+    "update", ["INSERT { GRAPH <x:g> { ?s ?p ?o } } WHERE { ?s ?p ?o }", "ADD#\nDEFAULT TO <x:g>"]
+)
+def test_an_update_reads_the_latest_cells(sib, update, padding):
+    sib.update(update + " " * padding)
+    assert values(sib, "SELECT ?lat { GRAPH <x:g> { ?gps <x:lat> ?lat } }") == ["1.5", "2.5"]
 
 
 @pytest.mark.parametrize(
