@@ -1,0 +1,1 @@
+"""The City Service: offers, grants and expires reservations, through the SIB alone. Not public API."""

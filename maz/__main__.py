@@ -1,0 +1,3 @@
+from maz.cli import main
+
+main()

@@ -1,0 +1,218 @@
+"""The `maz` command. Heavy modules are imported by the commands that need them, so `maz query` starts quickly."""
+
+import asyncio
+import importlib.metadata
+import math
+import signal
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from kps.client import SibError
+from kps.client.network import DEFAULT_URL
+from maz import shell
+from maz.errors import UsageError
+from maz.messages import show_messages
+from simbridge.errors import ScenarioError, SumoError
+
+if TYPE_CHECKING:
+    from sib.server import Server
+
+app = typer.Typer(
+    help="A living electric city in a box.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
+
+ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A TOML file, its folder, demo or bologna.")]
+Overrides = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a scenario key.")]
+Gui = Annotated[bool, Option("--gui", help="Show the traffic in sumo-gui.")]
+Port = Annotated[int, Option(min=0, max=65535, help="The port; 0 takes a free one.")]
+Host = Annotated[str, Option(help="The address to listen on. Beyond loopback, clients need the token.")]
+Token = Annotated[str | None, Option(envvar="MAZ_TOKEN", help="The access token.")]
+ReadToken = Annotated[str | None, Option(envvar="MAZ_READ_TOKEN", help="A token that cannot update.")]
+Origins = Annotated[
+    list[str] | None, Option("--allow-origin", metavar="ORIGIN", help="Admit a web app's pages.")
+]
+Certificate = Annotated[Path | None, Option(help="A PEM certificate, to serve HTTPS.")]
+Key = Annotated[Path | None, Option(help="The certificate's private key.")]
+Sparql = Annotated[
+    str, Argument(help="The text, a file, or - for standard input. Known prefixes are declared.")
+]
+Sib = Annotated[str, Option(metavar="URL", envvar="MAZ_SIB", help="The broker's address.")]
+Dash = Annotated[str | None, Option(metavar="VEHICLE", help="Use this vehicle's Dash SIB, such as ev-1.")]
+Format = Annotated[shell.Format, Option(help="How rows are printed.")]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"maz {importlib.metadata.version('maz-sandbox')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, Option("--version", callback=_show_version, help="Print the version.")] = False,
+) -> None:
+    show_messages()
+
+
+@app.command()
+def serve(
+    scenario: ScenarioName = "demo",
+    overrides: Overrides = None,
+    speed: Annotated[float, Option(help="Simulated seconds in a real second.")] = 1,
+    gui: Gui = False,
+    port: Port = 8000,
+    host: Host = "127.0.0.1",
+    token: Token = None,
+    read_token: ReadToken = None,
+    allow_origin: Origins = None,
+    tls_cert: Certificate = None,
+    tls_key: Key = None,
+) -> None:
+    """Run the live city until Ctrl-C."""
+    from maz.live import LiveCity
+    from simbridge.scenario_file import load_scenario
+
+    if not (math.isfinite(speed) and speed > 0):
+        raise UsageError(f"--speed must be a number above zero, not {speed:g}")
+    keys = load_scenario(scenario, overrides or ())
+    server = _server(host, port, token, read_token, allow_origin, tls_cert, tls_key)
+
+    def announce(stations: int) -> None:
+        _announce(server, f"The city, with {keys.fleet.evs} EVs and {stations} stations, is live")
+
+    asyncio.run(LiveCity(server, keys, speed, gui).run(announce))
+
+
+@app.command()
+def sib(
+    port: Port = 8000,
+    host: Host = "127.0.0.1",
+    token: Token = None,
+    read_token: ReadToken = None,
+    allow_origin: Origins = None,
+    tls_cert: Certificate = None,
+    tls_key: Key = None,
+) -> None:
+    """Run an empty broker alone until Ctrl-C."""
+    server = _server(host, port, token, read_token, allow_origin, tls_cert, tls_key)
+    _announce(server, "The broker is")
+    asyncio.run(server.run())
+
+
+@app.command()
+def kp(
+    name: Annotated[str, Argument(help="The KP: city-service.")],
+    sib: Sib = DEFAULT_URL,
+    token: Token = None,
+    overrides: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set a service.* key, as in a scenario.")
+    ] = None,
+) -> None:
+    """Run one bundled Knowledge Processor as its own process."""
+    from maz.services import run_city_service
+    from simbridge.scenario_file import load_scenario
+
+    if name != "city-service":
+        raise UsageError(f"there is no KP named {name!r}; the bundled one is city-service")
+    shell.connect(sib, token, None)
+    run_city_service(sib, token, load_scenario("demo", overrides or ()).service)
+
+
+@app.command()
+def query(
+    sparql: Sparql,
+    sib: Sib = DEFAULT_URL,
+    dash: Dash = None,
+    token: Token = None,
+    format: Format = shell.Format.TABLE,
+) -> None:
+    """Print the result of a SPARQL query."""
+    shell.query(shell.connect(sib, token, dash), sparql, format)
+
+
+@app.command()
+def update(
+    sparql: Sparql,
+    sib: Sib = DEFAULT_URL,
+    dash: Dash = None,
+    token: Token = None,
+    format: Annotated[shell.Format, Option(help="No effect: an update prints nothing.")] = shell.Format.TABLE,
+) -> None:
+    """Apply a SPARQL update."""
+    shell.update(shell.connect(sib, token, dash), sparql)
+
+
+@app.command()
+def watch(
+    sparql: Sparql,
+    sib: Sib = DEFAULT_URL,
+    dash: Dash = None,
+    token: Token = None,
+    format: Format = shell.Format.TABLE,
+    count: Annotated[int | None, Option(min=1, help="Stop after this many notifications.")] = None,
+) -> None:
+    """Print the result of a SELECT, and then the rows that come and go."""
+    shell.watch(shell.connect(sib, token, dash), sparql, format, count)
+
+
+@app.command()
+def run(
+    scenario: ScenarioName,
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for the results.")],
+    overrides: Overrides = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace results in that folder.")] = False,
+    gui: Gui = False,
+) -> None:
+    """Run a scenario as fast as it goes, and write its results."""
+    from maz import results
+    from simbridge.scenario_file import load_scenario
+
+    summary = results.run(load_scenario(scenario, overrides or ()), out, overwrite, gui)
+    print(
+        "{sim_s:g} s simulated: {sessions} charges finished, {energy_delivered_kwh:.1f} kWh delivered, "
+        "{stranded} cars stranded.".format_map(summary),
+        f"The results are in {out}",
+    )
+
+
+def _server(
+    host: str,
+    port: int,
+    token: str | None,
+    read_token: str | None,
+    origins: list[str] | None,
+    certificate: Path | None,
+    key: Path | None,
+) -> "Server":
+    from sib.server import Endpoint, Server
+
+    return Server(Endpoint(host, port, token, read_token, tuple(origins or ()), certificate, key))
+
+
+def _announce(server: "Server", what: str) -> None:
+    print(f"{what} at {server.url} (Ctrl-C stops it)")
+    if server.token:
+        print(f"Token: {server.token}")
+    if server.read_token:
+        print(f"Read-only token: {server.read_token}")
+    sys.stdout.flush()
+
+
+def main() -> None:
+    """Exits with 2 for a user's mistake and with 1 if SUMO fails, each with one line that names the cause."""
+    from sib.errors import SetupError
+
+    # So that being terminated cleans up as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="maz")
+    except (UsageError, ScenarioError, SetupError, SibError, ConnectionError, SumoError) as error:
+        print(f"maz: {' '.join(str(error).splitlines())}", file=sys.stderr)
+        sys.exit(1 if isinstance(error, SumoError) else 2)

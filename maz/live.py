@@ -1,0 +1,116 @@
+"""The live city: the broker in this process, joined to the simulator in a child process."""
+
+import asyncio
+import logging
+import signal
+import time
+from collections.abc import Callable
+
+from fastapi import Response
+
+from sib.channel import Child
+from sib.engine import Query, Update
+from sib.errors import RequestError
+from sib.server import Server
+from sib.watch import Subscription
+from simbridge.errors import SumoError
+from simbridge.scenario import Scenario
+
+_log = logging.getLogger("maz")
+
+_STALLED_S = 5.0
+_EXIT_GRACE_S = 2.0
+
+
+class LiveCity:
+    def __init__(self, server: Server, scenario: Scenario, speed: float, gui: bool) -> None:
+        self._server = server
+        self._broker = server.broker
+        self._scenario = scenario
+        self._speed = speed
+        self._gui = gui
+        self._updates: asyncio.Queue[str] = asyncio.Queue()
+        self._streets: bytes | None = None
+        self._clock: dict[str, object] = {}
+        self._heard_s = 0.0
+        server.health = self._health
+        server.app.add_api_route("/streets.geojson", self._get_streets, summary="The streets as GeoJSON")
+
+    async def run(self, on_ready: Callable[[int], None]) -> None:
+        """Serves until interrupted. If the simulator fails, the server stops and this raises the cause.
+
+        `on_ready` gets the number of stations, once the city is in the broker.
+        """
+        child = await Child.start("maz.simulator")
+        child.send((self._scenario, self._speed, self._gui))
+        tasks = [asyncio.create_task(work) for work in (self._listen(child, on_ready), self._write(child))]
+        for task in tasks:
+            task.add_done_callback(lambda _: self._server.stop())
+        try:
+            await self._server.run()
+        finally:
+            failed = [task for task in tasks if not task.cancel()]
+            await child.end(_EXIT_GRACE_S if self._streets else 0)
+        for task in failed:
+            task.result()
+
+    async def _listen(self, child: Child, on_ready: Callable[[int], None]) -> None:
+        while True:
+            try:
+                message = await child.receive()
+            except EOFError:
+                status = await child.end(_EXIT_GRACE_S)
+                how = f"by signal {signal.Signals(-status).name}" if status < 0 else f"with status {status}"
+                raise SumoError(f"the simulator ended {how}") from None
+            self._heard_s = time.monotonic()
+            match message:
+                case ("frames", frames):
+                    self._broker.publish(frames)
+                    if "clock" in frames:
+                        self._clock = {name: column.item() for name, column in frames["clock"].items()}
+                case ("update", sparql):
+                    self._updates.put_nowait(sparql)
+                case ("subscribe", number, sparql):
+                    self._subscribe(child, number, sparql)
+                case ("tables", tables):
+                    for table in tables:
+                        self._broker.declare(*table)
+                case ("ready", streets, stations):
+                    await self._updates.join()
+                    self._streets = streets
+                    on_ready(stations)
+                case ("failed", error):
+                    raise error
+
+    async def _write(self, child: Child) -> None:
+        """Applies the simulator's updates in order, apart from its frames so that those never wait."""
+        while True:
+            try:
+                await self._broker.update(self._broker.root, Update(await self._updates.get()))
+            except RequestError as error:
+                _log.error("An update from the simulator was refused: %s", error)
+            self._updates.task_done()
+            child.send("updated")
+
+    def _subscribe(self, child: Child, number: int, sparql: str) -> None:
+        def forward(subscription: Subscription) -> None:
+            try:
+                if news := subscription.take():
+                    child.send(("news", number, *news))
+            except RequestError as error:
+                child.send(("ended", number, f"a subscription of the simulator failed: {error}"))
+
+        self._broker.subscribe(self._broker.root, Query(sparql), forward)
+
+    def _health(self) -> tuple[bool, dict[str, object]]:
+        status = "ok"
+        if self._streets is None:
+            status = "starting"
+        elif time.monotonic() - self._heard_s > _STALLED_S + self._scenario.step_s / self._speed:
+            status = "stalled"
+        return status == "ok", {"status": status, **self._clock}
+
+    async def _get_streets(self) -> Response:
+        if self._streets is None:
+            raise RequestError(503, "starting", "the city is still loading its map")
+        return Response(self._streets, media_type="application/geo+json")

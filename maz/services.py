@@ -1,0 +1,40 @@
+"""The bundled KPs, inside a city's process or as processes of their own."""
+
+import logging
+import time
+
+from kps.city_service.service import CityService, Policy
+from kps.client import KP
+from kps.client.stepped import SteppedKP
+from kps.client.transport import Transport
+from ontology import MAZ, Clock
+from simbridge.scenario import Service
+
+_log = logging.getLogger("maz")
+
+_POLL_S = 0.005
+
+
+def embedded_service(keys: Service, sib: Transport) -> CityService | None:
+    return _city_service(SteppedKP(sib), keys) if keys.embedded else None
+
+
+def run_city_service(url: str, token: str | None, keys: Service) -> None:
+    """Serves until interrupted, on the city's clock or, in a SIB that has none, on this machine's."""
+    with KP(url, token) as clock_kp, SteppedKP(url, token) as kp:
+        clocks = clock_kp.watch(Clock, id=MAZ.clock)
+        service = _city_service(kp, keys)
+        _log.info("The City Service is working for %s. Ctrl-C stops it.", url)
+        clock = None
+        while True:
+            clock = clocks.get(MAZ.clock, clock)
+            try:
+                service.step(*((clock.time_ms, clock.speed) if clock else (time.time_ns() // 10**6, 1)))
+            except ConnectionError as error:
+                _log.warning("%s", error)
+                time.sleep(1)
+            time.sleep(_POLL_S)
+
+
+def _city_service(kp: SteppedKP, keys: Service) -> CityService:
+    return CityService(kp, Policy(keys.look_ahead_s, keys.dialogue_s, keys.no_show_s))

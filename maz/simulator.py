@@ -1,0 +1,126 @@
+"""The program of the simulator's process under `maz serve`. libsumo holds the GIL, so it needs its own."""
+
+import itertools
+import json
+import logging
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NoReturn
+
+from kps.client.transport import Json, OnError, OnNews, SibError
+from maz.messages import show_messages
+from maz.services import embedded_service
+from sib.channel import parent
+from simbridge.errors import ScenarioError, SumoError
+from simbridge.pacing import Pacer, Rhythm
+from simbridge.scenario import Scenario
+from simbridge.streets import streets_geojson
+from simbridge.telemetry import Frames, Telemetry
+from simbridge.world import World
+
+_log = logging.getLogger("maz")
+
+_DASH_PERIOD_S = 0.02
+_MAX_UPDATES_UNDER_WAY = 16
+_LAG_WORTH_A_WORD_S = 2
+
+
+class _Server:
+    """The transport to the City SIB. It waits for the broker only if that falls far behind."""
+
+    def __init__(self) -> None:
+        self._pipe = parent()
+        self._numbers = itertools.count()
+        self._subscribers: dict[int, tuple[OnNews, OnError]] = {}
+        self._updates_under_way = 0
+        self.orders: tuple[Scenario, float, bool] = self._pipe.recv()
+
+    def send(self, *message: object) -> None:
+        self._pipe.send(message)
+
+    def listen(self, wait_s: float) -> None:
+        """Takes in what the server has sent, waiting at most this long for the first of it."""
+        while self._pipe.poll(wait_s):
+            wait_s = 0
+            match self._pipe.recv():
+                case "updated":
+                    self._updates_under_way -= 1
+                case ("news", number, added, removed):
+                    self._subscribers[number][0](json.loads(added), json.loads(removed))
+                case ("ended", number, reason):
+                    self._subscribers[number][1](SibError(reason))
+
+    def update(self, sparql: str) -> None:
+        self.send("update", sparql)
+        self._updates_under_way += 1
+        while self._updates_under_way > _MAX_UPDATES_UNDER_WAY:
+            self.listen(1)
+
+    def subscribe(self, sparql: str, on_news: OnNews, on_error: OnError) -> Callable[[], None]:
+        number = next(self._numbers)
+        self._subscribers[number] = on_news, on_error
+        self.send("subscribe", number, sparql)
+        return lambda: None
+
+    def query(self, sparql: str) -> Json:
+        raise TypeError("the simulator must not wait for a query; it subscribes")
+
+    def dash(self, key: str) -> NoReturn:
+        raise TypeError("the simulator reaches Dash SIBs through frames")
+
+    def close(self) -> None:
+        self._pipe.close()
+
+
+def _simulate(server: _Server) -> NoReturn:
+    scenario, speed, gui = server.orders
+    with World(scenario, server, speed=speed, gui=gui) as world:
+        service = embedded_service(scenario.service, server)
+        telemetry, clock = Telemetry(world), world.clock
+        server.send("tables", [tuple(table) for table in telemetry.tables()])
+        first = (
+            telemetry.fleet() | telemetry.stations() | telemetry.dashboards(0) | {"clock": telemetry.clock(0)}
+        )
+        server.send("frames", first)
+        server.send("ready", streets_geojson(world.roads), len(world.stations.sites))
+
+        pacer, complaints = Pacer(speed), Rhythm(60)
+        dash, city, tick = Rhythm(_DASH_PERIOD_S), Rhythm(scenario.network.city_period_s), Rhythm(0.1)
+        on_air: deque[tuple[float, Frames]] = deque()
+        while True:
+            end_s = clock.sim_s + scenario.step_s
+            server.listen(0)
+            while (wait_s := pacer.until_s(clock.sim_s)) > 0:
+                server.listen(wait_s)
+            world.step()
+            if service:
+                service.step(clock.now_ms, speed)
+
+            lag_s = max(0.0, -pacer.until_s(end_s))
+            if lag_s > _LAG_WORTH_A_WORD_S and complaints.is_due():
+                _log.warning("This machine does not keep up: the city is %.0f s behind its pace", lag_s)
+            frames = telemetry.dashboards(lag_s) if dash.is_due() else {}
+            if city.is_due():
+                on_air.append((clock.sim_s + scenario.network.delay_s, telemetry.fleet()))
+                frames |= telemetry.stations()
+            if tick.is_due():
+                frames["clock"] = telemetry.clock(lag_s)
+            if frames:
+                server.send("frames", frames)
+            while on_air and on_air[0][0] <= clock.sim_s:
+                server.send("frames", on_air.popleft()[1])
+
+
+def main() -> None:
+    show_messages()
+    with suppress(EOFError, ConnectionError):
+        server = _Server()
+        try:
+            _simulate(server)
+        except (ScenarioError, SumoError, SibError) as error:
+            server.send("failed", error)
+
+
+if __name__ == "__main__":
+    main()

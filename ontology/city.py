@@ -1,0 +1,105 @@
+"""What is in the city: the clock, people, vehicles, stations and their charge points."""
+
+from dataclasses import dataclass
+
+from ontology.message import Message, Part, at
+from ontology.terms import GEO, IOE, MAZ, Iri
+
+_GPS = Part(IOE.hasGPSData, "gps", (IOE.GPSData,))
+_BATTERY = Part(IOE.hasBatteryData, "battery", (IOE.BatteryData,))
+_CONNECTOR = Part(IOE.hasConnector, "connector", (IOE.Connector,))
+_PROFILE = Part(IOE.hasChargeProfile, "profile", (IOE.ChargeProfile,))
+_POWER = Part(IOE.hasPower, "power", (IOE.PowerData,), ((IOE.hasUnitOfMeasure, IOE.kiloWatt),))
+PRICE = Part(IOE.hasPrice, "price", (IOE.PriceData,), ((IOE.hasCurrency, IOE.Euro),))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Clock(Message):
+    """Simulated time. Its id is `maz:clock`; `speed` is the simulated seconds asked for in a real one."""
+
+    TYPE = MAZ.Clock
+    time_ms: int = at(MAZ.timeMillisec)
+    sim_s: float = at(MAZ.simSeconds, default=0.0)
+    lag_s: float = at(MAZ.lagSeconds, default=0.0)
+    speed: float = at(MAZ.speedFactor, default=1.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Person(Message):
+    TYPE = IOE.Person
+    name: str | None = at(IOE.hasName, default=None)
+    identifier: str | None = at(IOE.hasUserIdentifier, default=None)
+    vehicles: tuple[Iri, ...] = at(IOE.hasVehicle, default=())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Vehicle(Message):
+    """An EV as the City SIB shows it. `power_kw` leaves the battery, so it is negative while charging."""
+
+    TYPE = IOE.Vehicle
+    identifier: str = at(IOE.hasVehicleIdentifier)
+    model: str | None = at(IOE.hasModel, default=None)
+    state: Iri = at(MAZ.state)
+    lat: float = at(_GPS, IOE.hasGPSLatitude)
+    lon: float = at(_GPS, IOE.hasGPSLongitude)
+    speed_mps: float = at(MAZ.speedMps)
+    soc: float = at(_BATTERY, MAZ.stateOfCharge)
+    capacity_kwh: float = at(_BATTERY, MAZ.capacityKwh)
+    max_charge_kw: float | None = at(_BATTERY, MAZ.maxChargePowerKw, default=None)
+    power_kw: float = at(_BATTERY, MAZ.powerKw, default=0.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dashboard(Vehicle):
+    """An EV as its own Dash SIB shows it. `route` is WKT: longitude, latitude and height in metres."""
+
+    range_m: float = at(MAZ.rangeMetres)
+    odometer_m: float = at(MAZ.odometerMetres)
+    route: str | None = at(MAZ.routeAhead, default=None, datatype=GEO.wktLiteral)
+    remaining_m: float | None = at(MAZ.remainingMetres, default=None)
+    charged_kwh: float | None = at(MAZ.chargedKwh, default=None)
+    controlled_by: Iri | None = at(MAZ.controlledBy, default=None)
+    decision: str | None = at(MAZ.lastDecision, default=None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Station(Message):
+    TYPE = IOE.GridConnectionPoint
+    name: str = at(IOE.hasName, default="")
+    lat: float = at(_GPS, IOE.hasGPSLatitude)
+    lon: float = at(_GPS, IOE.hasGPSLongitude)
+    evses: tuple[Iri, ...] = at(IOE.hasEVSE, default=())
+    limit_kw: float | None = at(MAZ.powerLimitKw, default=None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class StationStatus(Message):
+    """What changes about a station, apart from `Station` so that watching one is cheap."""
+
+    TYPE = IOE.GridConnectionPoint
+    free_evses: int = at(MAZ.freeEvses)
+    queue_length: int = at(MAZ.queueLength)
+    power_kw: float = at(MAZ.powerKw)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evse(Message):
+    """A charge point: it charges one car at a time."""
+
+    TYPE = IOE.EVSE
+    name: str = at(IOE.hasName, default="")
+    identifier: str | None = at(IOE.hasEVSEIdentifier, default=None)
+    station: Iri | None = at(IOE.hasGridConnectionPoint, default=None)
+    max_power_kw: float = at(_PROFILE, _POWER, IOE.hasValue)
+    price_per_kwh: float = at(_PROFILE, PRICE, IOE.hasValue, default=0.0)
+    reservation_list: Iri | None = at(IOE.hasReservationList, default=None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class EvseStatus(Message):
+    """What changes about a charge point. `status` is "plugged" or "unplugged"."""
+
+    TYPE = IOE.EVSE
+    status: str = at(_CONNECTOR, IOE.hasStatus)
+    power_kw: float = at(MAZ.powerKw)
+    vehicle: Iri | None = at(MAZ.pluggedVehicle, default=None)

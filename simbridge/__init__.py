@@ -1,0 +1,1 @@
+"""The simulated world: roads, traffic, batteries, stations and drivers. Not public API."""

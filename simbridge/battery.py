@@ -1,0 +1,125 @@
+"""The batteries of the whole fleet, stepped as vectors.
+
+Equations 1 to 8 of Bedogni et al., IEEE TVT 65(8), 2016, with recuperation and an auxiliary load added.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from simbridge.network_file import Floats, Indices
+from simbridge.scenario import Battery, VehicleType
+
+_GRAVITY_MPS2 = 9.81
+_AIR_KG_M3 = 1.21
+_JOULES_PER_KWH = 3.6e6
+_PAPER_FRONTAL_AREA_M2 = 0.16
+# Recuperation and auxiliary load in kW.
+_PRESETS = {"realistic": (0.6, 0.3), "paper": (0.0, 0.0)}
+# What a car is taken to use, and how far that guess counts against its own record.
+_PRIOR_KWH_PER_KG_M = 0.15e-6
+_PRIOR_M = 5000.0
+
+
+class Batteries:
+    """For each car, `initial_kwh + charged_kwh + recovered_kwh - used_kwh` equals `stored_kwh`."""
+
+    def __init__(self, constants: Battery, types: Sequence[VehicleType], soc: Floats) -> None:
+        recuperation, auxiliary_kw = _PRESETS[constants.preset]
+        self._recuperation = recuperation if constants.recuperation is None else constants.recuperation
+        self._auxiliary_kw = auxiliary_kw if constants.auxiliary_kw is None else constants.auxiliary_kw
+        self._constants = constants
+        areas_m2 = [
+            _PAPER_FRONTAL_AREA_M2 if constants.preset == "paper" else t.frontal_area_m2 for t in types
+        ]
+        self._drag_kg_m = 0.5 * _AIR_KG_M3 * constants.drag_coefficient * np.array(areas_m2)
+        self.mass_kg = np.array([type_.mass_kg for type_ in types], dtype=float)
+        self.capacity_kwh = np.array([type_.capacity_kwh for type_ in types], dtype=float)
+        self.max_charge_kw = np.array([type_.max_charge_kw for type_ in types], dtype=float)
+        self.initial_kwh = soc * self.capacity_kwh
+        self.stored_kwh = self.initial_kwh.copy()
+        self.used_kwh, self.recovered_kwh, self.charged_kwh, self.odometer_m, self.power_kw = np.zeros(
+            (5, len(soc))
+        )
+
+        # The curves lie side by side on one axis, two units apart, so that one lookup serves all types.
+        curves = list(dict.fromkeys(tuple(type_.charging_curve) for type_ in types))
+        self._curve_offset = np.array([2.0 * curves.index(tuple(type_.charging_curve)) for type_ in types])
+        self._curve_socs, self._curve_shares = np.array(
+            [
+                (2 * number + soc_, share)
+                for number, curve in enumerate(curves)
+                for soc_, share in ((-0.5, curve[0][1]), *curve, (1.4, curve[-1][1]))
+            ]
+        ).T
+
+    @property
+    def soc(self) -> Floats:
+        return self.stored_kwh / self.capacity_kwh
+
+    @property
+    def kwh_per_m(self) -> Floats:
+        prior_kwh = _PRIOR_KWH_PER_KG_M * self.mass_kg * _PRIOR_M
+        return (np.maximum(self.used_kwh - self.recovered_kwh, 0) + prior_kwh) / (self.odometer_m + _PRIOR_M)
+
+    @property
+    def range_m(self) -> Floats:
+        return self.stored_kwh / self.kwh_per_m
+
+    def drive(
+        self, cars: Indices, before_mps: Floats, speed_mps: Floats, rise_m: Floats | None, step_s: float
+    ) -> None:
+        """Draws, or wins back, the energy of one step. A battery stops at empty and at full."""
+        mass_kg = self.mass_kg[cars]
+        distance_m = (before_mps + speed_mps) * (step_s / 2)
+        rolling_n = mass_kg * (_GRAVITY_MPS2 * self._constants.rolling_coefficient)
+        lift_j: Floats | float = 0.0
+        if rise_m is not None:
+            # The work against gravity comes from the height itself, so it sums to zero round any loop.
+            lift_j = mass_kg * _GRAVITY_MPS2 * rise_m
+            rolling_n = rolling_n * np.sqrt(1 - np.minimum(1, (rise_m / np.maximum(distance_m, 1e-9)) ** 2))
+        force_n = (
+            mass_kg * (speed_mps - before_mps) / step_s + rolling_n + self._drag_kg_m[cars] * speed_mps**2
+        )
+        work_kwh = (force_n * distance_m + lift_j) / _JOULES_PER_KWH
+        wanted_kwh = work_kwh * np.where(work_kwh > 0, 1 / self._constants.efficiency, self._recuperation)
+        self.power_kw[cars] = self._draw(cars, wanted_kwh + self._auxiliary_kw * step_s / 3600) * (
+            3600 / step_s
+        )
+        self.odometer_m[cars] += distance_m
+
+    def skip(self, car: int, distance_m: float) -> None:
+        """Accounts for a stretch that the car was moved along, at its consumption so far."""
+        self._draw(np.array([car]), self.kwh_per_m[[car]] * distance_m)
+        self.odometer_m[car] += distance_m
+
+    def accepted_kw(self, cars: Indices, offered_kw: Floats) -> Floats:
+        soc = self.stored_kwh[cars] / self.capacity_kwh[cars]
+        share = np.interp(self._curve_offset[cars] + soc, self._curve_socs, self._curve_shares)
+        return np.minimum(offered_kw, self.max_charge_kw[cars]) * share
+
+    def charge(self, cars: Indices, energy_kwh: Floats, step_s: float) -> None:
+        self.stored_kwh[cars] = np.minimum(self.stored_kwh[cars] + energy_kwh, self.capacity_kwh[cars])
+        self.charged_kwh[cars] += energy_kwh
+        self.power_kw[cars] = energy_kwh * (-3600 / step_s)
+
+    def taper_factor(self, car: int, energy_kwh: float) -> float:
+        """How many times longer the next `energy_kwh` take than they would at full power."""
+        from_soc, added_soc = (
+            self.stored_kwh[car] / self.capacity_kwh[car],
+            energy_kwh / self.capacity_kwh[car],
+        )
+        socs = np.minimum(from_soc + added_soc * (np.arange(50) + 0.5) / 50, 1)
+        return float(
+            np.mean(1 / np.interp(self._curve_offset[car] + socs, self._curve_socs, self._curve_shares))
+        )
+
+    def _draw(self, cars: Indices, wanted_kwh: Floats) -> Floats:
+        before_kwh = self.stored_kwh[cars]
+        self.stored_kwh[cars] = after_kwh = np.minimum(
+            np.maximum(before_kwh - wanted_kwh, 0), self.capacity_kwh[cars]
+        )
+        drawn_kwh: Floats = before_kwh - after_kwh
+        self.used_kwh[cars] += np.maximum(drawn_kwh, 0)
+        self.recovered_kwh[cars] -= np.minimum(drawn_kwh, 0)
+        return drawn_kwh

@@ -1,0 +1,53 @@
+"""An EV's identity and its driver's state of mind, which outlive any trip in SUMO."""
+
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import NamedTuple
+
+from ontology import MAZ, Iri
+from simbridge.demand import Trip
+from simbridge.names import driver_iri, vehicle_iri
+from simbridge.roads import Place
+
+
+class State(Enum):
+    DRIVING = MAZ.Driving
+    DISCHARGED = MAZ.Discharged
+    RESERVED = MAZ.Reserved
+    QUEUED = MAZ.Queued
+    CHARGING = MAZ.Charging
+    PARKED = MAZ.Parked
+    STRANDED = MAZ.Stranded
+
+
+class Errand(NamedTuple):
+    """A visit to a station, with or without a reservation."""
+
+    station: int
+    booking: Iri | None
+
+
+@dataclass(eq=False)
+class Car:
+    number: int
+    model: str
+    key: str = field(init=False)
+    iri: Iri = field(init=False)
+    driver: Iri = field(init=False)
+    state: State = State.PARKED
+    decision: str | None = None
+
+    trip: Trip | None = None
+    errand: Errand | None = None
+    heading: Place | None = None
+    # When a parked car sets off, or a stranded one is towed.
+    rests_until_ms: int = 0
+
+    controller: Iri | None = None
+    # Where the controlling user sent the car. It stays there until it is told otherwise.
+    sent_to: Place | None = None
+    at_destination: bool = False
+
+    def __post_init__(self) -> None:
+        self.key = f"ev-{self.number + 1}"
+        self.iri, self.driver = vehicle_iri(self.key), driver_iri(self.key)

@@ -1,0 +1,79 @@
+"""Putting a scenario's charging sites on the streets."""
+
+import logging
+import random
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from simbridge.errors import ScenarioError
+from simbridge.roads import Place, Roads
+from simbridge.scenario import Site, Stations
+from simbridge.station_list import read_station_list
+
+_log = logging.getLogger("maz")
+
+_NAMES_SHOWN = 3
+
+
+@dataclass(frozen=True)
+class Sited:
+    """A station with all its values, and the place where cars stop for it."""
+
+    name: str
+    lat: float
+    lon: float
+    place: Place
+    connectors: int
+    power_kw: float
+    limit_kw: float
+    price_per_kwh: float
+
+
+def site_stations(keys: Stations, roads: Roads, draw: random.Random) -> list[Sited]:
+    """From `file`, else `sites`, else `count` stations spread over the map. Reports what it leaves out."""
+    sites = keys.sites
+    if keys.file:
+        sites, out_of_service = read_station_list(Path(keys.file))
+        if not sites:
+            raise ScenarioError(f"the station list {keys.file} has no station in service")
+        if out_of_service:
+            _log.info("Left out %d stations that are not in service", out_of_service)
+        if powerless := sum(site.power_kw is None for site in sites):
+            _log.info("%d stations state no power and get stations.power_kw = %g", powerless, keys.power_kw)
+
+    sited, too_far = [], []
+    for number, site in enumerate(sites or _spread(keys.count, roads, draw), start=1):
+        place, distance_m = roads.nearest(site.lat, site.lon)
+        name = site.name or roads.edges[place.edge].name or f"Station {number}"
+        if distance_m > keys.max_snap_m:
+            too_far.append(f"{site.name or f'station {number}'} ({distance_m:.0f} m)")
+            continue
+        connectors, power_kw = site.connectors or keys.connectors, site.power_kw or keys.power_kw
+        limit_kw = site.limit_kw or keys.limit_kw or connectors * power_kw
+        price = keys.price_per_kwh if site.price_per_kwh is None else site.price_per_kwh
+        sited.append(Sited(name, site.lat, site.lon, place, connectors, power_kw, limit_kw, price))
+    if too_far:
+        listed = ", ".join(too_far[:_NAMES_SHOWN]) + (", ..." if len(too_far) > _NAMES_SHOWN else "")
+        problem = (
+            f"over stations.max_snap_m = {keys.max_snap_m:g} m from a street that cars can reach: {listed}"
+        )
+        if not sited:
+            raise ScenarioError(f"every station is {problem}")
+        _log.warning("Left out %d of %d stations, %s", len(too_far), len(sites), problem)
+    return sited
+
+
+def _spread(count: int, roads: Roads, draw: random.Random) -> list[Site]:
+    """Each site is the best of a few candidates: the one farthest from the sites before it."""
+    points = roads.points([draw.choice(roads.places)])
+    for _ in range(count - 1):
+        candidates = roads.points(draw.choices(roads.places, k=10))
+        clearances_m = np.linalg.norm(candidates[:, None] - points[None], axis=2).min(axis=1)
+        points = np.vstack([points, candidates[clearances_m.argmax()]])
+    lons, lats = roads.projection.to_lon_lat(points)
+    return [
+        Site(lat=round(lat, 6), lon=round(lon, 6))
+        for lat, lon in zip(lats.tolist(), lons.tolist(), strict=True)
+    ]

@@ -1,0 +1,238 @@
+"""Who gets which plug: the arrival rules of Bedogni et al., IEEE TVT 65(8), 2016, Section IV.B.
+
+A car charges only under a slot in the shared calendar. A booked car starts in its own slot. A walk-in waits
+its turn for a free plug, where the station reserves the time up to the next booking for it. A car whose slot
+is over goes on until another's begins, and must then leave.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from kps.client import KP
+from kps.client.calendar import Calendar
+from ontology import IOE, MAZ, Iri, Reservation
+from simbridge.battery import Batteries
+from simbridge.cars import Car
+from simbridge.clock import SimClock
+from simbridge.names import evse_iri
+from simbridge.plugs import Plugs
+from simbridge.records import Session
+from simbridge.siting import Sited
+
+_SHORTEST_USEFUL_MS = 300_000
+_EXTEND_AHEAD_MS = 60_000
+_ROUND_MS = 1000
+_CALENDAR_ANSWER_S = 2
+
+
+@dataclass(eq=False)
+class _Visit:
+    car: Car
+    station: int
+    slot: Iri
+    booked: bool
+    wanted_kwh: float
+    arrive_s: float
+    start_s: float = 0
+    plug: "_Plug | None" = None
+
+
+@dataclass(eq=False)
+class _Plug:
+    number: int
+    iri: Iri
+    visit: _Visit | None = None
+    # A walk-in that the station is reserving this plug for, and when to ask the calendar again.
+    promised: _Visit | None = None
+    ask_again_ms: int = 0
+
+
+@dataclass
+class _Station:
+    plugs: list[_Plug] = field(default_factory=list)
+    queue: dict[Iri, _Visit] = field(default_factory=dict)
+
+
+class Stations:
+    """`on_start(car)` and `on_end(car, slot, reason)` tell a driver that a charge has begun, or a visit is over."""
+
+    on_start: Callable[[Car], None]
+    on_end: Callable[[Car, Iri, str], None]
+
+    def __init__(
+        self,
+        kp: KP,
+        clock: SimClock,
+        sites: Sequence[Sited],
+        batteries: Batteries,
+        record: Callable[[Session], object],
+    ) -> None:
+        self.sites = sites
+        self.plugs = Plugs(sites, batteries)
+        self._kp = kp
+        self._clock = clock
+        self._batteries = batteries
+        self._record = record
+        self._plugs = [_Plug(number, evse_iri(key)) for number, key in enumerate(self.plugs.keys)]
+        self._by_iri = {plug.iri: plug for plug in self._plugs}
+        self._stations = [_Station() for _ in sites]
+        for plug in self._plugs:
+            self._stations[self.plugs.station[plug.number]].plugs.append(plug)
+        self._visits: dict[Iri, _Visit] = {}
+        self._serials = itertools.count(1)
+        self._next_round_ms = 0
+        self._calendar = Calendar(kp, self._on_calendar)
+
+    def station_of(self, evse: Iri) -> int | None:
+        return int(self.plugs.station[self._by_iri[evse].number]) if evse in self._by_iri else None
+
+    def queue_lengths(self) -> list[int]:
+        return [len(station.queue) for station in self._stations]
+
+    def arrive(self, car: Car, station: int, booking: Iri | None, wanted_kwh: float) -> None:
+        slot = booking or Iri(f"urn:maz:walk-in:{next(self._serials)}")
+        visit = _Visit(car, station, slot, booking is not None, wanted_kwh, self._clock.sim_s)
+        self._visits[car.iri] = self._stations[station].queue[slot] = visit
+        self._next_round_ms = 0
+        if booking:
+            self._calendar.note(booking, (booking, MAZ.hasArrived, True))
+
+    def leave(self, car: Car) -> None:
+        """Takes a car out of its queue, if it is in one. A booking stays."""
+        if visit := self._visits.pop(car.iri, None):
+            del self._stations[visit.station].queue[visit.slot]
+            if visit.booked:
+                self._kp.remove((visit.slot, MAZ.hasArrived, True))
+            else:
+                self._calendar.remove(visit.slot)
+
+    def unplug(self, car: Car, reason: str) -> None:
+        visit = self._visits.pop(car.iri)
+        assert visit.plug
+        number, now_ms, visit.plug.visit = visit.plug.number, self._clock.now_ms, None
+        energy_kwh = float(self.plugs.session_kwh[number])
+        self.plugs.disconnect(number)
+        self._next_round_ms = 0
+        if slot := self._calendar.reservations.get(visit.slot):
+            self._calendar.move(slot, slot.from_ms, now_ms)
+            ending = (IOE.hasEndingTimeMillisec, now_ms), (MAZ.chargedKwh, energy_kwh), (MAZ.reason, reason)
+            self._calendar.note(slot.id, *((slot.id, predicate, value) for predicate, value in ending))
+        times_s = visit.arrive_s, visit.start_s, self._clock.sim_s
+        cost, soc = (
+            energy_kwh * self.sites[visit.station].price_per_kwh,
+            float(self._batteries.soc[car.number]),
+        )
+        self._record(
+            Session(car.key, self.plugs.keys[number], *times_s, energy_kwh, cost, soc, visit.booked, reason)
+        )
+        self.on_end(car, visit.slot, reason)
+
+    def step(self, step_s: float) -> None:
+        for number in self.plugs.step(step_s):
+            visit = self._plugs[number].visit
+            assert visit
+            self.unplug(visit.car, "it has the energy that it came for")
+        if self._clock.now_ms >= self._next_round_ms:
+            self._next_round_ms = self._clock.now_ms + _ROUND_MS
+            for station in self._stations:
+                for plug in station.plugs:
+                    if plug.visit:
+                        self._keep_or_vacate(plug, plug.visit)
+                    elif station.queue:
+                        self._admit(plug, station)
+
+    def _on_calendar(self, changed: list[Reservation], gone: list[Reservation]) -> None:
+        self._next_round_ms = 0
+        for slot in (*changed, *gone):
+            if slot.evse in self._by_iri:
+                self._by_iri[slot.evse].ask_again_ms = 0
+        for slot in gone:
+            if (visit := self._visits.get(slot.vehicle)) and visit.slot == slot.id:
+                if visit.plug:
+                    self.unplug(visit.car, "its reservation was cancelled")
+                else:
+                    self.leave(visit.car)
+                    self.on_end(visit.car, slot.id, "its reservation was cancelled")
+
+    def _admit(self, plug: _Plug, station: _Station) -> None:
+        now_ms = self._clock.now_ms
+        waiting = [
+            (slot, station.queue[slot.id])
+            for slot in self._calendar.slots(plug.iri)
+            if slot.id in station.queue
+        ]
+        for slot, visit in waiting:
+            if slot.from_ms <= now_ms < slot.to_ms:
+                self._start(plug, visit)
+                return
+        if now_ms < plug.ask_again_ms:
+            return
+        plug.promised = None
+        for slot, _ in waiting:
+            # An early car moves only if all of its slot fits. One that missed its slot takes what there is.
+            length_ms = slot.to_ms - slot.from_ms
+            least_ms = length_ms if now_ms < slot.from_ms else min(length_ms, _SHORTEST_USEFUL_MS)
+            until_ms = self._calendar.free_until_ms(plug.iri, now_ms, now_ms + length_ms, ignoring=slot.id)
+            if until_ms - now_ms >= least_ms and now_ms >= (slot.not_before_ms or 0):
+                self._calendar.move(slot, now_ms, until_ms)
+                plug.ask_again_ms = self._clock.after_real_ms(_CALENDAR_ANSWER_S)
+                return
+        if self._calendar.free_until_ms(plug.iri, now_ms, now_ms + 1) > now_ms:
+            self._reserve_for_walk_in(plug, station)
+
+    def _reserve_for_walk_in(self, plug: _Plug, station: _Station) -> None:
+        promised = [other.promised for other in station.plugs]
+        unplaced = (
+            visit for visit in station.queue.values() if visit.slot not in self._calendar.reservations
+        )
+        visit = next((visit for visit in unplaced if not visit.booked and visit not in promised), None)
+        if visit is None:
+            return
+        now_ms, length_ms = self._clock.now_ms, self._charging_ms(plug, visit, visit.wanted_kwh)
+        until_ms = self._calendar.free_until_ms(plug.iri, now_ms, now_ms + length_ms)
+        if until_ms - now_ms >= min(length_ms, _SHORTEST_USEFUL_MS):
+            plug.promised, plug.ask_again_ms = visit, self._clock.after_real_ms(_CALENDAR_ANSWER_S)
+            self._calendar.place(
+                Reservation(
+                    id=visit.slot,
+                    user=visit.car.driver,
+                    vehicle=visit.car.iri,
+                    evse=plug.iri,
+                    from_ms=now_ms,
+                    to_ms=until_ms,
+                    price=round(visit.wanted_kwh * self.sites[visit.station].price_per_kwh, 2),
+                    energy_kwh=visit.wanted_kwh,
+                    walk_in=True,
+                    arrived=True,
+                )
+            )
+
+    def _start(self, plug: _Plug, visit: _Visit) -> None:
+        del self._stations[visit.station].queue[visit.slot]
+        plug.visit, plug.promised, visit.plug, visit.start_s = visit, None, plug, self._clock.sim_s
+        self.plugs.connect(plug.number, visit.car.number, visit.wanted_kwh)
+        self._calendar.note(visit.slot, (visit.slot, IOE.hasStartingTimeMillisec, self._clock.now_ms))
+        self.on_start(visit.car)
+
+    def _keep_or_vacate(self, plug: _Plug, visit: _Visit) -> None:
+        now_ms, slot = self._clock.now_ms, self._calendar.reservations[visit.slot]
+        if now_ms < slot.to_ms - _EXTEND_AHEAD_MS:
+            return
+        done_ms = now_ms + self._charging_ms(plug, visit, self.plugs.wanted_kwh[plug.number])
+        if done_ms <= slot.to_ms:
+            return
+        until_ms = self._calendar.free_until_ms(plug.iri, slot.to_ms, done_ms + 2 * _EXTEND_AHEAD_MS, slot.id)
+        if until_ms <= now_ms:
+            self.unplug(visit.car, "another reservation has begun")
+        elif until_ms > slot.to_ms and now_ms >= plug.ask_again_ms:
+            self._calendar.move(slot, slot.from_ms, until_ms)
+            plug.ask_again_ms = self._clock.after_real_ms(_CALENDAR_ANSWER_S)
+
+    def _charging_ms(self, plug: _Plug, visit: _Visit, energy_kwh: float) -> int:
+        """How long the energy takes if the station's limit is not in the way."""
+        car = visit.car.number
+        power_kw = min(self.plugs.max_kw[plug.number], self._batteries.max_charge_kw[car])
+        hours = energy_kwh / power_kw * self._batteries.taper_factor(car, energy_kwh)
+        return max(math.ceil(hours * 3_600_000), _EXTEND_AHEAD_MS * (visit.plug is None))

@@ -1,0 +1,121 @@
+"""The city's live values as columns, which the broker turns into triples when someone looks."""
+
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ontology import MAZ, Clock, Dashboard, EvseStatus, StationStatus, Vehicle
+from ontology.message import template
+from simbridge.names import evse_iri, station_iri, vehicle_iri
+from simbridge.plugs import NO_CAR
+from simbridge.roads import Roads, Route
+from simbridge.world import World
+
+Frame = dict[str, NDArray[Any] | dict[int, object]]
+Frames = dict[str, Frame]
+
+
+class Table(NamedTuple):
+    name: str
+    keys: list[str]
+    template: list[tuple[str, str, str]]
+    scope: Literal["root", "own", "every"]
+
+
+class Telemetry:
+    """Every frame must reach the broker, in order: text columns are sent as differences."""
+
+    def __init__(self, world: World) -> None:
+        self._world = world
+        self._sent: dict[tuple[str, str], Sequence[object]] = {}
+
+    def tables(self) -> list[Table]:
+        world, car = self._world, vehicle_iri("{key}")
+        cars = [car.key for car in world.cars]
+        stations = [str(number + 1) for number in range(len(world.stations.sites))]
+        return [
+            Table("clock", [""], template(Clock, MAZ.clock), "root"),
+            Table("fleet", cars, template(Vehicle, car, "identifier"), "root"),
+            Table("stations", stations, template(StationStatus, station_iri("{key}")), "root"),
+            Table("evses", world.stations.plugs.keys, template(EvseStatus, evse_iri("{key}")), "root"),
+            Table("dash_clock", [""], template(Clock, MAZ.clock), "every"),
+            Table("dash", cars, template(Dashboard, car, "identifier"), "own"),
+        ]
+
+    def clock(self, lag_s: float) -> Frame:
+        clock = self._world.clock
+        values = {
+            "time_ms": clock.now_ms,
+            "sim_s": clock.sim_s,
+            "lag_s": round(lag_s, 4),
+            "speed": clock.speed,
+        }
+        return {name: np.array([value]) for name, value in values.items()}
+
+    def fleet(self) -> Frames:
+        return {"fleet": self._vehicles("fleet")}
+
+    def dashboards(self, lag_s: float) -> Frames:
+        world, plugs = self._world, self._world.stations.plugs
+        charged_kwh, plugged = np.zeros(len(world.cars)), plugs.car != NO_CAR
+        charged_kwh[plugs.car[plugged]] = plugs.session_kwh[plugged]
+        routes = self._changes("dash", "route", [world.traffic.route(car.number) for car in world.cars])
+        frame = self._vehicles("dash") | {
+            "range_m": world.batteries.range_m.round(),
+            "odometer_m": world.batteries.odometer_m.round(1),
+            "remaining_m": world.traffic.remaining_m().round(),
+            "charged_kwh": charged_kwh.round(4),
+            "route": {row: _wkt(world.roads, route) if route else None for row, route in routes.items()},
+            "controlled_by": self._changes("dash", "controlled_by", [car.controller for car in world.cars]),
+            "decision": self._changes("dash", "decision", [car.decision for car in world.cars]),
+        }
+        return {"dash": frame, "dash_clock": self.clock(lag_s)}
+
+    def stations(self) -> Frames:
+        stations, plugs = self._world.stations, self._world.stations.plugs
+        vehicles = [None if car == NO_CAR else self._world.cars[car].iri for car in plugs.car]
+        return {
+            "stations": {
+                "free_evses": np.bincount(plugs.station, plugs.car == NO_CAR).astype(int),
+                "queue_length": np.array(stations.queue_lengths()),
+                "power_kw": np.bincount(plugs.station, plugs.power_kw).round(2),
+            },
+            "evses": {
+                "status": self._changes(
+                    "evses", "status", ["plugged" if car else "unplugged" for car in vehicles]
+                ),
+                "power_kw": plugs.power_kw.round(2),
+                "vehicle": self._changes("evses", "vehicle", vehicles),
+            },
+        }
+
+    def _vehicles(self, table: str) -> Frame:
+        world, batteries = self._world, self._world.batteries
+        with world.sumo.failures():
+            lon, lat = world.roads.projection.to_lon_lat(world.traffic.points())
+        frame: Frame = {
+            "state": self._changes(table, "state", [car.state.value for car in world.cars]),
+            "lat": lat.round(6),
+            "lon": lon.round(6),
+            "speed_mps": world.traffic.speed_mps.round(2),
+            "soc": batteries.soc.round(6),
+            "power_kw": batteries.power_kw.round(2),
+        }
+        if (table, "model") not in self._sent:
+            frame["model"] = self._changes(table, "model", [car.model for car in world.cars])
+            frame |= {"capacity_kwh": batteries.capacity_kwh, "max_charge_kw": batteries.max_charge_kw}
+        return frame
+
+    def _changes(self, table: str, column: str, values: Sequence[Any]) -> dict[int, Any]:
+        sent, self._sent[table, column] = self._sent.get((table, column)), values
+        return {row: value for row, value in enumerate(values) if sent is None or value is not sent[row]}
+
+
+def _wkt(roads: Roads, route: Route) -> str:
+    points = roads.polyline(route)
+    vertices = np.column_stack([*roads.projection.to_lon_lat(points), points[:, 2]])
+    return (
+        f"LINESTRING Z ({', '.join(['%.6f %.6f %.1f'] * len(vertices)) % tuple(vertices.ravel().tolist())})"
+    )
