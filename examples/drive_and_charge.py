@@ -97,8 +97,9 @@ def drive_and_charge(city: KP) -> None:
 
 
 if __name__ == "__main__":
+    url = sys.argv[1] if sys.argv[1:] else "http://127.0.0.1:8000"
     try:
-        with KP(*sys.argv[1:2], token=os.environ.get("MAZ_TOKEN")) as kp:
+        with KP(url, os.environ.get("MAZ_TOKEN")) as kp:
             drive_and_charge(kp)
     except (ConnectionError, Refused, TimeoutError, ValueError) as error:
-        sys.exit(f"Stopped: {error or 'the city does not answer'}")
+        sys.exit(f"Stopped: {str(error) or 'the city does not answer'}")

@@ -88,7 +88,8 @@ class LiveCity:
             try:
                 await self._broker.update(self._broker.root, Update(await self._updates.get()))
             except RequestError as error:
-                _log.error("An update from the simulator was refused: %s", error)
+                if not self._server.stopping:
+                    _log.error("An update from the simulator was refused: %s", error)
             self._updates.task_done()
             child.send("updated")
 
@@ -98,7 +99,8 @@ class LiveCity:
                 if news := subscription.take():
                     child.send(("news", number, *news))
             except RequestError as error:
-                child.send(("ended", number, f"a subscription of the simulator failed: {error}"))
+                if not self._server.stopping:
+                    child.send(("ended", number, f"a subscription of the simulator failed: {error}"))
 
         self._broker.subscribe(self._broker.root, Query(sparql), forward)
 

@@ -80,6 +80,10 @@ class Server:
         """Makes `run` return. It may be called from any thread, and before `run`."""
         self._uvicorn.should_exit = True
 
+    @property
+    def stopping(self) -> bool:
+        return self._uvicorn.should_exit
+
     async def _report_health(self) -> Response:
         healthy, report = self.health()
         if healthy:

@@ -33,14 +33,16 @@ class Batteries:
             _PAPER_FRONTAL_AREA_M2 if constants.preset == "paper" else t.frontal_area_m2 for t in types
         ]
         self._drag_kg_m = 0.5 * _AIR_KG_M3 * constants.drag_coefficient * np.array(areas_m2)
-        self.mass_kg = np.array([type_.mass_kg for type_ in types], dtype=float)
-        self.capacity_kwh = np.array([type_.capacity_kwh for type_ in types], dtype=float)
-        self.max_charge_kw = np.array([type_.max_charge_kw for type_ in types], dtype=float)
+        self.mass_kg: Floats = np.array([type_.mass_kg for type_ in types], dtype=float)
+        self.capacity_kwh: Floats = np.array([type_.capacity_kwh for type_ in types], dtype=float)
+        self.max_charge_kw: Floats = np.array([type_.max_charge_kw for type_ in types], dtype=float)
         self.initial_kwh = soc * self.capacity_kwh
-        self.stored_kwh = self.initial_kwh.copy()
-        self.used_kwh, self.recovered_kwh, self.charged_kwh, self.odometer_m, self.power_kw = np.zeros(
-            (5, len(soc))
-        )
+        self.stored_kwh: Floats = self.initial_kwh.copy()
+        self.used_kwh: Floats = np.zeros(len(soc))
+        self.recovered_kwh: Floats = np.zeros(len(soc))
+        self.charged_kwh: Floats = np.zeros(len(soc))
+        self.odometer_m: Floats = np.zeros(len(soc))
+        self.power_kw: Floats = np.zeros(len(soc))
 
         # The curves lie side by side on one axis, two units apart, so that one lookup serves all types.
         curves = list(dict.fromkeys(tuple(type_.charging_curve) for type_ in types))
@@ -96,7 +98,8 @@ class Batteries:
     def accepted_kw(self, cars: Indices, offered_kw: Floats) -> Floats:
         soc = self.stored_kwh[cars] / self.capacity_kwh[cars]
         share = np.interp(self._curve_offset[cars] + soc, self._curve_socs, self._curve_shares)
-        return np.minimum(offered_kw, self.max_charge_kw[cars]) * share
+        accepted_kw: Floats = np.minimum(offered_kw, self.max_charge_kw[cars]) * share
+        return accepted_kw
 
     def charge(self, cars: Indices, energy_kwh: Floats, step_s: float) -> None:
         self.stored_kwh[cars] = np.minimum(self.stored_kwh[cars] + energy_kwh, self.capacity_kwh[cars])

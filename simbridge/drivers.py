@@ -64,7 +64,7 @@ class Drivers:
     def step(self, arrived: Sequence[int]) -> None:
         for number in arrived:
             self._on_arrival(self._cars[number])
-        for number in np.flatnonzero(self._batteries.stored_kwh < self._alarm_kwh):
+        for number in np.flatnonzero(self._batteries.stored_kwh < self._alarm_kwh).tolist():
             self.reconsider(self._cars[number])
         while self._alarms and self._alarms[0][0] <= self._clock.now_ms:
             self.reconsider(self._cars[heapq.heappop(self._alarms)[1]])
@@ -116,10 +116,9 @@ class Drivers:
         car.errand = None
         if car.sent_to is None and car.trip is None and self._clock.now_ms >= car.rests_until_ms:
             car.trip = self._demand.next_trip(car.number)
+        goal = car.trip.goal if car.trip else None
         if car.sent_to:
             goal = None if car.at_destination else car.sent_to
-        else:
-            goal = car.trip.goal if car.trip else None
         self._head_for(car, goal)
         car.state = State.PARKED if goal is None and moving is State.DRIVING else moving
 

@@ -136,9 +136,9 @@ class Roads:
 
     def _search(self, goal: int, shortest: bool) -> tuple[Floats, Indices]:
         costs, following = dijkstra(
-            self._metres if shortest else self._seconds, indices=goal, return_predecessors=True
+            self._metres if shortest else self._seconds, indices=[goal], return_predecessors=True
         )
-        return costs.astype(np.float32), following  # type: ignore[return-value]
+        return costs[0].astype(np.float32), following[0]
 
     def _length_m(self, start: Place, edges: list[int], goal: Place) -> float:
         origins, targets = np.array(edges[:-1], dtype=np.intp), np.array(edges[1:], dtype=np.intp)

@@ -30,7 +30,7 @@ def _require(valid: bool, problem: str) -> None:
 class Map(_Section):
     file: str | None = None
     overpass_bbox: Annotated[tuple[Longitude, Latitude, Longitude, Latitude], _FromList] | None = None
-    overpass_url: str = Field("https://overpass-api.de/api/interpreter", pattern="^https?://")
+    overpass_url: str = Field(default="https://overpass-api.de/api/interpreter", pattern="^https?://")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -52,7 +52,7 @@ class VehicleType(_Section):
     frontal_area_m2: Positive = 2.2
     max_charge_kw: Positive = 50
     charging_curve: list[Annotated[tuple[Share, Annotated[float, Field(gt=0, le=1)]], _FromList]] = Field(
-        [(0, 1), (0.8, 1), (1, 0.2)], min_length=1
+        default=[(0, 1), (0.8, 1), (1, 0.2)], min_length=1
     )
 
     @model_validator(mode="after")

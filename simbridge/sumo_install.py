@@ -47,3 +47,10 @@ def _loads(library: str) -> bool:
     except OSError:
         return False
     return True
+
+
+if __name__ == "__main__":
+    try:
+        check_system_libraries()
+    except SumoError as error:
+        sys.exit(str(error))

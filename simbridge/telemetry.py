@@ -62,7 +62,8 @@ class Telemetry:
         charged_kwh, plugged = np.zeros(len(world.cars)), plugs.car != NO_CAR
         charged_kwh[plugs.car[plugged]] = plugs.session_kwh[plugged]
         routes = self._changes("dash", "route", [world.traffic.route(car.number) for car in world.cars])
-        frame = self._vehicles("dash") | {
+        frame: Frame = {
+            **self._vehicles("dash"),
             "range_m": world.batteries.range_m.round(),
             "odometer_m": world.batteries.odometer_m.round(1),
             "remaining_m": world.traffic.remaining_m().round(),
