@@ -41,14 +41,15 @@ def drive_and_charge(city: KP) -> None:
     dash = city.dash(identifier)
     dash.watch(Dashboard, lambda changed, gone: news.put(changed))
     clocks = dash.watch(Clock)
+    printed_s = -15.0
 
     def follow(until: Callable[[Dashboard], bool]) -> Dashboard:
         """Prints the dashboard every 15 simulated seconds, until it shows what we are waiting for."""
-        printed_s = -15.0
+        nonlocal printed_s
         while True:
             for car in news.get():
                 now_s = clocks[MAZ.clock].sim_s
-                if until(car) or now_s - printed_s >= 15:
+                if now_s - printed_s >= 15:
                     printed_s, state = now_s, car.state.partition("#")[2]
                     print(
                         f"  {now_s:6.0f} s  {state:9} {car.soc:7.2%} {car.speed_mps * 3.6:4.0f} km/h "

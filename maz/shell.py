@@ -3,6 +3,7 @@
 import json
 import os
 import queue
+import re
 import sys
 from collections.abc import Sequence
 from contextlib import closing
@@ -17,6 +18,8 @@ from maz.errors import UsageError
 from maz.spreadsheet import write_rows
 from ontology.terms import Iri, Value, from_json, short
 from simbridge.text_file import read_text
+
+_WIDEST_COLUMN = 60
 
 
 class Format(StrEnum):
@@ -35,8 +38,9 @@ def connect(url: str, token: str | None, dash: str | None) -> Network:
 
 def query(sib: Network, source: str, format: Format) -> None:
     """Prints rows in the format given, and the graph of a CONSTRUCT or DESCRIBE as Turtle."""
+    sparql = _sparql(source)
     with refusals():
-        body = sib.post("query", _sparql(source), "application/sparql-results+json, text/turtle").decode()
+        body = sib.post("query", sparql, "application/sparql-results+json, text/turtle").decode()
     if format is Format.JSON or not body.startswith("{"):
         print(body.rstrip("\n"))
         return
@@ -44,7 +48,8 @@ def query(sib: Network, source: str, format: Format) -> None:
     if "boolean" in results:
         print(json.dumps(results["boolean"]))
     else:
-        _Printer(format).print([results["head"]["vars"], *_cells(results)])
+        names = _columns(results, sparql)
+        _Printer(format).print([names, *_cells(results, names)])
 
 
 def update(sib: Network, source: str) -> None:
@@ -55,9 +60,10 @@ def update(sib: Network, source: str) -> None:
 def watch(sib: Network, source: str, format: Format, count: int | None) -> None:
     """Prints the result of a SELECT and then each change to it, `count` times in all or until interrupted."""
     news: queue.SimpleQueue[tuple[Json, Json] | Exception] = queue.SimpleQueue()
-    printer, seen = _Printer(format), 0
+    printer, seen, sparql = _Printer(format), 0, _sparql(source)
+    heading, gone, new = ("", "-", "+") if format is Format.TABLE else ("change", "removed", "added")
     with closing(sib), refusals():
-        sib.subscribe(_sparql(source), lambda *results: news.put(results), news.put)
+        sib.subscribe(sparql, lambda *results: news.put(results), news.put)
         while seen != count:
             if isinstance(change := news.get(), Exception):
                 raise change
@@ -65,16 +71,10 @@ def watch(sib: Network, source: str, format: Format, count: int | None) -> None:
             if format is Format.JSON:
                 print(json.dumps({"addedResults": added, "removedResults": removed}))
             else:
-                gone, new = ("-", "+") if format is Format.TABLE else ("removed", "added")
-                header = (
-                    [] if seen else [["" if format is Format.TABLE else "change", *added["head"]["vars"]]]
-                )
-                rows = [
-                    [mark, *row]
-                    for mark, results in ((gone, removed), (new, added))
-                    for row in _cells(results)
-                ]
-                printer.print([*header, *rows])
+                names = _columns(added, sparql)
+                header = [] if seen else [[heading, *names]]
+                gone_rows = [[gone, *row] for row in _cells(removed, names)]
+                printer.print([*header, *gone_rows, *([new, *row] for row in _cells(added, names))])
             sys.stdout.flush()
             seen += 1
 
@@ -87,8 +87,17 @@ def _sparql(source: str) -> str:
     return with_prefixes(source)
 
 
-def _cells(results: Json) -> list[list[Value]]:
-    names = results["head"]["vars"]
+def _columns(results: Json, sparql: str) -> list[str]:
+    """The broker sorts the variables of `SELECT *` by name, but people expect the order that they wrote."""
+    names: list[str] = results["head"]["vars"]
+    select = re.search(r"\bselect\s*(?:distinct|reduced)?\s*(\*)?", sparql, re.IGNORECASE)
+    if not (select and select[1]):
+        return names
+    written = [*re.findall(r"[?$](\w+)", sparql), *names]
+    return sorted(names, key=written.index)
+
+
+def _cells(results: Json, names: list[str]) -> list[list[Value]]:
     return [
         [from_json(row[name]) if name in row else "" for name in names]
         for row in results["results"]["bindings"]
@@ -108,18 +117,15 @@ class _Printer:
             return
         lines = [list(map(_readable, row)) for row in rows]
         for line in lines:
-            self._widths |= {n: max(len(cell), self._widths.get(n, 0)) for n, cell in enumerate(line)}
+            for n, cell in enumerate(line):
+                self._widths[n] = max(self._widths.get(n, 0), min(len(cell), _WIDEST_COLUMN))
         for line in lines:
             print("  ".join(cell.ljust(self._widths[n]) for n, cell in enumerate(line)).rstrip())
 
 
 def _readable(value: Value) -> str:
     """Control characters are spelt out, so that a literal cannot command the terminal."""
-    text = (
-        short(value)
-        if isinstance(value, Iri)
-        else str(value).lower()
-        if isinstance(value, bool)
-        else str(value)
-    )
+    if isinstance(value, bool):
+        return json.dumps(value)
+    text = short(value) if isinstance(value, Iri) else str(value)
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)

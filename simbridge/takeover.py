@@ -83,7 +83,8 @@ class Takeover:
     def _on_claims(self, added: list[Row], removed: list[Row]) -> None:
         self._news = True
         for claim in removed:
-            if (car := self._cars.get(Iri(claim["vehicle"]))) and car.controller == claim["user"]:
+            car = self._cars.get(Iri(claim["vehicle"]))
+            if car and isinstance(claim["user"], Iri) and car.controller == claim["user"]:
                 del self._controlled[car]
                 self._cancel_journey(car, "the car was released")
                 self._drivers.hand_over(car, None)

@@ -10,7 +10,7 @@ from ontology import MAZ, Clock, Dashboard, EvseStatus, StationStatus, Vehicle
 from ontology.message import template
 from simbridge.names import evse_iri, station_iri, vehicle_iri
 from simbridge.plugs import NO_CAR
-from simbridge.roads import Roads, Route
+from simbridge.route_ahead import RoutesAhead
 from simbridge.world import World
 
 Frame = dict[str, NDArray[Any] | dict[int, object]]
@@ -29,6 +29,7 @@ class Telemetry:
 
     def __init__(self, world: World) -> None:
         self._world = world
+        self._routes = RoutesAhead(world.roads, len(world.cars))
         self._sent: dict[tuple[str, str], Sequence[object]] = {}
 
     def tables(self) -> list[Table]:
@@ -61,14 +62,17 @@ class Telemetry:
         world, plugs = self._world, self._world.stations.plugs
         charged_kwh, plugged = np.zeros(len(world.cars)), plugs.car != NO_CAR
         charged_kwh[plugs.car[plugged]] = plugs.session_kwh[plugged]
-        routes = self._changes("dash", "route", [world.traffic.route(car.number) for car in world.cars])
+        routes, remaining_m = (
+            [world.traffic.route(car.number) for car in world.cars],
+            world.traffic.remaining_m(),
+        )
         frame: Frame = {
             **self._vehicles("dash"),
             "range_m": world.batteries.range_m.round(),
             "odometer_m": world.batteries.odometer_m.round(1),
-            "remaining_m": world.traffic.remaining_m().round(),
+            "remaining_m": remaining_m.round(),
             "charged_kwh": charged_kwh.round(4),
-            "route": {row: _wkt(world.roads, route) if route else None for row, route in routes.items()},
+            "route": self._routes.changes(routes, remaining_m),
             "controlled_by": self._changes("dash", "controlled_by", [car.controller for car in world.cars]),
             "decision": self._changes("dash", "decision", [car.decision for car in world.cars]),
         }
@@ -112,11 +116,3 @@ class Telemetry:
     def _changes(self, table: str, column: str, values: Sequence[Any]) -> dict[int, Any]:
         sent, self._sent[table, column] = self._sent.get((table, column)), values
         return {row: value for row, value in enumerate(values) if sent is None or value is not sent[row]}
-
-
-def _wkt(roads: Roads, route: Route) -> str:
-    points = roads.polyline(route)
-    vertices = np.column_stack([*roads.projection.to_lon_lat(points), points[:, 2]])
-    return (
-        f"LINESTRING Z ({', '.join(['%.6f %.6f %.1f'] * len(vertices)) % tuple(vertices.ravel().tolist())})"
-    )

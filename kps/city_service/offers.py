@@ -41,8 +41,12 @@ def offer(
     options = []
     for station in near:
         earliest_ms = max(request.from_ms, now_ms + travel_ms(distances[station.id]))
+        # A slot must suffice even if all the station's other plugs are in use.
+        sure_kw = math.inf if station.limit_kw is None else station.limit_kw / max(1, len(station.evses))
+        if sure_kw <= 0:
+            continue
         for evse in (evses[id] for id in station.evses if id in evses and evses[id].max_power_kw > 0):
-            power_kw = min(evse.max_power_kw, request.max_power_kw or math.inf)
+            power_kw = min(evse.max_power_kw, sure_kw, request.max_power_kw or math.inf)
             length_ms = max(
                 _SHORTEST_SLOT_MS, request.energy_kwh / power_kw * request.taper_factor * 3_600_000
             )

@@ -1,0 +1,73 @@
+"""The battery model, against a scalar version of its equations and the laws of physics."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from simbridge.battery import Batteries
+from simbridge.scenario import Battery, VehicleType
+
+CAR = np.array([0])
+MEDIUM = VehicleType(mass_kg=1500, capacity_kwh=20, frontal_area_m2=2.2)
+
+
+def battery(soc=0.5, **constants):
+    return Batteries(Battery(**constants), [MEDIUM], np.array([soc]))
+
+
+def drive(batteries, before_mps, speed_mps, rise_m=0.0, step_s=1.0):
+    """The energy that the step took."""
+    stored_kwh = batteries.stored_kwh[0]
+    batteries.drive(CAR, np.array([before_mps]), np.array([speed_mps]), np.array([rise_m]), step_s)
+    return stored_kwh - batteries.stored_kwh[0]
+
+
+@given(st.floats(1, 40), st.floats(1, 40), st.floats(-0.2, 0.2))
+def test_the_paper_preset_is_the_paper_s_equations(before_mps, speed_mps, slope):
+    distance_m = (before_mps + speed_mps) / 2
+    force_n = 1500 * (speed_mps - before_mps) + 0.5 * 1.21 * 0.31 * 0.16 * speed_mps**2
+    force_n += 1500 * 9.81 * (0.015 * math.cos(slope) + math.sin(slope))
+    used_kwh = drive(battery(preset="paper"), before_mps, speed_mps, distance_m * math.sin(slope))
+    assert used_kwh == pytest.approx(max(0, force_n * distance_m) / 0.8 / 3.6e6, abs=1e-12)
+
+
+def test_braking_wins_back_its_share_of_the_kinetic_energy():
+    batteries = battery(rolling_coefficient=0, drag_coefficient=0, auxiliary_kw=0, recuperation=0.5)
+    assert drive(batteries, 20, 0) == pytest.approx(-0.5 * (1500 * 20**2 / 2) / 3.6e6)
+
+
+def test_a_car_in_a_jam_draws_its_auxiliary_load():
+    assert drive(battery(auxiliary_kw=1.8), 0, 0) == pytest.approx(1.8 / 3600)
+
+
+@given(st.lists(st.tuples(st.floats(0, 30), st.floats(-3, 3)), min_size=1, max_size=30))
+def test_a_closed_loop_never_gains_energy(states):
+    batteries = battery(
+        efficiency=1, recuperation=1, rolling_coefficient=0, drag_coefficient=0, auxiliary_kw=0
+    )
+    for (before_mps, before_m), (speed_mps, height_m) in zip(states, [*states[1:], states[0]], strict=True):
+        drive(batteries, before_mps, speed_mps, height_m - before_m)
+    assert batteries.stored_kwh[0] == pytest.approx(10, abs=1e-9)
+
+
+def test_a_battery_stops_at_empty_and_at_full():
+    assert drive(battery(soc=1e-4), 0, 30) == pytest.approx(0.002)
+    assert drive(battery(soc=1), 30, 0) == 0
+
+
+def test_each_type_follows_its_own_charging_curve():
+    flat = VehicleType(mass_kg=900, capacity_kwh=10, max_charge_kw=7, charging_curve=[(0.5, 1)])
+    batteries = Batteries(Battery(), [MEDIUM, flat, MEDIUM, MEDIUM], np.array([0.5, 1, 0.9, 1]))
+    assert batteries.accepted_kw(np.arange(4), np.full(4, 20.0)) == pytest.approx([20, 7, 12, 4])
+
+
+def test_the_taper_factor_predicts_the_time_of_a_charge():
+    batteries, seconds = battery(soc=0.6), 0
+    predicted_s = 8 / 50 * 3600 * batteries.taper_factor(0, 8)
+    while batteries.soc[0] < 1:
+        batteries.charge(CAR, batteries.accepted_kw(CAR, np.array([50.0])) / 3600, 1)
+        seconds += 1
+    assert seconds == pytest.approx(predicted_s, rel=0.01)
