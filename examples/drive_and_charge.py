@@ -98,7 +98,7 @@ def drive_and_charge(city: KP) -> None:
 
 
 if __name__ == "__main__":
-    url = sys.argv[1] if sys.argv[1:] else "http://127.0.0.1:8000"
+    url = sys.argv[1] if sys.argv[1:] else os.environ.get("MAZ_SIB", "http://127.0.0.1:8000")
     try:
         with KP(url, os.environ.get("MAZ_TOKEN")) as kp:
             drive_and_charge(kp)

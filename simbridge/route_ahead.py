@@ -38,7 +38,7 @@ class RoutesAhead:
         if (line := self._lines[car]) is None:
             return None
         length_m = line.route.length_m
-        ahead = line.from_start_m.searchsorted(length_m - remaining_m, "right")
+        ahead = int(line.from_start_m.searchsorted(length_m - remaining_m, "right"))
         ahead = max(1, min(ahead, len(line.vertices) - 1))
         self._cut_below_m[car] = min(length_m - line.from_start_m[ahead], remaining_m - _SHORTEST_CUT_M)
         return f"LINESTRING Z ({', '.join(line.vertices[ahead - 1 :])})"

@@ -41,7 +41,7 @@ class SumoLink:
         if gui:
             command += ["--start", "--quit-on-end"]
         try:
-            with self.failures(), contextlib.redirect_stdout(io.StringIO()):
+            with self.failures(), contextlib.redirect_stdout(io.StringIO()), self._stderr_to_log():
                 self.api.start(command)
         except SumoError:
             self._folder.cleanup()
@@ -56,6 +56,21 @@ class SumoLink:
         except (self.refusal, self.api.FatalTraCIError) as error:
             logged = error_text(self._log.read_text(errors="replace")) if self._log.exists() else ""
             raise SumoError(f"SUMO failed: {logged or error_text(str(error))}") from None
+
+    @contextlib.contextmanager
+    def _stderr_to_log(self) -> Iterator[None]:
+        """libsumo reports a failure to load on this process's standard error, not in its error log."""
+        if self._gui:
+            yield
+            return
+        stderr = os.dup(2)
+        try:
+            with self._log.open("ab") as log:
+                os.dup2(log.fileno(), 2)
+            yield
+        finally:
+            os.dup2(stderr, 2)
+            os.close(stderr)
 
     def follow(self, vehicle: str) -> None:
         """Makes a vehicle's values available to `read`. Over a socket, a getter costs a round trip."""

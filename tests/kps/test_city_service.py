@@ -94,7 +94,8 @@ def desk():
 def test_the_dialogue_in_the_untyped_triples_of_the_original_clients(desk):
     desk.kp.update(
         f"""INSERT DATA {{ ioe:req a ioe:ChargeRequest ; ioe:hasRequestingUser ioe:u ; ioe:hasRequestingVehicle ioe:v ;
-            ioe:allowBidirectional "true" ; ioe:hasTimeInterval ioe:t ; ioe:hasRequestedEnergy ioe:e ; ioe:hasSpatialRange ioe:a .
+            ioe:allowBidirectional "true" ; ioe:hasTimeInterval ioe:t ; ioe:hasRequestedEnergy ioe:e ;
+            ioe:hasSpatialRange ioe:a .
         ioe:t ioe:hasFromTimeMillisec "{START_MS}" ; ioe:hasToTimeMillisec "{START_MS + HOUR_MS}" .
         ioe:e ioe:hasValue "12.0" ; ioe:hasUnitOfMeasure ioe:kiloWatthour .
         ioe:a ioe:hasGPSLatitude "44.49" ; ioe:hasGPSLongitude "11.34" ; ioe:hasRadius "6000" }}"""

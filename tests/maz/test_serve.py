@@ -34,7 +34,8 @@ def drive_and_charge(city):
         for step in ("Took over", "Its charge fell", "Booked", "Arrived and plugged in", "Charged from"):
             assert step in example.stdout
         assert f"added,{MAZ.Reserved}" in watch.output or f"added,{MAZ.Charging}" in watch.output
-    charge = 'SELECT ?ev { ?r ioe:reservedByVehicle ?ev ; ioe:hasStartingTimeMillisec ?t ; ioe:reservationHasUser ?u FILTER STRSTARTS(STR(?u), "urn:uuid:") }'
+    charge = """SELECT ?ev { ?slot ioe:reservedByVehicle ?ev ; ioe:hasStartingTimeMillisec ?ms ;
+        ioe:reservationHasUser ?user FILTER STRSTARTS(STR(?user), "urn:uuid:") }"""
     assert maz("query", charge, "--sib", city.url).stdout.split()[1].endswith(example.stdout.split()[2])
 
 
@@ -153,7 +154,7 @@ def test_sumo_s_own_error_is_shown(town, tmp_path):
     (tmp_path / "bad.net.xml").write_text(network.replace('<junction id="1" ', '<junction id="lost" '))
     result = maz("serve", town, "--port=0", f"--set=map.file={tmp_path / 'bad.net.xml'}")
     assert result.returncode == 1
-    assert result.stderr.splitlines()[-1].startswith("maz: SUMO failed: Unknown")
+    assert result.stderr.startswith("maz: SUMO failed: Unknown")
 
 
 def test_a_busy_port_is_one_line():

@@ -1,0 +1,97 @@
+"""The manual: its examples run, its links lead somewhere, and it lists every scenario key."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+import typing
+from pathlib import Path
+
+import pytest
+from pydantic import BaseModel
+
+from kps.client import KP
+from kps.client.network import DEFAULT_URL
+from simbridge.scenario import Scenario
+from tests.commands import ROOT, eventually, maz, started
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SERVERS = ("maz serve", "maz sib")
+
+
+def examples(page):
+    return re.findall(r"^```(python|sh|sparql|toml)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+@pytest.fixture(scope="module")
+def demo():
+    with started("serve", "--port=0", "--speed=10", "--set=network.city_period_s=0.2") as city:
+        yield city.url
+
+
+def run(command, url, folder):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = os.environ | {"MAZ_SIB": url, "PATH": path}
+    result = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=200)
+    assert result.returncode == 0, f"{command}\n{result.stdout}{result.stderr}"
+
+
+def run_line(line, url, folder):
+    words = shlex.split(line, comments=True)
+    if line.startswith(SERVERS):
+        with started(*words[1:], "--port=0", cwd=folder) as server:
+            assert server.get("/health")[0] == 200
+    elif words[0] == "make":
+        run([*words, "--dry-run"], url, ROOT)
+    else:
+        run(
+            ["bash", "-c", line.replace("examples/", f"{ROOT}/examples/").replace(DEFAULT_URL, url)],
+            url,
+            folder,
+        )
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+def test_the_examples_run(page, demo, tmp_path, program):
+    program("make")
+    for language, text in examples(page):
+        if language == "python":
+            run([sys.executable, "-c", text.replace(DEFAULT_URL, demo)], demo, tmp_path)
+        elif language == "sh":
+            for line in text.splitlines():
+                run_line(line, demo, tmp_path)
+        elif language == "toml":
+            (tmp_path / "scenario.toml").write_text(text)
+            result = maz("run", tmp_path, "--out", tmp_path, "--overwrite", "--set=duration_s=5")
+            assert (result.returncode, result.stderr) == (0, "")
+        elif text.startswith("INSERT"):
+            KP(demo).update(text)
+        else:
+            eventually(lambda text=text: KP(demo).query(text))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_lead_somewhere(page):
+    for file, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if heading:
+            assert f"# {heading.replace('-', ' ')}\n" in target.read_text().lower()
+
+
+def scenario_keys(section, prefix=""):
+    for name, field in section.model_fields.items():
+        kind = field.annotation
+        if typing.get_origin(kind) is dict:
+            kind, name = typing.get_args(kind)[1], f"{name}.NAME"
+        if isinstance(kind, type) and issubclass(kind, BaseModel):
+            yield from scenario_keys(kind, f"{prefix}{name}.")
+        else:
+            yield prefix + name.removesuffix(".NAME")
+
+
+def test_the_table_of_keys_is_complete():
+    table = (ROOT / "docs" / "scenarios.md").read_text().split("## Keys")[1].split("\n\n")[1]
+    listed = [key for row in table.splitlines() for key in re.findall(r"`(.*?)`", row.split("|")[1])]
+    assert sorted(listed) == sorted(scenario_keys(Scenario))
