@@ -2,11 +2,14 @@
 
 import asyncio
 import importlib.metadata
+import importlib.util
+import io
 import math
 import signal
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
+from urllib.parse import quote
 
 import typer
 from typer import Argument, Option
@@ -86,6 +89,8 @@ def serve(
 
     def announce(stations: int) -> None:
         _announce(server, f"The city, with {keys.fleet.evs} EVs and {stations} stations, is live")
+        if server.lan_url and server.token:
+            print(f"Pairing link: {server.lan_url}/#token={quote(server.token, safe='')}", flush=True)
 
     asyncio.run(LiveCity(server, keys, speed, gui).run(announce))
 
@@ -123,6 +128,22 @@ def kp(
         raise UsageError(f"there is no KP named {name!r}; the bundled one is city-service")
     shell.connect(sib, token, None)
     run_city_service(sib, token, load_scenario("demo", overrides or ()).service)
+
+
+@app.command("app")
+def phone_app(
+    sib: Annotated[
+        str | None,
+        Option(metavar="URL", envvar="MAZ_SIB", help="An address or a pairing link to connect to."),
+    ] = None,
+    token: Token = None,
+) -> None:
+    """Open the phone app in a desktop window."""
+    if importlib.util.find_spec("kivy") is None:
+        raise UsageError("the phone app needs Kivy. In MAZ's folder, install it with: pip install '.[app]'")
+    from apps.android_kivy.main import main
+
+    main(sib, token)
 
 
 @app.command()
@@ -211,6 +232,8 @@ def main() -> None:
 
     # So that being terminated cleans up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="maz")
     except (UsageError, ScenarioError, SetupError, SibError, ConnectionError, SumoError) as error:

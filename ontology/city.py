@@ -53,6 +53,7 @@ class Vehicle(Message):
 class Dashboard(Vehicle):
     """An EV as its own Dash SIB shows it. `route` is WKT: longitude, latitude and height in metres."""
 
+    mass_kg: float | None = at(MAZ.massKg, default=None)
     range_m: float = at(MAZ.rangeMetres)
     odometer_m: float = at(MAZ.odometerMetres)
     route: str | None = at(MAZ.routeAhead, default=None, datatype=GEO.wktLiteral)

@@ -3,8 +3,9 @@
 import hmac
 import ipaddress
 import secrets
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
+from fnmatch import fnmatchcase
 from urllib.parse import urlsplit
 
 from starlette.requests import HTTPConnection
@@ -13,8 +14,6 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from sib.endpoint import Endpoint
 from sib.errors import RequestError, SetupError
-
-_OPEN_PATHS = ("/health", "/docs", "/openapi.json")
 
 
 class Right(IntEnum):
@@ -35,6 +34,8 @@ class Access:
     origins: tuple[str, ...]
     token: str | None
     read_token: str | None
+    open_paths: list[str] = field(default_factory=lambda: ["/health", "/docs", "/openapi.json"])
+    """Patterns of the paths that anyone may GET."""
 
     @classmethod
     def of(cls, endpoint: Endpoint, address: str) -> "Access":
@@ -80,7 +81,8 @@ class Access:
             if authorization is not None or not path.endswith("/subscribe"):
                 right.require(Right.READ)
         elif method in ("GET", "HEAD"):
-            right.require(Right.NONE if path in _OPEN_PATHS else Right.READ)
+            is_open = any(fnmatchcase(path, pattern) for pattern in self.open_paths)
+            right.require(Right.NONE if is_open else Right.READ)
         else:
             right.require(Right.READ if path.endswith(("/query", "/sparql")) else Right.WRITE)
         return right

@@ -1,10 +1,13 @@
 """Where a server listens, and for whom."""
 
+import ipaddress
 import os
 import socket
 import ssl
 from dataclasses import dataclass
 from pathlib import Path
+
+import ifaddr
 
 from sib.errors import SetupError
 
@@ -43,6 +46,23 @@ def listen(address: str, port: int) -> socket.socket:
     # Connections inherit this. Without it, a reply written in two parts waits 40 ms for an ACK.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener
+
+
+def urls(endpoint: Endpoint, address: str, port: int) -> tuple[str, str | None]:
+    """The server's URL for this machine, and the one for other machines if they can reach it."""
+
+    def url(host: str) -> str:
+        return f"{'https' if endpoint.tls_cert else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"
+
+    if not ipaddress.ip_address(address).is_unspecified:
+        return url(endpoint.host), None if ipaddress.ip_address(address).is_loopback else url(endpoint.host)
+    own = (ip.ip if isinstance(ip.ip, str) else ip.ip[0] for card in ifaddr.get_adapters() for ip in card.ips)
+    outward = (
+        url(str(ip))
+        for ip in map(ipaddress.ip_address, own)
+        if (ip.version == 6) == (":" in address) and not (ip.is_loopback or ip.is_link_local)
+    )
+    return url("::1" if ":" in address else "127.0.0.1"), next(outward, None)
 
 
 def check_certificate(endpoint: Endpoint) -> None:

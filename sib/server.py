@@ -12,7 +12,7 @@ from fastapi.responses import JSONResponse
 
 from sib.access import Access, Gate
 from sib.broker import Broker
-from sib.endpoint import Endpoint, check_certificate, listen, resolve
+from sib.endpoint import Endpoint, check_certificate, listen, resolve, urls
 from sib.engine import Query
 from sib.errors import RequestError
 from sib.limits import Limits
@@ -38,7 +38,8 @@ class Server:
         access = Access.of(endpoint, address)
         self._listener = listen(address, endpoint.port)
         self._pool = EnginePool(limits)
-        self.url = _local_url(endpoint, address, self._listener.getsockname()[1])
+        self.url, self.lan_url = urls(endpoint, address, self._listener.getsockname()[1])
+        self.open_paths = access.open_paths
         self.token = access.token
         self.read_token = access.read_token
         self.broker = Broker(self._pool)
@@ -112,8 +113,3 @@ class _Uvicorn(uvicorn.Server):
     def _hang_up(self) -> None:
         for connection in list(self.server_state.connections):
             connection.transport.abort()
-
-
-def _local_url(endpoint: Endpoint, address: str, port: int) -> str:
-    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, endpoint.host)
-    return f"{'https' if endpoint.tls_cert else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"

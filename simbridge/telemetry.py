@@ -68,6 +68,7 @@ class Telemetry:
         )
         frame: Frame = {
             **self._vehicles("dash"),
+            "mass_kg": world.batteries.mass_kg,
             "range_m": world.batteries.range_m.round(),
             "odometer_m": world.batteries.odometer_m.round(1),
             "remaining_m": remaining_m.round(),
