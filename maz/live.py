@@ -108,9 +108,11 @@ class LiveCity:
         status = "ok"
         if self._streets is None:
             status = "starting"
-        elif time.monotonic() - self._heard_s > _STALLED_S + self._scenario.step_s / self._speed:
+        elif time.monotonic() - self._heard_s > _STALLED_S:
             status = "stalled"
-        return status == "ok", {"status": status, **self._clock}
+        elif self._clock["paused"]:
+            status = "paused"
+        return status in ("ok", "paused"), {"status": status, **self._clock}
 
     async def _get_streets(self) -> Response:
         if self._streets is None:

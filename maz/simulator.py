@@ -24,6 +24,8 @@ _log = logging.getLogger("maz")
 _DASH_PERIOD_S = 0.02
 _MAX_UPDATES_UNDER_WAY = 16
 _LAG_WORTH_A_WORD_S = 2
+_TICK_S = 0.1
+_LONG_REST_S = 1
 
 
 class _Server:
@@ -73,43 +75,68 @@ class _Server:
         self._pipe.close()
 
 
+class _Broadcast:
+    """Sends the world's telemetry, each part at its own rhythm."""
+
+    def __init__(self, server: _Server, world: World) -> None:
+        self._server = server
+        self._clock = world.clock
+        self._delay_s = world.scenario.network.delay_s
+        self._telemetry = telemetry = Telemetry(world)
+        self._dash, self._tick = Rhythm(_DASH_PERIOD_S), Rhythm(_TICK_S)
+        self._city = Rhythm(world.scenario.network.city_period_s)
+        self._on_air: deque[tuple[float, Frames]] = deque()
+        server.send("tables", [tuple(table) for table in telemetry.tables()])
+        first = telemetry.fleet() | telemetry.stations() | telemetry.dashboards(0)
+        server.send("frames", first | {"clock": telemetry.clock(0)})
+
+    def send_city(self, lag_s: float, everything: bool = False) -> None:
+        telemetry, clock = self._telemetry, self._clock
+        frames = telemetry.dashboards(lag_s) if self._dash.is_due() or everything else {}
+        if self._city.is_due() or everything:
+            self._on_air.append((clock.sim_s + self._delay_s, telemetry.fleet()))
+            frames |= telemetry.stations()
+        if self._tick.is_due() or everything:
+            frames["clock"] = telemetry.clock(lag_s)
+        if frames:
+            self._server.send("frames", frames)
+        while self._on_air and (self._on_air[0][0] <= clock.sim_s or clock.paused):
+            self._server.send("frames", self._on_air.popleft()[1])
+
+    def send_sign_of_life(self) -> None:
+        if self._tick.is_due():
+            self._server.send("frames", {"clock": self._telemetry.clock(0)})
+
+
 def _simulate(server: _Server) -> NoReturn:
     scenario, speed, gui = server.orders
     with World(scenario, server, speed=speed, gui=gui) as world:
         service = embedded_service(scenario.service, server)
-        telemetry, clock = Telemetry(world), world.clock
-        server.send("tables", [tuple(table) for table in telemetry.tables()])
-        first = (
-            telemetry.fleet() | telemetry.stations() | telemetry.dashboards(0) | {"clock": telemetry.clock(0)}
-        )
-        server.send("frames", first)
+        broadcast, clock = _Broadcast(server, world), world.clock
         server.send("ready", streets_geojson(world.roads), len(world.stations.sites))
 
-        pacer, complaints = Pacer(speed), Rhythm(60)
-        dash, city, tick = Rhythm(_DASH_PERIOD_S), Rhythm(scenario.network.city_period_s), Rhythm(0.1)
-        on_air: deque[tuple[float, Frames]] = deque()
+        pacer, complaints, unsent = Pacer(speed), Rhythm(60), False
         while True:
-            end_s = clock.sim_s + scenario.step_s
-            server.listen(0)
-            while (wait_s := pacer.until_s(clock.sim_s)) > 0:
-                server.listen(wait_s)
-            world.step()
+            server.listen(max(0, min(pacer.until_s(clock.sim_s), _TICK_S)))
+            if is_due := pacer.until_s(clock.sim_s) <= 0:
+                world.step()
+            unsent |= is_due or world.attend()
             if service:
-                service.step(clock.now_ms, speed)
+                service.step(clock.now_ms, clock.speed)
+            pacer.set_speed(0 if clock.paused else clock.speed, clock.sim_s)
 
-            lag_s = max(0.0, -pacer.until_s(end_s))
-            if lag_s > _LAG_WORTH_A_WORD_S and complaints.is_due():
-                _log.warning("This machine does not keep up: the city is %.0f s behind its pace", lag_s)
-            frames = telemetry.dashboards(lag_s) if dash.is_due() else {}
-            if city.is_due():
-                on_air.append((clock.sim_s + scenario.network.delay_s, telemetry.fleet()))
-                frames |= telemetry.stations()
-            if tick.is_due():
-                frames["clock"] = telemetry.clock(lag_s)
-            if frames:
-                server.send("frames", frames)
-            while on_air and on_air[0][0] <= clock.sim_s:
-                server.send("frames", on_air.popleft()[1])
+            rest_s = pacer.until_s(clock.sim_s)
+            if -rest_s > _LAG_WORTH_A_WORD_S and complaints.is_due():
+                _log.warning("This machine does not keep up: the city is %.0f s behind its pace", -rest_s)
+            if rest_s <= _LONG_REST_S:
+                if is_due:
+                    broadcast.send_city(lag_s=max(0.0, -rest_s))
+            elif unsent:
+                # A paused or very slow city has no next step to show what has happened.
+                broadcast.send_city(lag_s=0, everything=True)
+                unsent = False
+            else:
+                broadcast.send_sign_of_life()
 
 
 def main() -> None:

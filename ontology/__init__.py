@@ -3,8 +3,27 @@
 Only the names in `__all__` are public; the modules of this package are its inner design.
 """
 
-from ontology.city import Clock, Dashboard, Evse, EvseStatus, Person, Station, StationStatus, Vehicle
-from ontology.commands import DriveTo, StopCharging, TakeControl
+from ontology.city import (
+    Clock,
+    Dashboard,
+    Decision,
+    Evse,
+    EvseStatus,
+    Person,
+    Station,
+    StationStatus,
+    Vehicle,
+)
+from ontology.commands import (
+    DriveTo,
+    Pause,
+    Resume,
+    ReturnToService,
+    SetSpeed,
+    StopCharging,
+    TakeControl,
+    TakeOutOfService,
+)
 from ontology.message import MalformedMessage, Message
 from ontology.reservation import ChargeOption, ChargeRequest, ChargeResponse, Reservation, ReservationRetire
 from ontology.terms import IOE, MAZ, RDF, BlankNode, Iri, Literal
@@ -19,6 +38,7 @@ __all__ = [
     "ChargeResponse",
     "Clock",
     "Dashboard",
+    "Decision",
     "DriveTo",
     "Evse",
     "EvseStatus",
@@ -26,12 +46,17 @@ __all__ = [
     "Literal",
     "MalformedMessage",
     "Message",
+    "Pause",
     "Person",
     "Reservation",
     "ReservationRetire",
+    "Resume",
+    "ReturnToService",
+    "SetSpeed",
     "Station",
     "StationStatus",
     "StopCharging",
     "TakeControl",
+    "TakeOutOfService",
     "Vehicle",
 ]

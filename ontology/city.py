@@ -22,6 +22,7 @@ class Clock(Message):
     sim_s: float = at(MAZ.simSeconds, default=0.0)
     lag_s: float = at(MAZ.lagSeconds, default=0.0)
     speed: float = at(MAZ.speedFactor, default=1.0)
+    paused: bool = at(MAZ.isPaused, default=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +65,17 @@ class Dashboard(Vehicle):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Decision(Message):
+    """One of a driver's latest decisions, in the car's Dash SIB. A later one takes over its id."""
+
+    TYPE = MAZ.Decision
+    number: int = at(MAZ.decisionNumber)
+    time_ms: int = at(MAZ.decidedAtMillisec)
+    action: str = at(MAZ.action)
+    reason: str = at(MAZ.reason)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Station(Message):
     TYPE = IOE.GridConnectionPoint
     name: str = at(IOE.hasName, default="")
@@ -71,11 +83,15 @@ class Station(Message):
     lon: float = at(_GPS, IOE.hasGPSLongitude)
     evses: tuple[Iri, ...] = at(IOE.hasEVSE, default=())
     limit_kw: float | None = at(MAZ.powerLimitKw, default=None)
+    in_service: bool = at(MAZ.isInService, default=True)
 
 
 @dataclass(frozen=True, kw_only=True)
 class StationStatus(Message):
-    """What changes about a station, apart from `Station` so that watching one is cheap."""
+    """What changes often about a station, apart from `Station` so that watching one is cheap.
+
+    A station that is out of service has no free EVSEs.
+    """
 
     TYPE = IOE.GridConnectionPoint
     free_evses: int = at(MAZ.freeEvses)

@@ -155,7 +155,7 @@ def select(message_type: type[Message], matching: Mapping[str, Value]) -> str:
 
 def template(message_type: type[Message], id: str, keyed: str | None = None) -> list[tuple[str, str, str]]:
     """The triples of a broker table with a column for each field. `id` and the `keyed` field hold `{key}`."""
-    datatypes = {float: XSD.double, int: XSD.integer}
+    datatypes = {float: XSD.double, int: XSD.integer, bool: XSD.boolean}
     triples = {(f"<{id}>", f"<{RDF.type}>", f"<{message_type.TYPE}>"): None}
     for name, field in fields_of(message_type).items():
         skeleton, node = _skeleton(Iri(id), field)

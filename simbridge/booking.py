@@ -11,25 +11,27 @@ from ontology import ChargeOption, ChargeRequest, Iri, Reservation
 from simbridge.cars import Car
 from simbridge.clock import SimClock
 
-_ANSWER_S = 60
+_ANSWER_MS = 60_000
 
 
 @dataclass
 class _Dialogue:
     request: ChargeRequest
     pending: Future[Any]
-    give_up_ms: int
+    give_up_ms: float
 
 
 class Bookings:
     """`on_change(car)` follows any change to a car's reservations or dialogue.
 
     `on_setback(car, reason, refused)` precedes it when a dialogue fails; `refused` is false if there were
-    options, but other drivers were quicker.
+    options, but other drivers were quicker. `on_called_off(car, reason)` precedes it when a station ends a
+    reservation that the car had not come to.
     """
 
     on_change: Callable[[Car], None]
     on_setback: Callable[[Car, str, bool], None]
+    on_called_off: Callable[[Car, str], None]
 
     def __init__(self, kp: KP, clock: SimClock, cars: Sequence[Car], is_known: Callable[[Iri], bool]) -> None:
         self._clock = clock
@@ -70,15 +72,14 @@ class Bookings:
                 self.spend(car, slot.id)
 
     def step(self) -> None:
-        for car in [
-            car for car, dialogue in self._dialogues.items() if self._clock.now_ms >= dialogue.give_up_ms
-        ]:
+        now_ms = self._clock.patient_ms
+        for car in [car for car, dialogue in self._dialogues.items() if now_ms >= dialogue.give_up_ms]:
             self._fail(car, "the City Service does not answer", refused=True)
 
     def _await(
         self, car: Car, request: ChargeRequest, pending: Future[Any], then: Callable[[Car, Future[Any]], None]
     ) -> None:
-        self._dialogues[car] = _Dialogue(request, pending, self._clock.after_real_ms(_ANSWER_S))
+        self._dialogues[car] = _Dialogue(request, pending, self._clock.patient_ms + _ANSWER_MS)
         pending.add_done_callback(lambda done: None if done.cancelled() else then(car, done))
 
     def _choose(self, car: Car, response: Future[list[ChargeOption]]) -> None:
@@ -121,7 +122,8 @@ class Bookings:
             for slot in slots:
                 if (car := self._cars.get(slot.vehicle)) and not slot.walk_in and self._is_known(slot.evse):
                     touched[car] = self._held.setdefault(car, {})
-                    touched[car].pop(slot.id, None)
+                    if touched[car].pop(slot.id, None) and present and slot.ended_ms is not None:
+                        self.on_called_off(car, slot.reason or "the station gave no reason")
                     if present and slot.ended_ms is None and slot.id not in self._spent:
                         touched[car][slot.id] = slot
         for car in touched:

@@ -1,5 +1,6 @@
 """An EV's identity and its driver's state of mind, which outlive any trip in SUMO."""
 
+from collections import deque
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
@@ -7,7 +8,10 @@ from typing import NamedTuple
 from ontology import MAZ, Iri
 from simbridge.demand import Trip
 from simbridge.names import driver_iri, vehicle_iri
+from simbridge.records import Decision
 from simbridge.roads import Place
+
+DECISIONS_KEPT = 10
 
 
 class State(Enum):
@@ -36,6 +40,8 @@ class Car:
     driver: Iri = field(init=False)
     state: State = State.PARKED
     decision: str | None = None
+    decisions_made: int = 0
+    recent_decisions: deque[Decision] = field(default_factory=lambda: deque(maxlen=DECISIONS_KEPT))
 
     trip: Trip | None = None
     errand: Errand | None = None

@@ -1,20 +1,28 @@
 """The time of a simulated city."""
 
-from dataclasses import dataclass
 
-
-@dataclass
 class SimClock:
-    """`speed` is how many simulated seconds a real one should hold; waits for people and sockets stretch by it."""
+    """`speed` is how many simulated seconds a real one should hold while the clock is not paused."""
 
-    start_ms: int
-    now_ms: int
-    speed: float = 1.0
+    def __init__(self, start_ms: int, speed: float) -> None:
+        self.start_ms = self.now_ms = self._speed_set_ms = start_ms
+        self.paused = False
+        self._speed = speed
+        self._patient_until_then_ms = 0.0
 
     @property
     def sim_s(self) -> float:
         return (self.now_ms - self.start_ms) / 1000
 
-    def after_real_ms(self, wait_s: float) -> int:
-        """The time when this long has passed both in the city and in reality."""
-        return self.now_ms + round(wait_s * 1000 * max(1, self.speed))
+    @property
+    def speed(self) -> float:
+        return self._speed
+
+    @speed.setter
+    def speed(self, speed: float) -> None:
+        self._patient_until_then_ms, self._speed_set_ms, self._speed = self.patient_ms, self.now_ms, speed
+
+    @property
+    def patient_ms(self) -> float:
+        """A clock for waits on sockets: it runs as the city or as real time does, whichever is slower."""
+        return self._patient_until_then_ms + (self.now_ms - self._speed_set_ms) / max(1, self._speed)

@@ -18,7 +18,7 @@ from simbridge.demand import Demand
 from simbridge.records import Decision
 from simbridge.roads import Place, Roads
 from simbridge.scenario import Scenario
-from simbridge.stations import Stations
+from simbridge.stations import OUT_OF_SERVICE, Stations
 from simbridge.traffic import Traffic
 
 # This long before its slot, a booking takes precedence over where the user sent the car.
@@ -59,7 +59,9 @@ class Drivers:
         self._alarm_kwh = np.zeros(len(cars))
         self.strandings = 0
         stations.on_start, stations.on_end = self._on_charge_start, self._on_visit_end
+        stations.on_service = self._on_service
         bookings.on_change, bookings.on_setback = self.reconsider, self._on_setback
+        bookings.on_called_off = lambda car, reason: self._note(car, "loses its booking", reason)
 
     def step(self, arrived: Sequence[int]) -> None:
         for number in arrived:
@@ -125,6 +127,12 @@ class Drivers:
     def _seek_energy(self, car: Car) -> None:
         if car.errand and car.errand.booking is None:
             return
+        if not self._stations.in_service.any():
+            self._stations.leave(car)
+            self._head_for(car, None)
+            car.state, car.errand = State.DISCHARGED, None
+            self._note(car, "stops and waits", "no station is in service")
+            return
         if not self._bookings.is_asking(car):
             view = self._view(car)
             match self._strategy(view):
@@ -178,8 +186,10 @@ class Drivers:
 
     def _tow(self, car: Car, booking: Reservation | None) -> None:
         """A controlled car is towed only to a slot that its user has booked."""
-        if self._clock.now_ms >= car.rests_until_ms and (booking or car.controller is None):
-            nearest = int(self._station_distances_m[self._traffic.place(car.number).edge].argmin())
+        in_service = np.flatnonzero(self._stations.in_service)
+        if self._clock.now_ms >= car.rests_until_ms and len(in_service) and (booking or not car.controller):
+            distances_m = self._station_distances_m[self._traffic.place(car.number).edge]
+            nearest = int(in_service[distances_m[in_service].argmin()])
             car.errand = self._errand_for(booking) if booking else Errand(nearest, None)
             site = self._stations.sites[car.errand.station]
             car.sent_to = None
@@ -210,6 +220,15 @@ class Drivers:
         car.state, car.errand = State.PARKED, None
         self.reconsider(car)
 
+    def _on_service(self, station: int) -> None:
+        """A driver with a booking there hears of it later, from the reservation in the SIB."""
+        for car in self._cars:
+            if car.errand == Errand(station, None):
+                car.errand = None
+                self._note(car, f"turns away from {self._stations.sites[station].name}", OUT_OF_SERVICE)
+            if car.errand is None and car.state in (State.DISCHARGED, State.STRANDED):
+                self.reconsider(car)
+
     def _on_setback(self, car: Car, reason: str, refused: bool) -> None:
         self._refusals[car] += refused
         self._note(car, "gets no slot", reason)
@@ -217,16 +236,15 @@ class Drivers:
     def _view(self, car: Car) -> View:
         place, sites = self._traffic.place(car.number), self._stations.sites
         distances_m = (self._station_distances_m[place.edge] - place.along_m).tolist()
-        for number, site in enumerate(sites):
+        in_service = np.flatnonzero(self._stations.in_service).tolist()
+        for number in in_service:
             if distances_m[number] < 0:
-                distances_m[number] = self._roads.route(place, site.place, shortest=True).length_m
+                distances_m[number] = self._roads.route(place, sites[number].place, shortest=True).length_m
         return View(
             soc=float(self._batteries.soc[car.number]),
             range_m=float(self._batteries.range_m[car.number]),
             refusals=self._refusals[car],
-            stations=[
-                StationView(number, site.name, distances_m[number]) for number, site in enumerate(sites)
-            ],
+            stations=[StationView(number, sites[number].name, distances_m[number]) for number in in_service],
         )
 
     def _request(self, car: Car, choice: Reserve) -> ChargeRequest:
@@ -268,6 +286,7 @@ class Drivers:
 
     def _note(self, car: Car, decision: str, reason: str) -> None:
         car.decision = f"{decision}: {reason}"
-        self._record(
-            Decision(self._clock.sim_s, car.key, float(self._batteries.soc[car.number]), decision, reason)
-        )
+        row = Decision(self._clock.sim_s, car.key, float(self._batteries.soc[car.number]), decision, reason)
+        car.decisions_made += 1
+        car.recent_decisions.append(row)
+        self._record(row)

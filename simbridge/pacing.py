@@ -1,20 +1,33 @@
 """Keeping simulated time in step with real time."""
 
+import math
 import time
 from collections.abc import Callable
 
 
 class Pacer:
-    """Each step is due at a fixed offset from the start, so delays never add up: late steps catch up."""
+    """Each step is due at a fixed offset from the last change of speed, so delays never add up."""
 
     def __init__(self, speed: float, now_s: Callable[[], float] = time.monotonic) -> None:
         self._speed = speed
         self._now_s = now_s
-        self._start_s = now_s()
+        self._since_s, self._since_sim_s = now_s(), 0.0
 
     def until_s(self, sim_s: float) -> float:
         """The real time until a simulated time is due; negative once it is overdue."""
-        return self._start_s + sim_s / self._speed - self._now_s()
+        if not self._speed:
+            return math.inf
+        return self._since_s + (sim_s - self._since_sim_s) / self._speed - self._now_s()
+
+    def set_speed(self, speed: float, sim_s: float) -> None:
+        """Goes on without a jump from a city that has reached `sim_s`. At speed 0, nothing is ever due.
+
+        A change forgives the lag, or a city that is slowed down would race on to catch up.
+        """
+        if speed != self._speed:
+            now_s = self._now_s()
+            self._since_sim_s = min(sim_s, self._since_sim_s + (now_s - self._since_s) * self._speed)
+            self._since_s, self._speed = now_s, speed
 
 
 class Rhythm:

@@ -10,13 +10,15 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from kps.client import KP
 from kps.client.calendar import Calendar
 from ontology import IOE, MAZ, Iri, Reservation
 from simbridge.battery import Batteries
 from simbridge.cars import Car
 from simbridge.clock import SimClock
-from simbridge.names import evse_iri
+from simbridge.names import evse_iri, station_iri
 from simbridge.plugs import Plugs
 from simbridge.records import Session
 from simbridge.siting import Sited
@@ -24,7 +26,8 @@ from simbridge.siting import Sited
 _SHORTEST_USEFUL_MS = 300_000
 _EXTEND_AHEAD_MS = 60_000
 _ROUND_MS = 1000
-_CALENDAR_ANSWER_S = 2
+_CALENDAR_ANSWER_MS = 2000
+OUT_OF_SERVICE = "the station is out of service"
 
 
 @dataclass(eq=False)
@@ -46,20 +49,25 @@ class _Plug:
     visit: _Visit | None = None
     # A walk-in that the station is reserving this plug for, and when to ask the calendar again.
     promised: _Visit | None = None
-    ask_again_ms: int = 0
+    ask_again_ms: float = 0
 
 
 @dataclass
 class _Station:
+    iri: Iri
     plugs: list[_Plug] = field(default_factory=list)
     queue: dict[Iri, _Visit] = field(default_factory=dict)
 
 
 class Stations:
-    """`on_start(car)` and `on_end(car, slot, reason)` tell a driver that a charge has begun, or a visit is over."""
+    """`on_start(car)` and `on_end(car, slot, reason)` tell a driver that a charge has begun, or a visit is over.
+
+    `on_service(station)` follows when a station has left or returned to service.
+    """
 
     on_start: Callable[[Car], None]
     on_end: Callable[[Car, Iri, str], None]
+    on_service: Callable[[int], None]
 
     def __init__(
         self,
@@ -71,13 +79,14 @@ class Stations:
     ) -> None:
         self.sites = sites
         self.plugs = Plugs(sites, batteries)
+        self.in_service = np.ones(len(sites), dtype=bool)
         self._kp = kp
         self._clock = clock
         self._batteries = batteries
         self._record = record
         self._plugs = [_Plug(number, evse_iri(key)) for number, key in enumerate(self.plugs.keys)]
         self._by_iri = {plug.iri: plug for plug in self._plugs}
-        self._stations = [_Station() for _ in sites]
+        self._stations = [_Station(station_iri(str(number + 1))) for number in range(len(sites))]
         for plug in self._plugs:
             self._stations[self.plugs.station[plug.number]].plugs.append(plug)
         self._visits: dict[Iri, _Visit] = {}
@@ -87,6 +96,24 @@ class Stations:
 
     def station_of(self, evse: Iri) -> int | None:
         return int(self.plugs.station[self._by_iri[evse].number]) if evse in self._by_iri else None
+
+    def number_of(self, iri: Iri) -> int | None:
+        return next((number for number, station in enumerate(self._stations) if station.iri == iri), None)
+
+    def set_service(self, number: int, in_service: bool) -> None:
+        """Out of service, a station sends its cars away, ends its reservations, and admits no car."""
+        station = self._stations[number]
+        if self.in_service[number] == in_service:
+            return
+        self.in_service[number] = in_service
+        # The City Service grants nothing once this is in the SIB, so the call-off below misses nothing.
+        self._kp.remove((station.iri, MAZ.isInService, not in_service))
+        self._kp.insert((station.iri, MAZ.isInService, in_service))
+        if not in_service:
+            for visit in [visit for visit in self._visits.values() if visit.station == number]:
+                self._send_away(visit, OUT_OF_SERVICE)
+            self._calendar.call_off(station.iri, self._clock.now_ms, OUT_OF_SERVICE)
+        self.on_service(number)
 
     def queue_lengths(self) -> list[int]:
         return [len(station.queue) for station in self._stations]
@@ -136,7 +163,7 @@ class Stations:
             self.unplug(visit.car, "it has the energy that it came for")
         if self._clock.now_ms >= self._next_round_ms:
             self._next_round_ms = self._clock.now_ms + _ROUND_MS
-            for station in self._stations:
+            for station in itertools.compress(self._stations, self.in_service):
                 for plug in station.plugs:
                     if plug.visit:
                         self._keep_or_vacate(plug, plug.visit)
@@ -150,11 +177,14 @@ class Stations:
                 self._by_iri[slot.evse].ask_again_ms = 0
         for slot in gone:
             if (visit := self._visits.get(slot.vehicle)) and visit.slot == slot.id:
-                if visit.plug:
-                    self.unplug(visit.car, "its reservation was cancelled")
-                else:
-                    self.leave(visit.car)
-                    self.on_end(visit.car, slot.id, "its reservation was cancelled")
+                self._send_away(visit, "its reservation was cancelled")
+
+    def _send_away(self, visit: _Visit, reason: str) -> None:
+        if visit.plug:
+            self.unplug(visit.car, reason)
+        else:
+            self.leave(visit.car)
+            self.on_end(visit.car, visit.slot, reason)
 
     def _admit(self, plug: _Plug, station: _Station) -> None:
         now_ms = self._clock.now_ms
@@ -167,7 +197,7 @@ class Stations:
             if slot.from_ms <= now_ms < slot.to_ms:
                 self._start(plug, visit)
                 return
-        if now_ms < plug.ask_again_ms:
+        if self._clock.patient_ms < plug.ask_again_ms:
             return
         plug.promised = None
         for slot, _ in waiting:
@@ -177,7 +207,7 @@ class Stations:
             until_ms = self._calendar.free_until_ms(plug.iri, now_ms, now_ms + length_ms, ignoring=slot.id)
             if until_ms - now_ms >= least_ms and now_ms >= (slot.not_before_ms or 0):
                 self._calendar.move(slot, now_ms, until_ms)
-                plug.ask_again_ms = self._clock.after_real_ms(_CALENDAR_ANSWER_S)
+                plug.ask_again_ms = self._clock.patient_ms + _CALENDAR_ANSWER_MS
                 return
         if self._calendar.free_until_ms(plug.iri, now_ms, now_ms + 1) > now_ms:
             self._reserve_for_walk_in(plug, station)
@@ -193,7 +223,7 @@ class Stations:
         now_ms, length_ms = self._clock.now_ms, self._charging_ms(plug, visit, visit.wanted_kwh)
         until_ms = self._calendar.free_until_ms(plug.iri, now_ms, now_ms + length_ms)
         if until_ms - now_ms >= min(length_ms, _SHORTEST_USEFUL_MS):
-            plug.promised, plug.ask_again_ms = visit, self._clock.after_real_ms(_CALENDAR_ANSWER_S)
+            plug.promised, plug.ask_again_ms = visit, self._clock.patient_ms + _CALENDAR_ANSWER_MS
             self._calendar.place(
                 Reservation(
                     id=visit.slot,
@@ -226,9 +256,9 @@ class Stations:
         until_ms = self._calendar.free_until_ms(plug.iri, slot.to_ms, done_ms + 2 * _EXTEND_AHEAD_MS, slot.id)
         if until_ms <= now_ms:
             self.unplug(visit.car, "another reservation has begun")
-        elif until_ms > slot.to_ms and now_ms >= plug.ask_again_ms:
+        elif until_ms > slot.to_ms and self._clock.patient_ms >= plug.ask_again_ms:
             self._calendar.move(slot, slot.from_ms, until_ms)
-            plug.ask_again_ms = self._clock.after_real_ms(_CALENDAR_ANSWER_S)
+            plug.ask_again_ms = self._clock.patient_ms + _CALENDAR_ANSWER_MS
 
     def _charging_ms(self, plug: _Plug, visit: _Visit, energy_kwh: float) -> int:
         """How long the energy takes if the station's limit is not in the way."""

@@ -4,21 +4,21 @@ import itertools
 from collections.abc import Sequence
 
 from kps.client import KP, Refused
-from kps.client.mirror import Mirror, Row
+from kps.client.mirror import Row
 from kps.client.patience import Patience
-from kps.client.sparql import bind, block, erasure, naming
-from ontology import MAZ, BlankNode, DriveTo, Iri, StopCharging, TakeControl
-from ontology.commands import Command
+from kps.client.sparql import bind
+from ontology import MAZ, DriveTo, Iri, StopCharging, TakeControl
+from ontology.commands import CarCommand
 from ontology.terms import to_sparql
 from simbridge.booking import Bookings
 from simbridge.cars import Car, State
 from simbridge.clock import SimClock
+from simbridge.desk import Desk, NotYet
 from simbridge.drivers import Drivers
 from simbridge.roads import Roads
 from simbridge.stations import Stations
 
 _FARTHEST_FROM_STREET_M = 500
-_KEEP_ANSWERS_S = 120
 _SWEEP_MS = 1000
 _CONTROLS = "{ $vehicle maz:controlledBy $user }"
 
@@ -27,6 +27,7 @@ class Takeover:
     def __init__(
         self,
         kp: KP,
+        desk: Desk,
         idle_s: float,
         clock: SimClock,
         cars: Sequence[Car],
@@ -36,6 +37,7 @@ class Takeover:
         bookings: Bookings,
     ) -> None:
         self._kp = kp
+        self._desk = desk
         self._clock = clock
         self._cars = {car.iri: car for car in cars}
         self._roads = roads
@@ -46,29 +48,16 @@ class Takeover:
         # Each controlled car, with the booking that it had at the last sweep.
         self._controlled: dict[Car, Iri | None] = {}
         self._journeys: dict[Car, Iri] = {}
-        self._answered: set[Iri] = set()
         self._idle: Patience[Car] = Patience(idle_s)
-        self._kept: Patience[Iri] = Patience(_KEEP_ANSWERS_S)
-        self._news = False
         self._next_sweep_ms = 0
         kp.subscribe("SELECT ?vehicle ?user WHERE { ?vehicle maz:controlledBy ?user }", self._on_claims)
-        self._commands: dict[type[Command], Mirror[Command]] = {
-            kind: kp.watch(kind, self._on_commands) for kind in (TakeControl, StopCharging, DriveTo)
-        }
+        for kind in (TakeControl, StopCharging, DriveTo):
+            desk.handle(kind, self._answer)
 
     def step(self) -> None:
-        if self._news:
-            self._news = False
-            self._answered.intersection_update(
-                id for mirror in self._commands.values() for id in mirror.ids()
-            )
-            for kind, mirror in self._commands.items():
-                for id in mirror.ids():
-                    if id not in self._answered and (id not in mirror or mirror[id].status is None):
-                        self._answer(kind, id)
         for car in list(self._journeys):
             if car.at_destination:
-                self._set_status(self._journeys.pop(car), MAZ.Done)
+                self._desk.set_status(self._journeys.pop(car), MAZ.Done)
             elif car.state is State.STRANDED or car.errand:
                 self._cancel_journey(
                     car, "the car has left for its booking" if car.errand else "the battery is empty"
@@ -77,11 +66,8 @@ class Takeover:
             self._next_sweep_ms = self._clock.now_ms + _SWEEP_MS
             self._sweep()
 
-    def _on_commands(self, *change: object) -> None:
-        self._news = True
-
     def _on_claims(self, added: list[Row], removed: list[Row]) -> None:
-        self._news = True
+        self._desk.look_again()
         for claim in removed:
             car = self._cars.get(Iri(claim["vehicle"]))
             if car and isinstance(claim["user"], Iri) and car.controller == claim["user"]:
@@ -110,44 +96,35 @@ class Takeover:
         id = Iri(f"urn:maz:claim:{next(self._serials)}")
         self._kp.insert(TakeControl(id=id, user=user, vehicle=car.iri, status=MAZ.Refused, reason=reason))
 
-    def _answer(self, kind: type[Command], id: Iri) -> None:
-        if isinstance(id, BlankNode):
-            self._kp.update(naming(kind))
-            self._answered.add(id)
-            return
-        command = self._commands[kind].get(id)
-        try:
-            if command is None:
-                raise Refused(f"the command is malformed: {self._commands[kind].malformed[id]}")
-            if (car := self._cars.get(command.vehicle)) is None:
-                raise Refused(f"{command.vehicle} is not a simulated car")
-            claim = bind(_CONTROLS, {"vehicle": car.iri, "user": command.user})
-            if isinstance(command, TakeControl):
-                unclaimed = f"FILTER NOT EXISTS {{ {to_sparql(car.iri)} maz:controlledBy ?anyone }}"
-                self._kp.update(f"INSERT {claim} WHERE {{ {unclaimed} }}")
-                self._set_status(id, MAZ.Done, only_if=f"FILTER EXISTS {claim}")
-                self._set_status(id, MAZ.Refused, "another user controls this car")
-            elif car.controller != command.user:
-                # The claim may be in the SIB and its news still on the way; then the command waits for it.
-                self._set_status(
-                    id, MAZ.Refused, "take control of the car first", f"FILTER NOT EXISTS {claim}"
-                )
-                return
-            else:
-                self._obey(car, command)
-            if car.controller == command.user:
-                self._idle.restart(car)
-        except Refused as refusal:
-            self._set_status(id, MAZ.Refused, str(refusal))
-        self._answered.add(id)
+    def _answer(self, command: CarCommand) -> Iri:
+        if (car := self._cars.get(command.vehicle)) is None:
+            raise Refused(f"{command.vehicle} is not a simulated car")
+        claim = bind(_CONTROLS, {"vehicle": car.iri, "user": command.user})
+        if isinstance(command, TakeControl):
+            unclaimed = f"FILTER NOT EXISTS {{ {to_sparql(car.iri)} maz:controlledBy ?anyone }}"
+            self._kp.update(f"INSERT {claim} WHERE {{ {unclaimed} }}")
+            self._desk.set_status(
+                command.id, MAZ.Refused, "another user controls this car", f"FILTER NOT EXISTS {claim}"
+            )
+            status = MAZ.Done
+        elif car.controller != command.user:
+            # The claim may be in the SIB and its news still on the way; then the command waits for it.
+            self._desk.set_status(
+                command.id, MAZ.Refused, "take control of the car first", f"FILTER NOT EXISTS {claim}"
+            )
+            raise NotYet
+        else:
+            status = self._obey(car, command)
+        if car.controller == command.user:
+            self._idle.restart(car)
+        return status
 
-    def _obey(self, car: Car, command: Command) -> None:
+    def _obey(self, car: Car, command: CarCommand) -> Iri:
         if not isinstance(command, DriveTo):
             if car.state is not State.CHARGING:
                 raise Refused("the car is not charging")
             self._stations.unplug(car, "its user stopped the charge")
-            self._set_status(command.id, MAZ.Done)
-            return
+            return MAZ.Done
         place, distance_m = self._roads.nearest(command.lat, command.lon)
         if distance_m > _FARTHEST_FROM_STREET_M:
             raise Refused(f"no street that cars can reach is within {_FARTHEST_FROM_STREET_M} m of the point")
@@ -160,21 +137,12 @@ class Takeover:
         self._cancel_journey(car, "a later command has replaced it")
         self._journeys[car] = command.id
         self._drivers.send(car, place)
-        self._set_status(command.id, MAZ.Accepted)
+        return MAZ.Accepted
 
     def _cancel_journey(self, car: Car, reason: str) -> None:
         if id := self._journeys.pop(car, None):
-            self._set_status(id, MAZ.Cancelled, reason)
+            self._desk.set_status(id, MAZ.Cancelled, reason)
             car.sent_to = None
-
-    def _set_status(self, id: Iri, status: Iri, reason: str | None = None, only_if: str = "") -> None:
-        """Sets the status of a command that is still in the SIB, unless it has a final one."""
-        facts = block([(id, MAZ.status, status), *([(id, MAZ.reason, reason)] if reason else [])])
-        command = to_sparql(id)
-        self._kp.update(
-            f"DELETE {{ {command} maz:status maz:Accepted }} INSERT {{ {facts} }} WHERE {{ {command} a ?type {only_if} "
-            f"FILTER NOT EXISTS {{ {command} maz:status ?status FILTER(?status != maz:Accepted) }} }}"
-        )
 
     def _sweep(self) -> None:
         now_ms, speed = self._clock.now_ms, self._clock.speed
@@ -186,8 +154,3 @@ class Takeover:
         for car in self._idle.overdue(self._controlled, now_ms, speed):
             assert car.controller
             self._kp.remove((car.iri, MAZ.controlledBy, car.controller))
-        kinds = {id: kind for kind, mirror in self._commands.items() for id in mirror.ids()}
-        under_way = set(self._journeys.values())
-        finished = (id for id in kinds if id not in under_way and not isinstance(id, BlankNode))
-        if overdue := self._kept.overdue(finished, now_ms, speed):
-            self._kp.update(erasure((kinds[id], id) for id in overdue))

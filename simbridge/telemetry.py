@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ontology import MAZ, Clock, Dashboard, EvseStatus, StationStatus, Vehicle
 from ontology.message import template
+from simbridge.logbooks import Logbooks
 from simbridge.names import evse_iri, station_iri, vehicle_iri
 from simbridge.plugs import NO_CAR
 from simbridge.route_ahead import RoutesAhead
@@ -30,6 +31,7 @@ class Telemetry:
     def __init__(self, world: World) -> None:
         self._world = world
         self._routes = RoutesAhead(world.roads, len(world.cars))
+        self._logbooks = Logbooks(world.cars, world.clock.start_ms)
         self._sent: dict[tuple[str, str], Sequence[object]] = {}
 
     def tables(self) -> list[Table]:
@@ -43,6 +45,7 @@ class Telemetry:
             Table("evses", world.stations.plugs.keys, template(EvseStatus, evse_iri("{key}")), "root"),
             Table("dash_clock", [""], template(Clock, MAZ.clock), "every"),
             Table("dash", cars, template(Dashboard, car, "identifier"), "own"),
+            Table("logbooks", cars, Logbooks.template(), "own"),
         ]
 
     def clock(self, lag_s: float) -> Frame:
@@ -52,6 +55,7 @@ class Telemetry:
             "sim_s": clock.sim_s,
             "lag_s": round(lag_s, 4),
             "speed": clock.speed,
+            "paused": clock.paused,
         }
         return {name: np.array([value]) for name, value in values.items()}
 
@@ -66,6 +70,7 @@ class Telemetry:
             [world.traffic.route(car.number) for car in world.cars],
             world.traffic.remaining_m(),
         )
+        decided = self._changes("dash", "decision", [car.decision for car in world.cars])
         frame: Frame = {
             **self._vehicles("dash"),
             "mass_kg": world.batteries.mass_kg,
@@ -75,16 +80,21 @@ class Telemetry:
             "charged_kwh": charged_kwh.round(4),
             "route": self._routes.changes(routes, remaining_m),
             "controlled_by": self._changes("dash", "controlled_by", [car.controller for car in world.cars]),
-            "decision": self._changes("dash", "decision", [car.decision for car in world.cars]),
+            "decision": decided,
         }
-        return {"dash": frame, "dash_clock": self.clock(lag_s)}
+        return {
+            "dash": frame,
+            "logbooks": {**self._logbooks.changes(decided)},
+            "dash_clock": self.clock(lag_s),
+        }
 
     def stations(self) -> Frames:
         stations, plugs = self._world.stations, self._world.stations.plugs
         vehicles = [None if car == NO_CAR else self._world.cars[car].iri for car in plugs.car]
         return {
             "stations": {
-                "free_evses": np.bincount(plugs.station, plugs.car == NO_CAR).astype(int),
+                "free_evses": np.bincount(plugs.station, plugs.car == NO_CAR).astype(int)
+                * stations.in_service,
                 "queue_length": np.array(stations.queue_lengths()),
                 "power_kw": np.bincount(plugs.station, plugs.power_kw).round(2),
             },

@@ -14,7 +14,9 @@ from simbridge.battery import Batteries
 from simbridge.booking import Bookings
 from simbridge.cars import Car
 from simbridge.clock import SimClock
+from simbridge.control_room import obey_control_room
 from simbridge.demand import Demand
+from simbridge.desk import Desk
 from simbridge.drivers import Drivers
 from simbridge.maps import network_file
 from simbridge.names import evse_iri, station_iri
@@ -41,7 +43,7 @@ class World:
     ) -> None:
         self.scenario = scenario
         start_ms = round(scenario.start.timestamp() * 1000)
-        self.clock = SimClock(start_ms, start_ms, speed)
+        self.clock = SimClock(start_ms, speed)
         self.roads = Roads(network_file(scenario.map))
         self._demand = Demand(scenario, self.roads)
         sites = site_stations(scenario.stations, self.roads, self._demand.random("stations"))
@@ -61,6 +63,7 @@ class World:
         bookings = Bookings(
             self._cellular, self.clock, self.cars, lambda evse: stations.station_of(evse) is not None
         )
+        self._desk = Desk(self._wired, self.clock)
         self.sumo = SumoLink(self.roads.file, scenario, gui)
         try:
             with self.sumo.failures():
@@ -71,8 +74,15 @@ class World:
                     scenario, *shared, self._demand, self.traffic, self.batteries, stations, bookings, record
                 )
                 self._takeover = Takeover(
-                    self._wired, scenario.control.idle_s, *shared, self.drivers, stations, bookings
+                    self._wired,
+                    self._desk,
+                    scenario.control.idle_s,
+                    *shared,
+                    self.drivers,
+                    stations,
+                    bookings,
                 )
+                obey_control_room(self._desk, self.clock, stations)
                 self._announce()
                 for car in self.cars:
                     self.drivers.reconsider(car)
@@ -82,19 +92,24 @@ class World:
             raise
 
     def step(self) -> None:
-        """Applies what the SIB has reported, moves the city on by one step, and sends what follows."""
+        """Applies what the SIB has reported, moves the city on unless it is paused, and sends what follows."""
         step_s, evs = self.scenario.step_s, len(self.cars)
         with self.sumo.failures():
-            self._wired.deliver(self.clock.sim_s)
-            self._cellular.deliver(self.clock.sim_s)
-            self._takeover.step()
-            self.clock.now_ms += self.scenario.step_ms
-            arrived = self.traffic.step(step_s)
-            self._send_off_background([car for car in arrived if car >= evs])
-            self.drivers.step([car for car in arrived if car < evs])
-            self.stations.step(step_s)
-        self._wired.flush()
-        self._cellular.flush()
+            self._take_news()
+            if not self.clock.paused:
+                self.clock.now_ms += self.scenario.step_ms
+                arrived = self.traffic.step(step_s)
+                self._send_off_background([car for car in arrived if car >= evs])
+                self.drivers.step([car for car in arrived if car < evs])
+                self.stations.step(step_s)
+        self._flush()
+
+    def attend(self) -> bool:
+        """Does what `step` does, but lets no time pass. Returns whether the SIB had reported anything."""
+        with self.sumo.failures():
+            had_news = self._take_news()
+        self._flush()
+        return had_news
 
     def close(self) -> None:
         self.sumo.close()
@@ -105,12 +120,22 @@ class World:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
+    def _take_news(self) -> bool:
+        had_news = self._wired.deliver(self.clock.sim_s) | self._cellular.deliver(self.clock.sim_s)
+        self._desk.step()
+        self._takeover.step()
+        return had_news
+
+    def _flush(self) -> None:
+        self._wired.flush()
+        self._cellular.flush()
+
     def _send_off_background(self, cars: range | list[int]) -> None:
         for car in cars:
             self.traffic.drive(car, self._demand.next_trip(car).goal)
 
     def _announce(self) -> None:
-        """Writes what never changes: the ontology, the drivers and the stations."""
+        """Writes what is there from the start: the ontology, the drivers and the stations."""
         # Turtle without its @prefix lines is valid as SPARQL data, and the KP declares the same prefixes.
         turtle = files("ontology").joinpath("ioe.ttl").read_text("utf-8").split("\n\n", 1)[1]
         self._wired.update(f"INSERT DATA {{ {turtle} }}")

@@ -37,6 +37,9 @@ def offer(
     near = [station for station in stations.values() if distances[station.id] <= request.radius_m]
     if not near:
         raise Refused(f"there is no station within {request.radius_m:g} m")
+    near = [station for station in near if station.in_service]
+    if not near:
+        raise Refused(f"every station within {request.radius_m:g} m is out of service")
 
     options = []
     for station in near:

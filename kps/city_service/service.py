@@ -35,6 +35,7 @@ _SWEEP_MS = 5000
 _DAY_MS = 86_400_000
 _UNDECIDED = "FILTER NOT EXISTS { $option ioe:confirmBySystem ?verdict }"
 _SIBLING_GRANTED = "{ $response ioe:hasChargeOption ?sibling . ?sibling ioe:confirmBySystem true }"
+_OUT_OF_SERVICE = "{ $station maz:isInService false }"
 _NOT_ARRIVED = "FILTER NOT EXISTS { $id maz:hasArrived true }"
 _STRAYS = """SELECT DISTINCT ?option WHERE {
     { ?option ioe:confirmByUser ?flag } UNION { ?option ioe:ackByUser ?flag }
@@ -54,6 +55,7 @@ class CityService:
         self._policy = policy
         self._now_ms = 0
         self._swept_ms = 0
+        self._speed = 1.0
         self._news = False
         self._done: set[tuple[str, Iri]] = set()
         self._patience: Patience[Iri] = Patience(policy.dialogue_s)
@@ -71,10 +73,12 @@ class CityService:
         """Answers what is new in the SIB, and lets expire what is due."""
         self._now_ms = now_ms
         self._kp.deliver()
-        if abs(now_ms - self._swept_ms) >= _SWEEP_MS * max(1, speed / 5):
+        if speed != self._speed or abs(now_ms - self._swept_ms) >= _SWEEP_MS * max(1, speed / 5):
             # Forgetting what was sent repeats whatever a broken connection lost.
             self._swept_ms, self._news, self._done = now_ms, True, set()
-            self._expire(speed)
+            # The time since the last sweep passed at the speed that held then.
+            self._expire(self._speed)
+            self._speed = speed
         if self._news:
             self._news = False
             self._work()
@@ -140,7 +144,7 @@ class CityService:
             if option.confirmed and option.granted is None and ("decide", option.id) not in self._done:
                 self._done.add(("decide", option.id))
                 self._patience.restart(response.id)
-                values = {"option": option.id, "response": response.id}
+                values = {"option": option.id, "response": response.id, "station": option.station}
                 reason = "another driver has taken this slot"
                 try:
                     reservation = self._reservation_for(option, request)
@@ -151,7 +155,8 @@ class CityService:
                             (option.id, MAZ.reservation, reservation.id),
                         ],
                         only_if=bind(
-                            f"$option a ioe:ChargeOption {_UNDECIDED} FILTER NOT EXISTS {_SIBLING_GRANTED}",
+                            f"$option a ioe:ChargeOption {_UNDECIDED} FILTER NOT EXISTS {_SIBLING_GRANTED} "
+                            f"FILTER NOT EXISTS {_OUT_OF_SERVICE}",
                             values,
                         ),
                     )
@@ -160,7 +165,9 @@ class CityService:
                 self._kp.update(
                     "INSERT { $option ioe:confirmBySystem false ; maz:reason ?reason } "
                     f"WHERE {{ $option a ioe:ChargeOption {_UNDECIDED} "
-                    f"BIND(IF(EXISTS {_SIBLING_GRANTED}, $twice, $reason) AS ?reason) }}",
+                    f"BIND(IF(EXISTS {_SIBLING_GRANTED}, $twice, "
+                    f"IF(EXISTS {_OUT_OF_SERVICE}, $closed, $reason)) AS ?reason) }}",
+                    closed="the station is out of service",
                     twice="another option of this request is already booked",
                     reason=reason,
                     **values,

@@ -21,6 +21,15 @@ _MOVE = """
     INSERT { ?own ioe:hasFromTimeMillisec $from_ms ; ioe:hasToTimeMillisec $to_ms }
     WHERE { $id ioe:hasTimeInterval ?own . ?own ioe:hasFromTimeMillisec ?old_from ; ioe:hasToTimeMillisec ?old_to
             FILTER NOT EXISTS { $id ioe:hasEndingTimeMillisec ?ended } """
+_CALL_OFF = """
+    DELETE { ?slot ioe:hasFromTimeMillisec ?from ; ioe:hasToTimeMillisec ?to }
+    INSERT { ?slot ioe:hasFromTimeMillisec ?cut_from ; ioe:hasToTimeMillisec ?cut_to .
+             ?id ioe:hasEndingTimeMillisec $now_ms ; maz:reason $reason }
+    WHERE { $station ioe:hasEVSE ?evse . ?id ioe:hasEVSE ?evse ; a ioe:Reservation ; ioe:hasTimeInterval ?slot .
+            ?slot ioe:hasFromTimeMillisec ?from ; ioe:hasToTimeMillisec ?to
+            FILTER NOT EXISTS { ?id ioe:hasEndingTimeMillisec ?ended }
+            BIND(IF(xsd:double(?from) < $now_ms, ?from, $now_ms) AS ?cut_from)
+            BIND(IF(xsd:double(?to) < $now_ms, ?to, $now_ms) AS ?cut_to) }"""
 
 
 class Calendar:
@@ -62,6 +71,10 @@ class Calendar:
     def move(self, slot: Reservation, from_ms: int, to_ms: int) -> None:
         """Gives a reservation other times, unless they are taken."""
         self._kp.update(_MOVE + _NO_OVERLAP + "}", id=slot.id, evse=slot.evse, from_ms=from_ms, to_ms=to_ms)
+
+    def call_off(self, station: Iri, now_ms: int, reason: str) -> None:
+        """Ends every reservation at a station, even one not yet seen here, and frees its time from now on."""
+        self._kp.update(_CALL_OFF, station=station, now_ms=now_ms, reason=reason)
 
     def note(self, id: Iri, *facts: Triple) -> None:
         """Adds triples if the reservation is still there."""

@@ -28,10 +28,13 @@ class SteppedKP(KP):
         self._outbox: deque[tuple[float, str]] = deque()
         self._inbox: deque[tuple[float, Callable[[], None]]] = deque()
 
-    def deliver(self, now_s: float = 0) -> None:
-        self._now_s = now_s
+    def deliver(self, now_s: float = 0) -> bool:
+        """Makes the callbacks that are due, and says whether there were any."""
+        self._now_s, delivered = now_s, False
         while self._inbox and self._inbox[0][0] <= now_s:
             self._inbox.popleft()[1]()
+            delivered = True
+        return delivered
 
     def flush(self) -> None:
         due = []

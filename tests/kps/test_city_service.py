@@ -278,3 +278,11 @@ def test_of_twenty_clients_confirming_one_slot_one_gets_it():
             verdicts = list(pool.map(lambda pair: pair[0].confirm(pair[1]).exception(WAIT_S), dialogues))
         assert sorted(map(str, verdicts)) == ["None"] + ["another driver has taken this slot"] * 19
         assert len(kps[0].read(Reservation)) == 1
+
+
+def test_slowing_down_does_not_use_up_an_open_dialogue_s_time(desk):
+    desk.run(1, speed=1000)
+    offered = desk.reservations.request(request(from_ms=START_MS + HOUR_MS))
+    desk.run(1900, speed=1000)
+    desk.run(10, speed=1)
+    assert desk.result(desk.reservations.confirm(offered.result(0)[0])).user == ALICE

@@ -11,7 +11,20 @@ import pytest
 import rdflib
 
 from kps.client import KP, Control, Reservations
-from ontology import MAZ, ChargeRequest, Clock, Dashboard, ReservationRetire, Vehicle
+from ontology import (
+    MAZ,
+    ChargeRequest,
+    Clock,
+    Dashboard,
+    Pause,
+    ReservationRetire,
+    Resume,
+    ReturnToService,
+    SetSpeed,
+    Station,
+    TakeOutOfService,
+    Vehicle,
+)
 from ontology.terms import PREFIXES
 from simbridge.maps import network_file
 from simbridge.scenario_file import load_scenario
@@ -80,6 +93,8 @@ def test_a_dump_of_a_running_city_fits_the_shapes_and_the_ontology():
         }
         reservations.request(ChargeRequest(user=ALICE, vehicle=car.id, **wish)).result(WAIT_S)
         kp.insert(ReservationRetire(user=BOB, reservation=BOB))
+        station = kp.read(Station)[0].id
+        kp.insert(SetSpeed(speed=10), TakeOutOfService(station=station), ReturnToService(station=station))
         dump = rdflib.Graph(), rdflib.Graph()
         for graph, where in zip(dump, ([], ["--dash", car.identifier]), strict=True):
             graph.parse(data=maz("query", "CONSTRUCT WHERE { ?s ?p ?o }", "--sib", city.url, *where).stdout)
@@ -89,11 +104,8 @@ def test_a_dump_of_a_running_city_fits_the_shapes_and_the_ontology():
     )
     assert set(declared.subjects(rdflib.RDFS.label)) <= set(dump[0].subjects(rdflib.RDFS.label))
     for target in shapes.objects(None, rdflib.SH.targetClass):
-        assert (
-            dump[0]
-            .query("ASK { ?one a/rdfs:subClassOf* ?target }", initBindings={"target": target})
-            .askAnswer
-        ), target
+        has_one = "ASK { ?one a/rdfs:subClassOf* ?target }"
+        assert any(graph.query(has_one, initBindings={"target": target}).askAnswer for graph in dump), target
     for graph in (dump[0], dump[1] + declared):
         conforms, _, report = pyshacl.validate(graph, shacl_graph=shapes)
         assert conforms, report
@@ -114,6 +126,27 @@ def test_a_dash_sib_has_one_car_at_every_step(town):
         assert city.get("/dash/ev-4/query?query=ASK%7B%7D")[0] == 404
         status, streets = city.get("/streets.geojson")
         assert (status, streets["bbox"][:2]) == (200, pytest.approx([11.34, 44.49], abs=1e-3))
+
+
+def test_a_paused_city_is_healthy_answers_commands_and_goes_on_at_the_new_speed(town):
+    with started("serve", town, "--port=0", "--speed=5") as city, KP(city.url) as kp:
+        dash = kp.dash("ev-1")
+        kp.insert(Pause())
+        eventually(lambda: city.get("/health")[1]["status"] == "paused")
+        (paused,), (car,) = kp.read(Clock), kp.read(Vehicle)
+        assert (city.get("/health")[0], paused.paused, paused.lag_s) == (200, True, 0)
+        assert Control(kp, ALICE, car.id).take().result(WAIT_S) == MAZ.Done
+        kp.insert(SetSpeed(speed=0.01))
+        eventually(lambda: dash.read(Dashboard, controlled_by=ALICE) and dash.read(Clock, speed=0.01))
+        assert dash.read(Clock)[0].sim_s == paused.sim_s
+        assert kp.read(Vehicle)[0].soc == dash.read(Dashboard)[0].soc
+
+        # At this speed a step takes 50 s, so these answers come between steps.
+        kp.insert(Resume())
+        eventually(lambda: city.get("/health")[1]["status"] == "ok")
+        assert kp.read(Clock)[0].sim_s <= paused.sim_s + 1
+        kp.insert(SetSpeed(speed=50))
+        eventually(lambda: kp.read(Clock)[0].sim_s > paused.sim_s + 20)
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
