@@ -19,6 +19,11 @@ from kps.client.network import DEFAULT_URL
 from maz import shell
 from maz.errors import UsageError
 from maz.messages import show_messages
+from maz.ownership import Ownership
+from ontology.terms import PREFIXES
+from sib.endpoint import Endpoint
+from sib.errors import SetupError
+from sib.limits import Limits
 from simbridge.errors import ScenarioError, SumoError
 
 if TYPE_CHECKING:
@@ -43,6 +48,9 @@ Origins = Annotated[
 ]
 Certificate = Annotated[Path | None, Option(help="A PEM certificate, to serve HTTPS.")]
 Key = Annotated[Path | None, Option(help="The certificate's private key.")]
+SsapPort = Annotated[int | None, Option(min=0, max=65535, help="Also speak Smart-M3's SSAP, on this port.")]
+SsapHost = Annotated[str, Option(help="SSAP's address. It has no token: whoever reaches it can write.")]
+Limit = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Change a limit, such as query_s=20.")]
 Sparql = Annotated[
     str, Argument(help="The text, a file, or - for standard input. Known prefixes are declared.")
 ]
@@ -77,6 +85,9 @@ def serve(
     allow_origin: Origins = None,
     tls_cert: Certificate = None,
     tls_key: Key = None,
+    ssap_port: SsapPort = None,
+    ssap_host: SsapHost = "127.0.0.1",
+    limit: Limit = None,
 ) -> None:
     """Run the live city until Ctrl-C."""
     from maz.live import LiveCity
@@ -85,7 +96,11 @@ def serve(
     if not (math.isfinite(speed) and speed > 0):
         raise UsageError(f"--speed must be a number above zero, not {speed:g}")
     keys = load_scenario(scenario, overrides or ())
-    server = _server(host, port, token, read_token, allow_origin, tls_cert, tls_key)
+    origins = tuple(allow_origin or ())
+    server = _server(
+        Endpoint(host, port, token, read_token, origins, tls_cert, tls_key, ssap_port, ssap_host), limit
+    )
+    server.broker.review = Ownership(keys.service.embedded)
 
     def announce(stations: int) -> None:
         _announce(server, f"The city, with {keys.fleet.evs} EVs and {stations} stations, is live")
@@ -97,6 +112,7 @@ def serve(
 
 @app.command()
 def sib(
+    data: Annotated[Path | None, Option(metavar="DIR", help="Keep the triples in this folder.")] = None,
     port: Port = 8000,
     host: Host = "127.0.0.1",
     token: Token = None,
@@ -104,9 +120,14 @@ def sib(
     allow_origin: Origins = None,
     tls_cert: Certificate = None,
     tls_key: Key = None,
+    ssap_port: SsapPort = None,
+    ssap_host: SsapHost = "127.0.0.1",
+    limit: Limit = None,
 ) -> None:
     """Run an empty broker alone until Ctrl-C."""
-    server = _server(host, port, token, read_token, allow_origin, tls_cert, tls_key)
+    origins = tuple(allow_origin or ())
+    endpoint = Endpoint(host, port, token, read_token, origins, tls_cert, tls_key, ssap_port, ssap_host)
+    server = _server(endpoint, limit, data)
     _announce(server, "The broker is")
     asyncio.run(server.run())
 
@@ -203,22 +224,18 @@ def run(
     )
 
 
-def _server(
-    host: str,
-    port: int,
-    token: str | None,
-    read_token: str | None,
-    origins: list[str] | None,
-    certificate: Path | None,
-    key: Path | None,
-) -> "Server":
-    from sib.server import Endpoint, Server
+def _server(endpoint: Endpoint, limits: list[str] | None, data: Path | None = None) -> "Server":
+    from sib.server import Server
 
-    return Server(Endpoint(host, port, token, read_token, tuple(origins or ()), certificate, key))
+    server = Server(endpoint, Limits.parse(limits or ()), data)
+    server.namespaces.update(PREFIXES)
+    return server
 
 
 def _announce(server: "Server", what: str) -> None:
     print(f"{what} at {server.url} (Ctrl-C stops it)")
+    if server.ssap_port:
+        print(f"SSAP port: {server.ssap_port}")
     if server.token:
         print(f"Token: {server.token}")
     if server.read_token:
@@ -228,8 +245,6 @@ def _announce(server: "Server", what: str) -> None:
 
 def main() -> None:
     """Exits with 2 for a user's mistake and with 1 if SUMO fails, each with one line that names the cause."""
-    from sib.errors import SetupError
-
     # So that being terminated cleans up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):

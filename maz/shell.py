@@ -3,7 +3,6 @@
 import json
 import os
 import queue
-import re
 import sys
 from collections.abc import Sequence
 from contextlib import closing
@@ -48,7 +47,7 @@ def query(sib: Network, source: str, format: Format) -> None:
     if "boolean" in results:
         print(json.dumps(results["boolean"]))
     else:
-        names = _columns(results, sparql)
+        names = results["head"]["vars"]
         _Printer(format).print([names, *_cells(results, names)])
 
 
@@ -71,7 +70,7 @@ def watch(sib: Network, source: str, format: Format, count: int | None) -> None:
             if format is Format.JSON:
                 print(json.dumps({"addedResults": added, "removedResults": removed}))
             else:
-                names = _columns(added, sparql)
+                names = added["head"]["vars"]
                 header = [] if seen else [[heading, *names]]
                 gone_rows = [[gone, *row] for row in _cells(removed, names)]
                 printer.print([*header, *gone_rows, *([new, *row] for row in _cells(added, names))])
@@ -85,16 +84,6 @@ def _sparql(source: str) -> str:
     elif os.path.isfile(source) or not any(mark in source for mark in " \t\n{<"):  # noqa: PTH113
         source = read_text(Path(source), "SPARQL file")
     return with_prefixes(source)
-
-
-def _columns(results: Json, sparql: str) -> list[str]:
-    """The broker sorts the variables of `SELECT *` by name, but people expect the order that they wrote."""
-    names: list[str] = results["head"]["vars"]
-    select = re.search(r"\bselect\s*(?:distinct|reduced)?\s*(\*)?", sparql, re.IGNORECASE)
-    if not (select and select[1]):
-        return names
-    written = [*re.findall(r"[?$](\w+)", sparql), *names]
-    return sorted(names, key=written.index)
 
 
 def _cells(results: Json, names: list[str]) -> list[list[Value]]:

@@ -3,6 +3,7 @@
 import hmac
 import ipaddress
 import secrets
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import IntEnum
 from fnmatch import fnmatchcase
@@ -109,7 +110,8 @@ class Access:
 class Gate:
     """Guards every route of an app, also those added later, and leaves the `Right` in `state.right`."""
 
-    def __init__(self, app: ASGIApp, access: Access) -> None:
+    def __init__(self, app: ASGIApp, access: Access, check_room: Callable[[], None]) -> None:
+        self._check_room = check_room
         self._app = app
         self._access = access
 
@@ -119,6 +121,7 @@ class Gate:
             connection = HTTPConnection(scope)
             try:
                 connection.state.right = self._access.admit(connection)
+                self._check_room()
             except RequestError as error:
                 app = refusal(error)
         await app(scope, receive, send)
@@ -126,9 +129,8 @@ class Gate:
 
 def refusal(error: RequestError) -> JSONResponse:
     """The answer to a request or a WebSocket handshake that failed."""
-    return JSONResponse(
-        error.as_json(), error.status, {"WWW-Authenticate": "Bearer"} if error.status == 401 else {}
-    )
+    headers = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Connection": "close"}}
+    return JSONResponse(error.as_json(), error.status, headers.get(error.status))
 
 
 def _is_loopback(address: str) -> bool:

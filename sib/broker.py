@@ -8,6 +8,8 @@ from typing import Literal
 
 from sib.engine import RESULTS_TSV, Answer, Job, Query
 from sib.errors import RequestError
+from sib.journal import Journal
+from sib.limits import Limits
 from sib.quads import Change
 from sib.readers import Reader
 from sib.space import Space
@@ -24,13 +26,25 @@ _SLOW_WATCH_TURN = Turn(background=True, patience_s=0.5)
 
 
 class Broker:
-    def __init__(self, engines: Engines) -> None:
+    """`review(effect, trusted)` sees each change before it is made, and refuses one by raising RequestError."""
+
+    def __init__(self, engines: Engines, limits: Limits, journal: Journal | None = None) -> None:
+        """With a journal, the root SIB starts from its quads and stores each update in it."""
         self.root = Space("")
+        self.limits = limits
+        self.review: Callable[[Change, bool], None] = lambda effect, trusted: None
+        self.subscriptions: set[Subscription] = set()
+        self._journal = journal
+        for quad in journal.quads() if journal else ():
+            self.root.quads.add(quad)
         self._engines = engines
         self._tables: dict[str, tuple[Table, Scope]] = {}
         self._rows: dict[str, int] = {}
         self._row_spaces: dict[str, Space] = {}
         self._watches: dict[Space, dict[Query, Watch]] = {}
+
+    def has_row(self, key: str) -> bool:
+        return key in self._rows
 
     def space(self, key: str | None) -> Space:
         """The root SIB, or the SIB of the row with this key, which is made on first use."""
@@ -48,6 +62,8 @@ class Broker:
         """Adds a table. All tables of scope "own" have the same keys."""
         table = Table(keys, template)
         self._tables[name] = table, scope
+        if scope == "root":
+            self.review(dict.fromkeys(table.skeleton(slice(None)), True), True)
         if scope == "own":
             self._rows = {key: row for row, key in enumerate(keys)}
         for key in None, *self._row_spaces:
@@ -80,14 +96,15 @@ class Broker:
             lambda engine: engine.run(space.catch_up(engine, query.reads()), query), Turn()
         )
 
-    async def update(self, space: Space, update: Job[Change], trusted: bool = True) -> None:
-        """Applies all of the update or, raising RequestError, none of it. Updates are serialisable.
+    async def update(self, space: Space, update: Job[Change], trusted: bool = True) -> Change:
+        """Applies all of the update and returns its effect or, raising RequestError, applies none of it.
 
-        A trusted update never fails by conflict: once overtaken, it makes all other work wait for it.
+        Updates are serialisable. A trusted update never fails by conflict: once overtaken, it makes all
+        other work wait for it.
         """
         footprint = update.reads()
 
-        async def attempt(engine: EngineHandle) -> bool:
+        async def attempt(engine: EngineHandle) -> Change | None:
             # Other updates overtake a slow one. If they change what it read, it starts again.
             reader = Reader(footprint)
             space.readers.add(reader)
@@ -96,19 +113,28 @@ class Broker:
             finally:
                 space.readers.remove(reader)
             if footprint and reader.stale:
-                return False
-            self._reconsider(space, space.commit(space.effect_of(change)))
-            return True
+                return None
+            effect = space.effect_of(change)
+            self.review(effect, trusted)
+            if effect and self._journal and space is self.root:
+                self._journal.write(effect)
+            self._reconsider(space, space.commit(effect))
+            return effect
 
         for turn in (
             itertools.chain([Turn()], itertools.repeat(_EXCLUSIVE_TURN)) if trusted else _UPDATE_TURNS
         ):
-            if await self._engines.with_engine(attempt, turn):
-                return
+            if (effect := await self._engines.with_engine(attempt, turn)) is not None:
+                return effect
         raise RequestError(409, "conflict", "other updates kept changing what this slow update reads")
 
-    def subscribe(self, space: Space, query: Query, wake: Callable[[Subscription], None]) -> Subscription:
+    def subscribe(
+        self, space: Space, query: Query, wake: Callable[[Subscription], None], trusted: bool = True
+    ) -> Subscription:
         """Starts a subscription to a SELECT. A fault in the query is raised by the subscription's `take`."""
+        if not trusted and len(self.subscriptions) >= self.limits.subscriptions:
+            limit = f"the broker has reached its limit of {self.limits.subscriptions} subscriptions"
+            raise RequestError(429, "too_many_requests", limit)
         query = replace(query, rows_type=RESULTS_TSV, boolean_type=None, graph_type=None)
         watches = self._watches.setdefault(space, {})
         is_new = query not in watches
@@ -118,12 +144,14 @@ class Broker:
         watch = watches[query]
 
         def cancel() -> None:
+            self.subscriptions.discard(subscription)
             watch.subscriptions.pop(subscription, None)
             if not watch.subscriptions:
                 self._drop(space, watch)
 
         subscription = Subscription(watch, wake, cancel)
         watch.subscriptions[subscription] = None
+        self.subscriptions.add(subscription)
         if is_new or watch.running:
             # A result under way may predate an update that this subscriber has seen acknowledged.
             self._reconsider(space, [watch], urgent=False)
@@ -165,6 +193,7 @@ class Broker:
                 if error.code == "not_acceptable":
                     watch.error = RequestError(400, "unsupported", "only a SELECT query can be subscribed to")
                 self._drop(space, watch)
+                self.subscriptions.difference_update(audience)
             for subscription in audience:
                 if subscription in watch.subscriptions:
                     subscription.wake(subscription)

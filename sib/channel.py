@@ -15,7 +15,7 @@ _LENGTH = struct.Struct("!i")
 
 
 class Child:
-    """The server's end. The child is in its own session, so Ctrl-C reaches only the server."""
+    """The server's end. The child is in its own process group, so Ctrl-C reaches only the server."""
 
     def __init__(
         self, process: asyncio.subprocess.Process, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
@@ -35,7 +35,7 @@ class Child:
                 *(sys.executable, "-P", "-m", module, str(theirs.fileno())),
                 stdin=asyncio.subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
-                start_new_session=True,
+                process_group=0,
             )
             on_failure.pop_all()
         return cls(process, *await asyncio.open_connection(sock=ours, limit=2**22))
@@ -62,9 +62,12 @@ class Child:
         self._writer.close()
         with suppress(TimeoutError):
             await asyncio.wait_for(self._process.wait(), grace_s)
+        self.kill()
+        return await self._process.wait()
+
+    def kill(self) -> None:
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(self._process.pid, signal.SIGKILL)
-        return await self._process.wait()
 
 
 def parent() -> "Connection[Any, Any]":

@@ -21,6 +21,8 @@ class Endpoint:
     allow_origins: tuple[str, ...] = ()
     tls_cert: Path | None = None
     tls_key: Path | None = None
+    ssap_port: int | None = None
+    ssap_host: str = "127.0.0.1"
 
 
 def resolve(host: str) -> str:

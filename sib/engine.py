@@ -13,6 +13,7 @@ from sib.limits import Limits
 from sib.planner import plan
 from sib.quads import Change
 from sib.space import CatchUp
+from sib.syntax import nests_deeper, spell_out_star
 
 T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
@@ -20,8 +21,6 @@ T_co = TypeVar("T_co", covariant=True)
 RESULTS_JSON = "application/sparql-results+json"
 RESULTS_TSV = "text/tab-separated-values"
 TURTLE = "text/turtle"
-
-_TYPICAL_QUAD_BYTES = 64
 
 
 class Job(Protocol[T_co]):
@@ -39,6 +38,10 @@ class _Request:
     @property
     def _has_dataset(self) -> bool:
         return bool(self.default_graphs or self.named_graphs)
+
+    def _check_nesting(self, limits: Limits) -> None:
+        if nests_deeper(self.sparql, limits.nesting):
+            raise RequestError(400, "too_complex", f"the brackets nest over {limits.nesting} deep")
 
     def _dataset(self) -> dict[str, Any]:
         if not self._has_dataset:
@@ -67,7 +70,8 @@ class Query(_Request):
         return footprint.of_query(self.sparql, self._has_dataset)
 
     def run(self, cache: Cache, limits: Limits) -> Answer:
-        result = offline.query(cache.store, self.sparql, **self._dataset())
+        self._check_nesting(limits)
+        result = offline.query(cache.store, spell_out_star(self.sparql, _variables), **self._dataset())
         output = _BoundedOutput(limits.result_bytes)
         if isinstance(result, ox.QueryTriples):
             media_type = _wanted(self.graph_type, "CONSTRUCT or DESCRIBE")
@@ -85,7 +89,8 @@ class Update(_Request):
         return footprint.of_update(self.sparql, self._has_dataset)
 
     def run(self, cache: Cache, limits: Limits) -> Change:
-        return plan(cache, self.sparql, self._dataset(), limits.result_bytes // _TYPICAL_QUAD_BYTES)
+        self._check_nesting(limits)
+        return plan(cache, self.sparql, self._dataset(), limits.update_quads)
 
 
 class Engine:
@@ -110,6 +115,12 @@ class Engine:
             raise RequestError(400, "syntax_error", _shorten(error.msg)) from None
         except (ValueError, RuntimeError, OSError) as error:
             raise RequestError(400, "evaluation_failed", _shorten(str(error))) from None
+
+
+def _variables(select: str) -> list[str]:
+    solutions = offline.query(ox.Store(), select)
+    assert isinstance(solutions, ox.QuerySolutions)
+    return [variable.value for variable in solutions.variables]
 
 
 def _wanted(media_type: str | None, form: str) -> str:

@@ -66,7 +66,7 @@ class LocalSib:
 
     def __init__(self) -> None:
         self._engine = _InlineEngine()
-        self._broker = Broker(self._engine)
+        self._broker = Broker(self._engine, Limits())
         self._space = self._broker.root
 
     def query(self, sparql: str) -> Json:

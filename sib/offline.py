@@ -15,6 +15,9 @@ import pyoxigraph as ox
 from sib.errors import RequestError
 from sib.syntax import tokens
 
+# One base for every request, so that a text means the same whatever name its client knows the broker by.
+BASE_IRI = "http://sib.invalid/"
+
 _KEYWORDS = ("service", "load")
 _KEYWORD = re.compile("|".join(_KEYWORDS), re.IGNORECASE | re.ASCII)
 _WRONG_ENDINGS = "qxzjkvwyghu"
@@ -25,7 +28,7 @@ def query(
 ) -> ox.QuerySolutions | ox.QueryBoolean | ox.QueryTriples:
     if _names_keyword(sparql):
         _try_misspelt(sparql, ox.Store().query)
-    return store.query(sparql, **dataset)
+    return store.query(sparql, base_iri=BASE_IRI, **dataset)
 
 
 def update_empty_store(sparql: str) -> ox.Store:
@@ -33,7 +36,7 @@ def update_empty_store(sparql: str) -> ox.Store:
     if _names_keyword(sparql):
         check_update(sparql)
     store = ox.Store()
-    store.update(sparql)
+    store.update(sparql, base_iri=BASE_IRI)
     return store
 
 
@@ -49,9 +52,9 @@ def _names_keyword(sparql: str) -> bool:
     return any(keyword in lowered for keyword in _KEYWORDS)
 
 
-def _try_misspelt(sparql: str, run: Callable[[str], object]) -> None:
+def _try_misspelt(sparql: str, run: Callable[..., object]) -> None:
     try:
-        run(_misspell(sparql) if _names_keyword(sparql) else sparql)
+        run(_misspell(sparql) if _names_keyword(sparql) else sparql, base_iri=BASE_IRI)
     except SyntaxError:
         if any(_KEYWORD.match(token) and ":" not in token for token in tokens(sparql)):
             raise _refusal() from None

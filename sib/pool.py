@@ -18,12 +18,14 @@ T = TypeVar("T")
 
 _QUICK_CATCH_UP_QUADS = 1000
 _WARM_ENGINES = 2
+_EVICTABLE_S = 0.5
 
 
 class _EngineProcess:
     def __init__(self, child: Child, limits: Limits) -> None:
         self.child = child
         self.usable = True
+        self.evicted = False
         self.on_job: Callable[[], None] = lambda: None
         self._limits = limits
 
@@ -50,11 +52,17 @@ class _EngineProcess:
         return reply
 
     def _failure(self, exit_status: int) -> RequestError:
+        if self.evicted:
+            return RequestError(
+                503, "overloaded", "too many slow requests are running, and this was the oldest"
+            )
         if exit_status == -signal.SIGALRM:
             limit = f"the request ran past the time limit of {self._limits.query_s:g} s"
             return RequestError(408, "time_limit", limit)
         if exit_status in (-signal.SIGSEGV, -signal.SIGBUS, -signal.SIGABRT, -signal.SIGILL):
-            return RequestError(400, "too_complex", "the request is too deep or too large to evaluate")
+            return RequestError(
+                400, "too_complex", "the request is too deep, or needs too much memory, to evaluate"
+            )
         return _unavailable(f"the query engine ended with status {exit_status}")
 
 
@@ -65,6 +73,7 @@ class _Lane:
     urgent: deque[asyncio.Future[_EngineProcess]] = field(default_factory=deque)
     ordinary: deque[asyncio.Future[_EngineProcess]] = field(default_factory=deque)
     holder: asyncio.Future[_EngineProcess] | None = None
+    engines: int = 0
 
 
 class EnginePool:
@@ -74,6 +83,7 @@ class EnginePool:
         self._limits = limits
         self._engines: set[_EngineProcess] = set()
         self._idle: deque[_EngineProcess] = deque()
+        self._slow: dict[_EngineProcess, None] = {}
         self._main, self._background = _Lane(), _Lane()
         self._tasks: set[asyncio.Task[None]] = set()
         self._starter: asyncio.Task[None] | None = None
@@ -92,7 +102,12 @@ class EnginePool:
                 self._release(ticket.result(), lane, ticket)
             raise
         timers: list[asyncio.TimerHandle] = []
-        engine.on_job = lambda: timers.append(loop.call_later(turn.patience_s, self._pass_turn, lane, ticket))
+
+        def on_job() -> None:
+            timers.append(loop.call_later(turn.patience_s, self._pass_turn, lane, ticket))
+            timers.append(loop.call_later(max(turn.patience_s, _EVICTABLE_S), self._on_slow, engine))
+
+        engine.on_job = on_job
         try:
             return await work(engine)
         finally:
@@ -118,8 +133,14 @@ class EnginePool:
         await asyncio.gather(*(engine.child.end() for engine in self._engines))
         await asyncio.gather(*self._tasks)
 
+    def _on_slow(self, engine: _EngineProcess) -> None:
+        self._slow[engine] = None
+        self._advance()
+
     def _release(self, engine: _EngineProcess, lane: _Lane, ticket: object) -> None:
-        if not engine.usable:
+        lane.engines -= 1
+        self._slow.pop(engine, None)
+        if engine.evicted or not engine.usable:
             self.spawn(self._discard(engine))
         elif lane is self._main:
             # Each lane keeps to its own end, and so to an engine that has little to catch up on.
@@ -150,15 +171,24 @@ class EnginePool:
         wanted = len(self._engines) < _WARM_ENGINES
         for lane, take in (self._main, self._idle.pop), (self._background, self._idle.popleft):
             while lane.holder is None and (queue := lane.urgent or lane.ordinary):
+                if lane is self._background and lane.engines >= max(1, self._limits.engines // 2):
+                    break
                 if not self._idle:
                     wanted = True
                     break
                 if not (ticket := queue.popleft()).cancelled():
                     lane.holder = ticket
+                    lane.engines += 1
                     ticket.set_result(take())
         # Engines start one at a time, and nobody waits for a new one if an old one is free sooner.
         if wanted and self._starter is None and len(self._engines) < self._limits.engines:
             self._starter = asyncio.create_task(self._start_engine())
+        if len(self._slow) >= self._limits.engines > 1 and (self._main.urgent or self._main.ordinary):
+            # Every engine is stuck, and quick work is waiting.
+            oldest = next(iter(self._slow))
+            oldest.evicted = True
+            del self._slow[oldest]
+            oldest.child.kill()
 
     async def _start_engine(self) -> None:
         try:

@@ -1,24 +1,48 @@
 """Reading requests of the SPARQL 1.1 Protocol."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 from urllib.parse import parse_qs
 
 from fastapi import Request
 from starlette.requests import ClientDisconnect
 
-from sib.engine import RESULTS_JSON, RESULTS_TSV, TURTLE, Query, Update
+from sib.documents import GRAPH_TYPES
+from sib.engine import RESULTS_JSON, RESULTS_TSV, Query, Update
 from sib.errors import RequestError
 
 _FORM = "application/x-www-form-urlencoded"
+_WIDE_CHARSET = re.compile(r'charset="?utf-(16|32)', re.IGNORECASE)
 _DIRECT = {"application/sparql-query": "query", "application/sparql-update": "update"}
 _BOOLEAN_TYPES = (RESULTS_JSON, "application/sparql-results+xml", "application/json", "application/xml")
 _ROWS_TYPES = (*_BOOLEAN_TYPES, "text/csv", RESULTS_TSV)
-GRAPH_TYPES = (TURTLE, "application/n-triples", "application/rdf+xml", "application/ld+json")
 
 
 def media_type(request: Request) -> str:
     return request.headers.get("content-type", "").partition(";")[0].strip().lower()
+
+
+def url_parameters(request: Request) -> dict[str, list[str]]:
+    with _utf8():
+        return _fields(request.scope["query_string"].decode())
+
+
+def _fields(form: str) -> dict[str, list[str]]:
+    return parse_qs(form, keep_blank_values=True, errors="strict")
+
+
+@contextmanager
+def _utf8() -> Iterator[None]:
+    try:
+        yield
+    except UnicodeDecodeError:
+        raise _not_utf8() from None
+
+
+def _not_utf8() -> RequestError:
+    return RequestError(400, "bad_request", "the request is not UTF-8")
 
 
 async def read_body(request: Request, max_bytes: int) -> bytes:
@@ -62,19 +86,19 @@ def describe_operation(method: str, kinds: Sequence[str], parameters: Sequence[o
 
 async def read_operation(request: Request, kinds: Sequence[str], max_bytes: int) -> Query | Update:
     """The query or update in a request. `kinds` has those of "query" and "update" that its route takes."""
-    try:
-        parameters = parse_qs(request.scope["query_string"].decode(), keep_blank_values=True, errors="strict")
-        if request.method == "POST":
-            content_type = media_type(request)
-            if content_type != _FORM and content_type not in _DIRECT:
-                expected = ", ".join([_FORM, *(name for name, kind in _DIRECT.items() if kind in kinds)])
-                raise RequestError(415, "unsupported_media_type", f"Content-Type must be one of {expected}")
+    parameters = url_parameters(request)
+    if request.method == "POST":
+        content_type = media_type(request)
+        if content_type != _FORM and content_type not in _DIRECT:
+            expected = ", ".join([_FORM, *(name for name, kind in _DIRECT.items() if kind in kinds)])
+            raise RequestError(415, "unsupported_media_type", f"Content-Type must be one of {expected}")
+        if _WIDE_CHARSET.search(request.headers["content-type"]):
+            raise _not_utf8()
+        with _utf8():
             body = (await read_body(request, max_bytes)).decode("utf-8-sig")
-            posted = {_DIRECT[content_type]: [body]} if content_type in _DIRECT else None
-            for name, values in (posted or parse_qs(body, keep_blank_values=True, errors="strict")).items():
-                parameters.setdefault(name, []).extend(values)
-    except UnicodeDecodeError:
-        raise RequestError(400, "bad_request", "the request is not UTF-8") from None
+            posted = {_DIRECT[content_type]: [body]} if content_type in _DIRECT else _fields(body)
+        for name, values in posted.items():
+            parameters.setdefault(name, []).extend(values)
 
     given = [(kind, text) for kind in ("query", "update") for text in parameters.get(kind, [])]
     if len(given) != 1 or given[0][0] not in kinds:

@@ -83,7 +83,9 @@ class SepaSession:
             self._woken[subscriber] = None
             self._has_woken.set()
 
-        subscriber.subscription = self._broker.subscribe(self._broker.space(self._key), query, wake)
+        subscriber.subscription = self._broker.subscribe(
+            self._broker.space(self._key), query, wake, trusted=False
+        )
         self._subscribers[subscriber.spuid] = subscriber
 
     def _unsubscribe(self, spuid: str) -> str:

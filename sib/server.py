@@ -1,8 +1,11 @@
 """The broker behind a network port."""
 
 import asyncio
+import resource
 import socket
 from collections.abc import Callable
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
 from types import FrameType
 
 import uvicorn
@@ -15,11 +18,11 @@ from sib.broker import Broker
 from sib.endpoint import Endpoint, check_certificate, listen, resolve, urls
 from sib.engine import Query
 from sib.errors import RequestError
+from sib.journal import Journal
 from sib.limits import Limits
 from sib.pool import EnginePool
 from sib.routes import add_routes
-
-__all__ = ["Endpoint", "Server"]
+from sib.ssap.server import SsapServer
 
 _DEFAULT_LIMITS = Limits()
 _HANG_UP_GRACE_S = 0.5
@@ -27,28 +30,40 @@ _KEEP_ALIVE_S = 75
 
 
 class Server:
-    """Holds its port from construction, and raises SetupError if it cannot. It runs once.
+    """Holds its ports and its data folder from construction, and raises SetupError if it cannot. It runs once.
 
     Routes added to `app` before `run` are behind the same access rules as the broker's own.
     """
 
-    def __init__(self, endpoint: Endpoint, limits: Limits = _DEFAULT_LIMITS) -> None:
+    def __init__(
+        self, endpoint: Endpoint, limits: Limits = _DEFAULT_LIMITS, data: Path | None = None
+    ) -> None:
         check_certificate(endpoint)
         address = resolve(endpoint.host)
         access = Access.of(endpoint, address)
-        self._listener = listen(address, endpoint.port)
         self._pool = EnginePool(limits)
+        self._ssap: SsapServer | None = None
+        with ExitStack() as held:
+            self._listener = held.enter_context(listen(address, endpoint.port))
+            journal = held.enter_context(closing(Journal(data))) if data else None
+            self.broker = Broker(self._pool, limits, journal)
+            if endpoint.ssap_port is not None:
+                listener = held.enter_context(listen(resolve(endpoint.ssap_host), endpoint.ssap_port))
+                self._ssap = SsapServer(self.broker, listener, self._check_room)
+            self._held = held.pop_all()
+        _allow_descriptors(limits.connections)
+        self.ssap_port: int | None = self._ssap.listener.getsockname()[1] if self._ssap else None
+        self.namespaces: dict[str, str] = {}
         self.url, self.lan_url = urls(endpoint, address, self._listener.getsockname()[1])
         self.open_paths = access.open_paths
         self.token = access.token
         self.read_token = access.read_token
-        self.broker = Broker(self._pool)
         self.health: Callable[[], tuple[bool, dict[str, object]]] = lambda: (True, {"status": "ok"})
 
         self.app = FastAPI(title="Semantic Information Broker", redoc_url=None)
-        add_routes(self.app, self.broker, access, limits, row_prefix="/dash/{key}")
+        add_routes(self.app, self.broker, access, self.namespaces, row_prefix="/dash/{key}")
         self.app.add_api_route("/health", self._report_health, summary="Whether the broker is serving")
-        self.app.add_middleware(Gate, access=access)
+        self.app.add_middleware(Gate, access=access, check_room=self._check_room)
         if access.origins:
             # Added last, it is outermost: a preflight has no token, and a page can read a refusal.
             self.app.add_middleware(
@@ -70,12 +85,16 @@ class Server:
 
     async def run(self) -> None:
         """Serves until `stop`, SIGINT or SIGTERM, then returns with the port free and no child process."""
-        try:
-            self._pool.warm_up()
-            await self._uvicorn.serve([self._listener])
-        finally:
-            self._listener.close()
-            await self._pool.close()
+        beside = [asyncio.create_task(self._ssap.run())] if self._ssap else []
+        with self._held:
+            try:
+                self._pool.warm_up()
+                await self._uvicorn.serve([self._listener])
+            finally:
+                for task in beside:
+                    task.cancel()
+                await asyncio.gather(*beside, return_exceptions=True)
+                await self._pool.close()
 
     def stop(self) -> None:
         """Makes `run` return. It may be called from any thread, and before `run`."""
@@ -85,6 +104,16 @@ class Server:
     def stopping(self) -> bool:
         return self._uvicorn.should_exit
 
+    @property
+    def connections(self) -> int:
+        return len(self._uvicorn.server_state.connections) + (self._ssap.connections if self._ssap else 0)
+
+    def _check_room(self) -> None:
+        if self.connections > (most := self.broker.limits.connections):
+            raise RequestError(
+                429, "too_many_requests", f"the broker has reached its limit of {most} connections"
+            )
+
     async def _report_health(self) -> Response:
         healthy, report = self.health()
         if healthy:
@@ -93,6 +122,15 @@ class Server:
             except RequestError as error:
                 healthy, report = False, report | {"status": "unavailable", "reason": str(error)}
         return JSONResponse(report, 200 if healthy else 503)
+
+
+def _allow_descriptors(connections: int) -> None:
+    """The usual soft limit of 1,024 open files would end in failed accepts, not in a clear refusal."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = 2 * connections if hard == resource.RLIM_INFINITY else min(2 * connections, hard)
+    if 0 <= soft < wanted:
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
 class _Uvicorn(uvicorn.Server):

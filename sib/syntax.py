@@ -1,7 +1,9 @@
 """The little of SPARQL's syntax that the broker reads itself. pyoxigraph judges what is valid."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import accumulate
 
 # Every alternative consumes what it scans, even unterminated, so that matching stays linear.
 _STRING = (
@@ -20,6 +22,10 @@ _TOKEN = re.compile(
     re.DOTALL,
 )
 _OPAQUE = re.compile(rf"{_STRING}|{_IRI}|{_COMMENT}|\\.", re.DOTALL)
+_SELECT_ALL = re.compile(
+    rf"(?:\s|{_COMMENT}|{_IRI}|base|prefix\s*+[^\s:]*+:)*+select\s*+(?:distinct|reduced)?\s*+\*",
+    re.IGNORECASE,
+)
 _STRUCTURE = re.compile(rf"{_OPAQUE.pattern}|([{{}};])", re.DOTALL)
 
 
@@ -31,6 +37,23 @@ def tokens(sparql: str) -> list[str]:
 def bare(sparql: str) -> str:
     """The text with a space for each string, IRI and comment."""
     return _OPAQUE.sub(" ", sparql)
+
+
+def nests_deeper(sparql: str, depth: int) -> bool:
+    if sum(map(sparql.count, "({[")) <= depth:
+        return False
+    steps = (1 if mark in "({[" else -1 for mark in re.findall(r"[][(){}]", bare(sparql)))
+    return max(accumulate(steps), default=0) > depth
+
+
+def spell_out_star(query: str, variables_of: Callable[[str], list[str]]) -> str:
+    """Puts the variables in place of `SELECT *` in the order written; pyoxigraph would sort them by name."""
+    if not (star := _SELECT_ALL.match(query)):
+        return query
+    selected = dict.fromkeys(variables_of(query))
+    written = (name for name in re.findall(r"[?$](\w+)", bare(query)) if name in selected)
+    names = " ".join(f"?{name}" for name in dict.fromkeys([*written, *selected]))
+    return f"{query[: star.end() - 1]} {names or '*'} {query[star.end() :]}"
 
 
 @dataclass(frozen=True)

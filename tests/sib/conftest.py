@@ -102,8 +102,8 @@ class Running:
 
 
 @contextmanager
-def _serving(limits=None, prepare=lambda server: None, **endpoint):
-    server = Server(Endpoint(port=0, **endpoint), limits or Limits())
+def _serving(limits=None, prepare=lambda server: None, data=None, **endpoint):
+    server = Server(Endpoint(port=0, **endpoint), limits or Limits(), data)
     prepare(server)
     running = Running(server)
     try:

@@ -22,7 +22,7 @@ INCREMENT = "DELETE { ?s <x:n> ?n } INSERT { ?s <x:n> ?m } WHERE { ?s <x:n> ?n B
 @asynccontextmanager
 async def counter():
     pool = EnginePool(Limits(query_s=60))
-    broker = Broker(pool)
+    broker = Broker(pool, Limits())
     try:
         async with asyncio.timeout(30):
             await broker.update(broker.root, Update("INSERT DATA { <x:s> <x:n> 0 }"))
@@ -146,16 +146,22 @@ def test_slow_subscriptions_cannot_take_every_engine(delays):
     async def scenario():
         async with counter() as broker:
             queries = [Query(f"{VALUE.sparql} #{number}") for number in range(Limits().engines)]
+            queues = []
             for query in queries:
                 delays[query.sparql] = lambda: asyncio.sleep(0.06)
-                assert await subscribe(broker, query).get() == [0]
+                queues.append(subscribe(broker, query))
+                assert await queues[-1].get() == [0]
             holds = {query.sparql: Hold() for query in queries}
             delays.update(holds)
             await broker.update(broker.root, Update(INCREMENT))
+            for hold in list(holds.values())[: len(holds) // 2]:
+                await hold.reached.wait()
+            await asyncio.sleep(0.7)
             assert await value(broker) == 1
-            assert not all(hold.reached.is_set() for hold in holds.values())
+            assert sum(hold.reached.is_set() for hold in holds.values()) == len(holds) // 2
             for hold in holds.values():
                 hold.released.set()
+            assert [await queue.get() for queue in queues] == [[1]] * len(queues)
 
     asyncio.run(scenario())
 

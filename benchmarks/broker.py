@@ -1,0 +1,127 @@
+"""The broker beside a baseline that runs every subscription again after every update."""
+
+import http.client
+import json
+import random
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+from statistics import median
+
+import websocket
+
+from benchmarks.processes import served
+
+_BROKERS = {"MAZ": ("maz", "sib", "--port=0"), "baseline": ("benchmarks.rerun_broker",)}
+_LAMPS = 1000
+_SAMPLES = 500
+_BATCH = 100
+_FIRST_OVERWRITES, _ALL_OVERWRITES = 100_000, 1_000_000
+
+
+class _Client:
+    def __init__(self, url: str) -> None:
+        self._connection = http.client.HTTPConnection(url.removeprefix("http://"))
+        self._socket = websocket.create_connection(
+            f"ws{url[4:]}/subscribe", suppress_origin=True, skip_utf8_validation=True
+        )
+        self._levels = list(range(_LAMPS))
+        self.send("update", f"INSERT DATA {{ {self._triples(range(_LAMPS))} }}")
+        self.reply()
+
+    def send(self, kind: str, sparql: str) -> None:
+        self._connection.request(
+            "POST", f"/{kind}", sparql.encode(), {"Content-Type": f"application/sparql-{kind}"}
+        )
+
+    def reply(self) -> bytes:
+        response = self._connection.getresponse()
+        assert response.status == 200
+        return response.read()
+
+    def overwrite(self, lamps: range) -> None:
+        """Sends an update that gives each lamp a level that no lamp has had."""
+        old = self._triples(lamps)
+        for lamp in lamps:
+            self._levels[lamp] += _LAMPS
+        self.send("update", f"DELETE DATA {{ {old} }} ; INSERT DATA {{ {self._triples(lamps)} }}")
+
+    def subscribe(self, lamps: int) -> None:
+        for lamp in range(lamps):
+            self._socket.send(
+                json.dumps({"subscribe": {"sparql": f"SELECT ?level {{ <x:lamp{lamp}> <x:level> ?level }}"}})
+            )
+            self._socket.recv()
+
+    def notification_s(self, lamp: int) -> float:
+        start_s = time.perf_counter()
+        self.overwrite(range(lamp, lamp + 1))
+        news = self._socket.recv()
+        taken_s = time.perf_counter() - start_s
+        (row,) = json.loads(news)["notification"]["addedResults"]["results"]["bindings"]
+        assert int(row["level"]["value"]) == self._levels[lamp]
+        self.reply()
+        return taken_s
+
+    def query_s(self) -> float:
+        start_s = time.perf_counter()
+        self.send("query", "SELECT (SUM(?level) AS ?sum) { ?lamp <x:level> ?level }")
+        answer = self.reply()
+        taken_s = time.perf_counter() - start_s
+        assert int(json.loads(answer)["results"]["bindings"][0]["sum"]["value"]) == sum(self._levels)
+        return taken_s
+
+    def close(self) -> None:
+        self._socket.shutdown()
+        self._connection.close()
+
+    def _triples(self, lamps: range) -> str:
+        return " ".join(f"<x:lamp{lamp}> <x:level> {self._levels[lamp]} ." for lamp in lamps)
+
+
+def notifications() -> Iterator[tuple[str, str]]:
+    """The cases take turns, so that a change in the machine's speed affects all alike."""
+    draw = random.Random(1)
+    with ExitStack() as stack:
+        clients = {}
+        for name, command in _BROKERS.items():
+            for count in 1, _LAMPS:
+                client = stack.enter_context(closing(_Client(stack.enter_context(served(*command)).url)))
+                client.subscribe(count)
+                clients[name, count] = client
+        samples_s: dict[tuple[str, int], list[float]] = {case: [] for case in clients}
+        for _ in range(10):
+            for (name, count), client in clients.items():
+                samples_s[name, count] += [
+                    client.notification_s(draw.randrange(count)) for _ in range(_SAMPLES // 10)
+                ]
+    ms = {case: median(samples) * 1000 for case, samples in samples_s.items()}
+    for name in _BROKERS:
+        yield (
+            f"Update to notification, {name}: 1 and 1,000 subscriptions",
+            f"{ms[name, 1]:.2f} and {ms[name, _LAMPS]:.2f} ms",
+        )
+    yield "MAZ with 1,000 over MAZ with 1 (target: at most 2)", f"{ms['MAZ', _LAMPS] / ms['MAZ', 1]:.2f}"
+    yield (
+        "Baseline over MAZ, with 1,000 (target: at least 20)",
+        f"{ms['baseline', _LAMPS] / ms['MAZ', _LAMPS]:.1f}",
+    )
+
+
+def overwrites() -> Iterator[tuple[str, str]]:
+    """Each figure is a median over the last 5,000 overwrites, which span several renewals of the store."""
+    for name, command in _BROKERS.items():
+        with served(*command) as server, closing(_Client(server.url)) as client:
+            samples: dict[int, list[tuple[float, float]]] = {_FIRST_OVERWRITES: [], _ALL_OVERWRITES: []}
+            for done in range(0, _ALL_OVERWRITES, _BATCH):
+                client.overwrite(range(done % _LAMPS, done % _LAMPS + _BATCH))
+                client.reply()
+                for mark, taken in samples.items():
+                    if mark - 5000 <= done < mark:
+                        taken.append((client.query_s() * 1000, server.memory_mb()))
+        for column, (what, unit) in enumerate([("Query time", "ms"), ("Memory", "MB")]):
+            first, last = (median(sample[column] for sample in taken) for taken in samples.values())
+            yield (
+                f"{what}, {name}: after 100,000 and 1,000,000 overwrites",
+                f"{first:.3g} and {last:.3g} {unit} ({last / first - 1:+.0%})",
+            )

@@ -1,0 +1,99 @@
+"""Reading RDF and XML documents that clients send. None can open a connection or expand an entity."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from email.parser import BytesParser
+from typing import NoReturn
+from xml.parsers import expat
+
+import pyoxigraph as ox
+
+from sib.cache import Cache, as_text, graph_node
+from sib.errors import RequestError
+from sib.footprint import DEFAULT_GRAPH, EVERYTHING, Footprint
+from sib.limits import Limits
+from sib.offline import BASE_IRI
+from sib.quads import Change, graph_marker
+
+RDF_XML = "application/rdf+xml"
+GRAPH_TYPES = ("text/turtle", "application/n-triples", RDF_XML, "application/ld+json")
+
+
+def check_xml(document: bytes) -> None:
+    """Raises SyntaxError unless the XML is well-formed and has no DOCTYPE, where entities are declared."""
+
+    def refuse(*doctype: object) -> NoReturn:
+        raise SyntaxError("XML with a DOCTYPE is refused, because the broker expands no entities")
+
+    parser = expat.ParserCreate()
+    parser.StartDoctypeDeclHandler = refuse
+    try:
+        parser.Parse(document, True)
+    except (expat.ExpatError, ValueError, LookupError) as error:
+        raise SyntaxError(f"the XML is malformed: {error}") from None
+
+
+def read_triples(document: bytes, media_type: str, base_iri: str = BASE_IRI) -> Iterator[ox.Quad]:
+    """The triples of a document, with new blank nodes. Raises SyntaxError."""
+    if media_type not in GRAPH_TYPES:
+        raise RequestError(
+            415, "unsupported_media_type", f"Content-Type must be one of {', '.join(GRAPH_TYPES)}"
+        )
+    if media_type == RDF_XML:
+        check_xml(document)
+    return ox.parse(
+        document.removeprefix(b"\xef\xbb\xbf"),
+        ox.RdfFormat.from_media_type(media_type),
+        base_iri=base_iri,
+        without_named_graphs=True,
+        rename_blank_nodes=True,
+    )
+
+
+@dataclass(frozen=True)
+class Upload:
+    """An update that adds a document, or the parts of a form, to a graph, or replaces the graph with them."""
+
+    graph: str
+    content_type: str
+    body: bytes
+    replace: bool
+
+    def reads(self) -> Footprint:
+        return EVERYTHING if self.replace else ()
+
+    def run(self, cache: Cache, limits: Limits) -> Change:
+        is_named = self.graph != DEFAULT_GRAPH
+        graph = graph_node(self.graph) if is_named else ox.DefaultGraph()
+        # Going through a store gives each literal the spelling that the cache will hold.
+        new = ox.Store()
+        for media_type, document in self._documents():
+            triples = read_triples(document, media_type, self.graph[1:-1] or BASE_IRI)
+            new.extend(ox.Quad(quad.subject, quad.predicate, quad.object, graph) for quad in triples)
+        if len(new) > limits.update_quads:
+            raise RequestError(
+                413, "result_too_large", f"the document has over {limits.update_quads} triples"
+            )
+        old = cache.store.quads_for_pattern(None, None, None, graph) if self.replace else ()
+        change = dict.fromkeys(map(as_text, old), False) | dict.fromkeys(map(as_text, new), True)
+        return {graph_marker(self.graph): True} | change if is_named else change
+
+    def _documents(self) -> list[tuple[str, bytes]]:
+        media_type = self.content_type.partition(";")[0].strip().lower()
+        if media_type != "multipart/form-data":
+            return [(media_type, self.body)]
+        form = BytesParser().parsebytes(f"Content-Type: {self.content_type}\r\n\r\n".encode() + self.body)
+        if form.defects:
+            raise RequestError(400, "bad_request", "the form is malformed or cut short")
+        parts = ((part, part.get_payload(decode=True)) for part in form.walk())
+        return [
+            (_type_of(part.get_content_type(), part.get_filename("")), body)
+            for part, body in parts
+            if isinstance(body, bytes)
+        ]
+
+
+def _type_of(declared: str, file_name: str) -> str:
+    """Browsers and curl do not know the types of RDF files, so the file's name may have to tell."""
+    by_name = ox.RdfFormat.from_extension(file_name.rpartition(".")[2])
+    return by_name.media_type if by_name and declared not in GRAPH_TYPES else declared

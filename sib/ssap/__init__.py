@@ -1,0 +1,1 @@
+"""The Smart Space Access Protocol of Smart-M3."""
