@@ -12,9 +12,13 @@ import websocket
 
 from benchmarks.processes import served
 
-_BROKERS = {"MAZ": ("maz", "sib", "--port=0"), "baseline": ("benchmarks.rerun_broker",)}
+_BROKERS = {
+    "MAZ": ("maz", "sib", "--port=0"),
+    "baseline": ("benchmarks.rerun_broker", "sib", "--port=0"),
+    "bare baseline": ("benchmarks.bare_broker",),
+}
 _LAMPS = 1000
-_SAMPLES = 500
+_SAMPLES = 200
 _BATCH = 100
 _FIRST_OVERWRITES, _ALL_OVERWRITES = 100_000, 1_000_000
 
@@ -61,6 +65,9 @@ class _Client:
         (row,) = json.loads(news)["notification"]["addedResults"]["results"]["bindings"]
         assert int(row["level"]["value"]) == self._levels[lamp]
         self.reply()
+        # A query waits its turn, so the next sample does not start behind this one's other subscriptions.
+        self.send("query", "ASK {}")
+        self.reply()
         return taken_s
 
     def query_s(self) -> float:
@@ -102,16 +109,14 @@ def notifications() -> Iterator[tuple[str, str]]:
             f"{ms[name, 1]:.2f} and {ms[name, _LAMPS]:.2f} ms",
         )
     yield "MAZ with 1,000 over MAZ with 1 (target: at most 2)", f"{ms['MAZ', _LAMPS] / ms['MAZ', 1]:.2f}"
-    yield (
-        "Baseline over MAZ, with 1,000 (target: at least 20)",
-        f"{ms['baseline', _LAMPS] / ms['MAZ', _LAMPS]:.1f}",
-    )
+    for name, target in ("baseline", " (target: at least 20)"), ("bare baseline", ""):
+        yield f"The {name} over MAZ, with 1,000{target}", f"{ms[name, _LAMPS] / ms['MAZ', _LAMPS]:.1f}"
 
 
 def overwrites() -> Iterator[tuple[str, str]]:
     """Each figure is a median over the last 5,000 overwrites, which span several renewals of the store."""
-    for name, command in _BROKERS.items():
-        with served(*command) as server, closing(_Client(server.url)) as client:
+    for name in "MAZ", "bare baseline":
+        with served(*_BROKERS[name]) as server, closing(_Client(server.url)) as client:
             samples: dict[int, list[tuple[float, float]]] = {_FIRST_OVERWRITES: [], _ALL_OVERWRITES: []}
             for done in range(0, _ALL_OVERWRITES, _BATCH):
                 client.overwrite(range(done % _LAMPS, done % _LAMPS + _BATCH))

@@ -1,6 +1,5 @@
 """The `maz` command. Heavy modules are imported by the commands that need them, so `maz query` starts quickly."""
 
-import asyncio
 import importlib.metadata
 import importlib.util
 import io
@@ -12,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 from urllib.parse import quote
 
 import typer
+import uvloop
 from typer import Argument, Option
 
 from kps.client import SibError
@@ -107,7 +107,7 @@ def serve(
         if server.lan_url and server.token:
             print(f"Pairing link: {server.lan_url}/#token={quote(server.token, safe='')}", flush=True)
 
-    asyncio.run(LiveCity(server, keys, speed, gui).run(announce))
+    uvloop.run(LiveCity(server, keys, speed, gui).run(announce))
 
 
 @app.command()
@@ -129,7 +129,7 @@ def sib(
     endpoint = Endpoint(host, port, token, read_token, origins, tls_cert, tls_key, ssap_port, ssap_host)
     server = _server(endpoint, limit, data)
     _announce(server, "The broker is")
-    asyncio.run(server.run())
+    uvloop.run(server.run())
 
 
 @app.command()

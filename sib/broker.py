@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Literal
 
-from sib.engine import RESULTS_TSV, Answer, Job, Query
+from sib.cache import Cache
+from sib.engine import RESULTS_TSV, Answer, Job, Query, Update, run_job
 from sib.errors import RequestError
 from sib.journal import Journal
 from sib.limits import Limits
@@ -35,6 +36,7 @@ class Broker:
         self.review: Callable[[Change, bool], None] = lambda effect, trusted: None
         self.subscriptions: set[Subscription] = set()
         self._journal = journal
+        self._nothing = Cache()
         for quad in journal.quads() if journal else ():
             self.root.quads.add(quad)
         self._engines = engines
@@ -102,14 +104,18 @@ class Broker:
         Updates are serialisable. A trusted update never fails by conflict: once overtaken, it makes all
         other work wait for it.
         """
-        footprint = update.reads()
+        harmless = isinstance(update, Update) and update.is_harmless()
+        footprint = () if harmless else update.reads()
 
         async def attempt(engine: EngineHandle) -> Change | None:
             # Other updates overtake a slow one. If they change what it read, it starts again.
             reader = Reader(footprint)
             space.readers.add(reader)
             try:
-                change = await engine.run(space.catch_up(engine, footprint), update)
+                if harmless:
+                    change = run_job(update, self._nothing, self.limits)
+                else:
+                    change = await engine.run(space.catch_up(engine, footprint), update)
             finally:
                 space.readers.remove(reader)
             if footprint and reader.stale:

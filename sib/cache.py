@@ -34,6 +34,8 @@ class Cache:
         self._garbage_allowed = _MIN_GARBAGE_QUADS
 
     def apply(self, change: Change) -> None:
+        if not change:
+            return
         removed = [quad for quad, present in change.items() if not present and not is_graph_marker(quad)]
         added = [quad for quad, present in change.items() if present and not is_graph_marker(quad)]
         for quad in parse(removed):

@@ -35,7 +35,7 @@ class Child:
                 *(sys.executable, "-P", "-m", module, str(theirs.fileno())),
                 stdin=asyncio.subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
-                process_group=0,
+                preexec_fn=os.setpgrp,
             )
             on_failure.pop_all()
         return cls(process, *await asyncio.open_connection(sock=ours, limit=2**22))

@@ -22,6 +22,8 @@ RESULTS_JSON = "application/sparql-results+json"
 RESULTS_TSV = "text/tab-separated-values"
 TURTLE = "text/turtle"
 
+_HARMLESS_CHARS = 2000
+
 
 class Job(Protocol[T_co]):
     def reads(self) -> footprint.Footprint: ...
@@ -88,6 +90,10 @@ class Update(_Request):
     def reads(self) -> footprint.Footprint:
         return footprint.of_update(self.sparql, self._has_dataset)
 
+    def is_harmless(self) -> bool:
+        """Whether it is a little data and no pattern, which needs no store and cannot run away or crash."""
+        return len(self.sparql) < _HARMLESS_CHARS and "where" not in self.sparql.lower() and not self.reads()
+
     def run(self, cache: Cache, limits: Limits) -> Change:
         self._check_nesting(limits)
         return plan(cache, self.sparql, self._dataset(), limits.update_quads)
@@ -101,20 +107,23 @@ class Engine:
     def catch_up(self, missing: CatchUp) -> None:
         if missing.from_empty:
             self._caches[missing.space] = Cache()
-        if missing.change:
-            self._caches[missing.space].apply(missing.change)
-            self._caches[missing.space].reclaim()
+        self._caches[missing.space].apply(missing.change)
+        self._caches[missing.space].reclaim()
 
     def run(self, space: str, job: Job[T]) -> T:
-        """Raises RequestError if the job is at fault; the engine stays usable."""
-        try:
-            return job.run(self._caches[space], self._limits)
-        except RequestError:
-            raise
-        except SyntaxError as error:
-            raise RequestError(400, "syntax_error", _shorten(error.msg)) from None
-        except (ValueError, RuntimeError, OSError) as error:
-            raise RequestError(400, "evaluation_failed", _shorten(str(error))) from None
+        return run_job(job, self._caches[space], self._limits)
+
+
+def run_job(job: Job[T], cache: Cache, limits: Limits) -> T:
+    """Raises RequestError if the job is at fault; the cache stays usable."""
+    try:
+        return job.run(cache, limits)
+    except RequestError:
+        raise
+    except SyntaxError as error:
+        raise RequestError(400, "syntax_error", _shorten(error.msg)) from None
+    except (ValueError, RuntimeError, OSError) as error:
+        raise RequestError(400, "evaluation_failed", _shorten(str(error))) from None
 
 
 def _variables(select: str) -> list[str]:

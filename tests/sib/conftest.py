@@ -9,6 +9,7 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 
 import pytest
+import uvloop
 from websockets.sync.client import connect
 
 from sib.endpoint import Endpoint
@@ -63,7 +64,7 @@ class Running:
         self.server = server
         self.address = server.url.partition("://")[2]
         self._sockets = ExitStack()
-        self._loop = asyncio.new_event_loop()
+        self._loop = uvloop.new_event_loop()
         self.thread = threading.Thread(target=self._loop.run_until_complete, args=[server.run()], daemon=True)
         self.thread.start()
 

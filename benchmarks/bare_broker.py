@@ -1,0 +1,61 @@
+"""The least that SEPA's method can cost: one pyoxigraph store in the server's own process.
+
+It has the real broker's web stack and wire format, and none of its checks or child processes.
+"""
+
+import json
+
+import pyoxigraph as ox
+import uvicorn
+from fastapi import FastAPI, Request, Response, WebSocket
+
+from sib.endpoint import listen
+from sib.watch import Rows
+
+app = FastAPI()
+store = ox.Store()
+results: dict[tuple[WebSocket, str], Rows | None] = {}
+
+
+def run(sparql: str, format: ox.QueryResultsFormat) -> bytes:
+    solutions = store.query(sparql)
+    assert isinstance(solutions, ox.QuerySolutions)
+    return solutions.serialize(format=format) or b""
+
+
+async def notify(socket: WebSocket, sparql: str) -> None:
+    old, new = results[socket, sparql], Rows(run(sparql, ox.QueryResultsFormat.TSV))
+    if old is None or old.lines != new.lines:
+        results[socket, sparql] = new
+        news = f'"addedResults":{new.without(old)},"removedResults":{(old or new).without(new)}'
+        await socket.send_text(f'{{"notification":{{{news}}}}}')
+
+
+@app.post("/query")
+async def query(request: Request) -> Response:
+    return Response(run((await request.body()).decode(), ox.QueryResultsFormat.JSON))
+
+
+@app.post("/update")
+async def update(request: Request) -> Response:
+    store.update((await request.body()).decode())
+    for socket, sparql in list(results):
+        await notify(socket, sparql)
+    return Response()
+
+
+@app.websocket("/subscribe")
+async def subscribe(socket: WebSocket) -> None:
+    await socket.accept()
+    async for text in socket.iter_text():
+        sparql = json.loads(text)["subscribe"]["sparql"]
+        results[socket, sparql] = None
+        await notify(socket, sparql)
+
+
+if __name__ == "__main__":
+    listener = listen("127.0.0.1", 0)
+    print(f"http://127.0.0.1:{listener.getsockname()[1]}", flush=True)
+    uvicorn.Server(uvicorn.Config(app, loop="uvloop", log_level="error", ws_per_message_deflate=False)).run(
+        [listener]
+    )
