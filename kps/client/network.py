@@ -58,11 +58,18 @@ class Network:
 
     def post(self, operation: str, sparql: str, accept: str) -> bytes:
         """Sends a "query" or an "update". It is never repeated: a lost answer may be to a done update."""
-        headers = self._headers | {"Content-Type": f"application/sparql-{operation}", "Accept": accept}
+        headers = {"Content-Type": f"application/sparql-{operation}", "Accept": accept}
+        return self._request("POST", operation, sparql.encode(), headers)
+
+    def get(self, route: str) -> bytes:
+        """The body of another route of the server, such as "health"."""
+        return self._request("GET", route, None, {})
+
+    def _request(self, method: str, route: str, content: bytes | None, headers: dict[str, str]) -> bytes:
         try:
             with closing(http.client.HTTPConnection(*self._address)) as connection:
                 connection.sock = self._connect()
-                connection.request("POST", f"{self._path}/{operation}", sparql.encode(), headers)
+                connection.request(method, f"{self._path}/{route}", content, self._headers | headers)
                 response = connection.getresponse()
                 body = response.read()
         except (OSError, http.client.HTTPException) as error:

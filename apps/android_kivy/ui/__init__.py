@@ -1,0 +1,1 @@
+"""The screens. Only this package uses Kivy, and importing its modules opens a window."""

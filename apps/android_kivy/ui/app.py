@@ -1,0 +1,136 @@
+"""The window: which screen it shows, what lies over it, and the phone's life cycle.
+
+No other thread touches a widget. Ten times a second, the screen in sight reads the driver's state.
+"""
+
+from pathlib import Path
+
+from kivy.app import App
+from kivy.clock import Clock
+from kivy.core.window import Window
+from kivy.metrics import dp
+from kivy.uix.floatlayout import FloatLayout
+
+from apps.android_kivy import wording
+from apps.android_kivy.driver import Driver, Stage
+from apps.android_kivy.memory import Memory
+from apps.android_kivy.pairing import Pairing
+from apps.android_kivy.ui import theme
+from apps.android_kivy.ui.cockpit import Cockpit
+from apps.android_kivy.ui.connect_page import ConnectPage
+from apps.android_kivy.ui.controls import DANGER, IconButton, Sheet
+from apps.android_kivy.ui.garage_page import GaragePage
+from apps.android_kivy.ui.layout import Column, Note, Pill, Row, Text
+from apps.android_kivy.ui.page import Page
+from apps.android_kivy.ui.tile_sheet import TileSheet
+from apps.android_kivy.ui.toasts import Toasts
+
+_REFRESH_S = 0.1
+_HAND_BACK_S = 3
+_BACK_KEY = 27
+
+
+class PhoneApp(App):
+    title = "MAZ"
+    use_kivy_settings = False
+
+    def __init__(self, memory: Memory, pairing: Pairing | None, tile_cache: Path) -> None:
+        super().__init__()
+        self._memory = memory
+        self._tile_cache = tile_cache
+        self._pairing, self._driver_id = pairing or Pairing(""), memory.now.driver_id
+        self._driver = Driver(pairing, memory, self._driver_id) if pairing else None
+        self._shown: object = None
+
+    def build(self) -> FloatLayout:
+        Window.clearcolor, Window.softinput_mode = theme.GROUND, "below_target"
+        Window.bind(on_keyboard=self._on_key)
+        self._name = Text("", 22, bold=True)
+        self._time = Text("", 15, theme.MUTED, halign="right", size_hint_x=None, width=dp(56))
+        self._busy = Pill(pos_hint={"center_x": 0.5})
+        menu = IconButton("more", self._open_menu, theme.GROUND)
+        self._header = Row(self._name, self._time, menu, pad=(16, 0, 4, 0), height_dp=60)
+        self._offline = Note(theme.AMBER)
+        self._banner, self._body, self._toasts = Column(), Column(grow=True), Toasts()
+        self._floating = Column(pos_hint={"x": 0, "y": 0.2})
+        self._top, root = Column(), FloatLayout()
+        for layer in (Column(self._top, self._body, grow=True), self._floating, self._toasts):
+            root.add_widget(layer)
+        self._banner.padding = [dp(16), 0, dp(16), dp(10)]
+        self._banner.hold(self._offline)
+        self._refresh()
+        Clock.schedule_interval(self._refresh, _REFRESH_S)
+        return root
+
+    def open_settings(self, *event: object) -> None:
+        """Kivy would open its own settings at F1 and at Android's menu key."""
+
+    def on_pause(self) -> bool:
+        if self._driver:
+            self._driver.link.pause()
+        return True
+
+    def on_resume(self) -> None:
+        if self._driver:
+            self._driver.link.resume()
+
+    def on_stop(self) -> None:
+        if self._driver:
+            self._driver.close(_HAND_BACK_S)
+
+    def _refresh(self, elapsed_s: float = 0) -> None:
+        driver = self._driver
+        stage = driver.stage if driver else Stage.CONNECTING
+        shown = driver, stage, driver.car.now.id if driver and stage is Stage.DRIVING else None
+        if shown != self._shown:
+            self._shown, self._page = shown, self._new_page(stage)
+            Window.release_all_keyboards()
+            for sheet in [child for child in Window.children if isinstance(child, Sheet)]:
+                sheet.dismiss(animation=False)
+        self._page.refresh()
+        self._body.hold(self._page)
+        while driver and driver.notices:
+            self._toasts.show(driver.notices.popleft())
+        if driver is None or stage is Stage.CONNECTING:
+            self._top.hold()
+            self._floating.hold()
+            return
+        link = driver.link
+        self._name.text = driver.car.now.identifier if stage is Stage.DRIVING else "Choose a car"
+        self._time.text = wording.time_of_day(driver.city.now_ms)
+        self._offline.saying(
+            f"Reconnecting… {wording.sentence(link.problem) if link.problem else ''}".strip()
+        )
+        self._top.hold(self._header, None if link.is_online else self._banner)
+        if busy_with := link.busy_with:
+            self._busy.show(f"{busy_with}…", theme.INK)
+        self._floating.hold(self._busy if busy_with else None)
+
+    def _new_page(self, stage: Stage) -> Page:
+        if self._driver is None or stage is Stage.CONNECTING:
+            return ConnectPage(self._driver, self._pairing, self._driver_id, self._connect)
+        if stage is Stage.CHOOSING:
+            return GaragePage(self._driver)
+        return Cockpit(self._driver, self._memory, self._tile_cache)
+
+    def _connect(self, pairing: Pairing, driver_id: str) -> None:
+        self._disconnect()
+        self._pairing, self._driver_id = pairing, driver_id
+        self._driver = Driver(pairing, self._memory, driver_id)
+
+    def _disconnect(self) -> None:
+        if self._driver:
+            self._driver.close()
+        self._driver = None
+
+    def _open_menu(self) -> None:
+        if (driver := self._driver) is None:
+            return
+        menu = Sheet("Settings", Text(driver.link.pairing.url, 14, theme.MUTED))
+        if driver.stage is Stage.DRIVING and driver.city.is_simulated:
+            menu.offer("Change car", driver.change_car)
+        menu.offer("Map tiles", lambda: TileSheet(self._memory).open())
+        menu.offer("Disconnect", self._disconnect, DANGER).open()
+
+    def _on_key(self, window: object, key: int, *details: object) -> bool:
+        return key == _BACK_KEY and self._page.go_back()

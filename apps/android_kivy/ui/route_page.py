@@ -1,0 +1,115 @@
+"""The route's heights, and the charge along it."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+from kivy.graphics import Color, Mesh, Rectangle
+from kivy.metrics import dp
+
+from apps.android_kivy import outlook, wording
+from apps.android_kivy.city import Charger
+from apps.android_kivy.driver import Driver
+from apps.android_kivy.forecast import Forecast
+from apps.android_kivy.ui import theme
+from apps.android_kivy.ui.controls import Empty, TextButton
+from apps.android_kivy.ui.drawing import Drawing, lettering, write
+from apps.android_kivy.ui.layout import Card, Column, Figure, Row, Scroll, Text
+from apps.android_kivy.ui.page import Page, Tabs
+from apps.android_kivy.ui.theme import Colour
+from apps.android_kivy.viewport import Point
+
+_MOST_POINTS = 400
+
+
+class _Chart(Drawing):
+    """A value over distance. The axis spans at least `least_span`, so that a ripple does not look like a hill."""
+
+    def __init__(
+        self, unit: str, least_span: int, limits: tuple[float, float] = (-math.inf, math.inf)
+    ) -> None:
+        super().__init__(2.5, size_hint_y=None, height=dp(142))
+        self._unit, self._least_span, self._limits = unit, least_span, limits
+
+    def draw(self, values: Sequence[Point], colour: Colour) -> None:
+        step, (floor, ceiling) = self._least_span / 2, self._limits
+        low = max(floor, math.floor(min(value for _, value in values) / step) * step)
+        span = (
+            max(1, math.ceil((max(value for _, value in values) - low) / self._least_span)) * self._least_span
+        )
+        low = min(low, ceiling - span)
+        left, bottom, length_m = self.x + dp(42), self.y + dp(22), values[-1][0]
+        width, height = self.right - left - dp(2), self.top - bottom - dp(10)
+        thinned = [*values[: -1 : 1 + len(values) // _MOST_POINTS], values[-1]]
+        line = [
+            (left + width * along_m / length_m, bottom + height * (value - low) / span)
+            for along_m, value in thinned
+        ]
+        for share in (0, 0.5, 1):
+            y = round(bottom + height * share)
+            Color(*theme.RAISED)
+            Rectangle(pos=(left, y), size=(width, dp(1)))
+            write(lettering(f"{low + span * share:.0f}{self._unit}", 11), (left - dp(8), y), theme.MUTED, 1)
+            distance = lettering(wording.distance(length_m * share) if share else "Now", 11)
+            write(distance, (left + width * share, self.y + dp(6)), theme.MUTED, share)
+        Color(*colour[:3], 0.16)
+        area = list(itertools.chain.from_iterable((x, bottom, 0, 0, x, y, 0, 0) for x, y in line))
+        Mesh(vertices=area, indices=list(range(2 * len(line))), mode="triangle_strip")
+        self.stroke.add(colour, line)
+
+
+class RoutePage(Page):
+    def __init__(self, driver: Driver, tabs: Tabs) -> None:
+        super().__init__()
+        self._driver = driver
+        self._suggested: Charger | None = None
+        self._distance, self._climb, self._arrival = map(Figure, ("To go", "Climb", "At arrival"))
+        self._socs, self._heights = _Chart("%", 4, (0, 100)), _Chart(" m", 20)
+        self._figures = Card(Row(self._distance, self._climb, self._arrival))
+        self._charts = (
+            Card(Text("Predicted charge", 15, bold=True), self._socs),
+            Card(Text("Height profile", 15, bold=True), self._heights),
+        )
+        self._title, self._detail = Text("", 16, theme.AMBER, bold=True), Text("", 14, lines=3)
+        self._station, self._about = Text("", 15, bold=True), Text("", 13, theme.MUTED, lines=2)
+        book = TextButton(
+            "Book this station", lambda: tabs.start_booking(self._suggested), (theme.AMBER, theme.GROUND)
+        )
+        self._suggestion = Column(
+            self._station, self._about, Column(book, pad=(0, 6, 0, 0)), gap=4, pad=(0, 8, 0, 0)
+        )
+        self._warning = Card(colour=theme.tint(theme.AMBER, 0.12))
+        self._cards = Column(gap=12, pad=(16, 0, 16, 12))
+        self._scroll = Scroll(self._cards)
+        self._nothing = Empty("hills", TextButton("Choose a destination", lambda: tabs.open_tab("Map")))
+
+    def refresh(self) -> None:
+        if (ahead := self._driver.forecast) is None:
+            self.hold(
+                self._nothing.saying("No route", "A route shows its hills here, and the charge along it.")
+            )
+            return
+        colour = theme.of_charge(ahead.arrival_soc)
+        self._distance.value.text = wording.distance(ahead.length_m)
+        self._climb.value.text = f"{ahead.climb_m:.0f} m"
+        self._arrival.value.text, self._arrival.value.color = wording.percent(ahead.arrival_soc), colour
+        along_m = [point.along_m for point in ahead.waypoints]
+        left_socs = itertools.accumulate(ahead.socs, lambda before, soc: max(0, soc) if before > 0 else 0)
+        self._socs.show([(m, 100 * soc) for m, soc in zip(along_m, left_socs, strict=True)], colour)
+        self._heights.show([(point.along_m, point.height_m) for point in ahead.waypoints], theme.BLUE)
+        self._cards.hold(self._figures, self._warn(ahead), *self._charts)
+        self.hold(self._scroll)
+
+    def _warn(self, ahead: Forecast) -> Card | None:
+        if (shortfall := outlook.shortfall(self._driver)) is None:
+            return None
+        self._title.text, self._detail.text = shortfall.title, shortfall.detail
+        self._suggested = charger = ahead.suggest(self._driver.city.chargers.values())
+        if charger:
+            car = self._driver.car.now
+            role = "Suggested" if ahead.is_within_reach(charger) else "Nearest, but may be too far"
+            away = wording.distance(charger.distance_m(car.lat, car.lon))
+            self._station.text = charger.name
+            self._about.text = f"{role} · {away} away · {wording.availability(charger)}"
+        self._warning.hold(self._title, self._detail, self._suggestion if charger else None)
+        return self._warning
