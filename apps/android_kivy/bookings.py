@@ -17,6 +17,8 @@ _SEARCH_M = 50_000
 _CROW_SPEED_MPS = 8.0
 # Above this state of charge, a typical battery charges half as fast on average.
 _TAPER_SOC = 0.8
+# These need no explaining. Any other reason is passed on to the driver.
+_EXPECTED_ENDINGS = "it has the energy that it came for", "its user stopped the charge"
 
 
 @dataclass(frozen=True)
@@ -144,7 +146,10 @@ class Bookings:
         charged_kwh, evse = slot.charged_kwh or 0, self._city.evses.get(slot.evse)
         cost = f" for {wording.money(charged_kwh * evse.price_per_kwh)}" if evse else ""
         receipt = f"charged {wording.energy(charged_kwh)} at {station}{cost}"
-        self._notices.tell(f"{receipt}. The car unplugged because {reason}", Tone.RECEIPT)
+        if reason in _EXPECTED_ENDINGS:
+            self._notices.tell(receipt, Tone.RECEIPT)
+        else:
+            self._notices.tell(f"{receipt}. The charge has ended: {reason}", Tone.LASTING)
 
     def _report_loss(self, id: str, station: str) -> None:
         if id in self._cancelled:

@@ -73,6 +73,7 @@ class City:
             plugs=len(station.evses),
             free=status.free_evses if status else None,
             queue=status.queue_length if status else 0,
+            in_service=station.in_service,
             power_kw=max((evse.max_power_kw for evse in evses), default=0),
             price_per_kwh=min((evse.price_per_kwh for evse in evses), default=0),
         )

@@ -12,7 +12,7 @@ from apps.android_kivy.memory import Memory
 from apps.android_kivy.notices import Notices, Tone
 from apps.android_kivy.pairing import Pairing
 from apps.android_kivy.streets import StreetSupply
-from kps.client import KP, Refused
+from kps.client import KP, Refused, SibError
 from kps.client.network import Network
 from ontology import ChargeOption, Iri, Person, Reservation, Vehicle
 
@@ -67,7 +67,7 @@ class Driver:
             except TimeoutError:
                 # The claim is in the broker and may yet be granted, so the car must not be left behind.
                 self.notices.tell(f"the city has yet to hand over {identifier}", Tone.BAD)
-            except Refused as refusal:
+            except (Refused, SibError) as refusal:
                 car.close()
                 raise Refused(f"cannot take {identifier}: {refusal}") from None
             self._drive(car)

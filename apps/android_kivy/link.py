@@ -158,4 +158,4 @@ def _status(error: Exception) -> int | None:
 def _cause(error: Exception) -> str:
     if not isinstance(error, OSError | ValueError | Refused | Unwelcome):
         _log.error("The link to the city failed", exc_info=error)
-    return str(error) or type(error).__name__
+    return str(error).replace("the SIB at", "the city at") or type(error).__name__

@@ -1,5 +1,6 @@
 """Starts the phone app, on a phone or in a desktop window."""
 
+import logging
 import os
 import sys
 from pathlib import Path
@@ -30,7 +31,9 @@ def main(sib: str | None, token: str | None) -> None:
 
         # Python cannot read Android's own list of certificate authorities.
         os.environ.setdefault("SSL_CERT_FILE", certifi.where())
-    _open_window(is_phone=bool(android))
+    elif sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
+        _fail("the phone app needs a desktop to open its window on, but DISPLAY is not set")
+    _open_window()
     from apps.android_kivy.ui.app import PhoneApp
 
     PhoneApp(memory, pairing, _folder(android, "XDG_CACHE_HOME", ".cache") / "tiles").run()
@@ -40,19 +43,17 @@ def _folder(android: str | None, variable: str, default: str) -> Path:
     return Path(android or os.environ.get(variable) or Path.home() / default) / "maz"
 
 
-def _open_window(is_phone: bool) -> None:
+def _open_window() -> None:
     """Kivy reads its settings when it is imported, and would take over the command line and the log."""
-    if sys.platform == "linux" and not (
-        is_phone or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
-    ):
-        _fail("the phone app needs a desktop to open its window on, but DISPLAY is not set")
     os.environ.update(KIVY_NO_ARGS="1", KIVY_NO_CONFIG="1", KIVY_NO_FILELOG="1", KIVY_LOG_MODE="PYTHON")
+    logging.getLogger("kivy").addFilter(lambda record: record.levelno >= logging.WARNING)
     from kivy.config import Config
+    from kivy.utils import platform
 
     Config.set("kivy", "exit_on_escape", 0)
     # Everything is drawn with smooth edges already.
     Config.set("graphics", "multisamples", 0)
-    if not is_phone:
+    if platform != "android":
         Config.set("graphics", "width", _PHONE_DP[0])
         Config.set("graphics", "height", _PHONE_DP[1])
         Config.set("input", "mouse", "mouse,disable_multitouch")

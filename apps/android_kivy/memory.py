@@ -19,7 +19,7 @@ class Remembered:
     url: str = ""
     token: str = ""
     # Who this phone is in a simulated city, and the identifier of its owner in a real one.
-    user: str = field(default_factory=new_iri)
+    user: str = field(default_factory=lambda: str(new_iri()))
     driver_id: str = ""
     car: str = ""
     # The station of each open booking, so that one that ends while the app is closed can be reported.

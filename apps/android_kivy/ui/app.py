@@ -20,7 +20,7 @@ from apps.android_kivy.ui.cockpit import Cockpit
 from apps.android_kivy.ui.connect_page import ConnectPage
 from apps.android_kivy.ui.controls import DANGER, IconButton, Sheet
 from apps.android_kivy.ui.garage_page import GaragePage
-from apps.android_kivy.ui.layout import Column, Note, Pill, Row, Text
+from apps.android_kivy.ui.layout import Backdrop, Column, Pill, Row, Text
 from apps.android_kivy.ui.page import Page
 from apps.android_kivy.ui.tile_sheet import TileSheet
 from apps.android_kivy.ui.toasts import Toasts
@@ -42,7 +42,7 @@ class PhoneApp(App):
         self._driver = Driver(pairing, memory, self._driver_id) if pairing else None
         self._shown: object = None
 
-    def build(self) -> FloatLayout:
+    def build(self) -> Column:
         Window.clearcolor, Window.softinput_mode = theme.GROUND, "below_target"
         Window.bind(on_keyboard=self._on_key)
         self._name = Text("", 22, bold=True)
@@ -50,17 +50,17 @@ class PhoneApp(App):
         self._busy = Pill(pos_hint={"center_x": 0.5})
         menu = IconButton("more", self._open_menu, theme.GROUND)
         self._header = Row(self._name, self._time, menu, pad=(16, 0, 4, 0), height_dp=60)
-        self._offline = Note(theme.AMBER)
-        self._banner, self._body, self._toasts = Column(), Column(grow=True), Toasts()
-        self._floating = Column(pos_hint={"x": 0, "y": 0.2})
-        self._top, root = Column(), FloatLayout()
-        for layer in (Column(self._top, self._body, grow=True), self._floating, self._toasts):
-            root.add_widget(layer)
-        self._banner.padding = [dp(16), 0, dp(16), dp(10)]
-        self._banner.hold(self._offline)
+        self._cause = Text("", 12, theme.AMBER, lines=2)
+        self._offline = Column(Text("Reconnecting…", 14, theme.AMBER, bold=True), self._cause, pad=(16, 6))
+        Backdrop(self._offline, theme.tint(theme.AMBER), 0)
+        self._body, self._toasts = Column(grow=True, pos_hint={"x": 0, "y": 0}), Toasts()
+        self._floating = Column(pos_hint={"x": 0, "y": 0.22})
+        self._layers, self._screen = FloatLayout(), Column(grow=True)
+        for layer in (self._body, self._floating, self._toasts):
+            self._layers.add_widget(layer)
         self._refresh()
         Clock.schedule_interval(self._refresh, _REFRESH_S)
-        return root
+        return self._screen
 
     def open_settings(self, *event: object) -> None:
         """Kivy would open its own settings at F1 and at Android's menu key."""
@@ -74,9 +74,13 @@ class PhoneApp(App):
         if self._driver:
             self._driver.link.resume()
 
-    def on_stop(self) -> None:
-        if self._driver:
-            self._driver.close(_HAND_BACK_S)
+    def run(self) -> None:
+        """Hands the car back however it ends. Kivy's `on_stop` misses Ctrl-C."""
+        try:
+            super().run()
+        finally:
+            if self._driver:
+                self._driver.close(_HAND_BACK_S)
 
     def _refresh(self, elapsed_s: float = 0) -> None:
         driver = self._driver
@@ -88,22 +92,18 @@ class PhoneApp(App):
             for sheet in [child for child in Window.children if isinstance(child, Sheet)]:
                 sheet.dismiss(animation=False)
         self._page.refresh()
-        self._body.hold(self._page)
         while driver and driver.notices:
             self._toasts.show(driver.notices.popleft())
-        if driver is None or stage is Stage.CONNECTING:
-            self._top.hold()
-            self._floating.hold()
-            return
-        link = driver.link
-        self._name.text = driver.car.now.identifier if stage is Stage.DRIVING else "Choose a car"
-        self._time.text = wording.time_of_day(driver.city.now_ms)
-        self._offline.saying(
-            f"Reconnecting… {wording.sentence(link.problem) if link.problem else ''}".strip()
-        )
-        self._top.hold(self._header, None if link.is_online else self._banner)
-        if busy_with := link.busy_with:
+        link = driver.link if driver and stage is not Stage.CONNECTING else None
+        busy_with = link.busy_with if link else None
+        if driver and link:
+            self._name.text = driver.car.now.identifier if stage is Stage.DRIVING else "Choose a car"
+            self._time.text = wording.time_of_day(driver.city.now_ms)
+            self._cause.text = wording.sentence(link.problem or "these are the last known values")
+        if busy_with:
             self._busy.show(f"{busy_with}…", theme.INK)
+        self._screen.hold(self._offline if link and not link.is_online else None, self._layers)
+        self._body.hold(self._header if link else None, self._page)
         self._floating.hold(self._busy if busy_with else None)
 
     def _new_page(self, stage: Stage) -> Page:

@@ -102,7 +102,8 @@ class StepSlider(Drawing):
         knob = left + (right - left) * share, y
         self.stroke.add(theme.RAISED, [(left, y), (right, y)])
         self.stroke.add(theme.GREEN, [(left, y), knob])
-        disc(knob, 11, theme.INK)
+        with self.paint:
+            disc(knob, 11, theme.INK)
 
     def on_touch_down(self, touch: Any) -> bool:
         if touch.is_mouse_scrolling or not self.collide_point(*touch.pos):

@@ -1,12 +1,14 @@
 """Widgets that draw a value: icons, bars and the charge ring."""
 
+import math
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 from kivy.clock import Clock
 from kivy.core.text import Label as CoreLabel
-from kivy.graphics import Canvas, Color, Rectangle, SmoothEllipse
+from kivy.graphics import Canvas, Color, Rectangle
+from kivy.graphics.texture import Texture
 from kivy.metrics import dp, sp
 from kivy.uix.widget import Widget
 
@@ -40,7 +42,10 @@ _ICONS: dict[str, list[Sequence[Point]]] = {
 
 
 class Drawing(Widget):
-    """Calls `draw` before the next frame when its place, or what it is told to `show`, has changed."""
+    """Calls `draw` before the next frame when its place, or what it is told to `show`, has changed.
+
+    Lines go to `stroke` and the rest to `paint`. Kivy would give a line made inside `with paint` to both.
+    """
 
     def __init__(self, line_dp: float, **options: Any) -> None:
         super().__init__(**options)
@@ -60,8 +65,7 @@ class Drawing(Widget):
         self.paint.clear()
         self.stroke.clear()
         if self._shown is not None:
-            with self.paint:
-                self.draw(*self._shown)
+            self.draw(*self._shown)
 
 
 class Icon(Drawing):
@@ -103,7 +107,23 @@ class Ring(Drawing):
 def disc(centre: Point, radius_dp: float, colour: Colour) -> None:
     radius = dp(radius_dp)
     Color(*colour)
-    SmoothEllipse(pos=(centre[0] - radius, centre[1] - radius), size=(2 * radius, 2 * radius), segments=32)
+    Rectangle(
+        texture=_disc_texture(), pos=(centre[0] - radius, centre[1] - radius), size=(2 * radius, 2 * radius)
+    )
+
+
+@cache
+def _disc_texture() -> Any:
+    """Kivy's own ellipses are ragged when they are small."""
+    side, middle = 64, 31.5
+    cover = (31.5 - math.hypot(x - middle, y - middle) for x in range(side) for y in range(side))
+    pixels = b"".join(bytes([255, 255, 255, round(255 * max(0, min(1, share)))]) for share in cover)
+
+    def fill(texture: Any) -> None:
+        texture.blit_buffer(pixels, colorfmt="rgba")
+
+    # Kivy calls it again when a phone has dropped its textures during a pause.
+    return Texture.create(size=(side, side), mipmap=True, callback=fill)
 
 
 @lru_cache(maxsize=512)

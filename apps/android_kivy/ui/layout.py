@@ -40,7 +40,9 @@ class Backdrop:
         with widget.canvas.before:
             self._colour = Color(*colour)
             self._shape = SmoothRoundedRectangle(radius=[dp(radius_dp)])
-        widget.bind(pos=self._follow, size=self._follow)
+        # Unlike bind, fbind keeps this object alive for as long as the widget.
+        widget.fbind("pos", self._follow)
+        widget.fbind("size", self._follow)
         self._follow(widget)
 
     def fill(self, colour: Colour) -> None:

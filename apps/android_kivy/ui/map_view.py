@@ -203,7 +203,7 @@ class MapView(StencilView):
                 placed[sign.name] = at, half_px
                 PushMatrix()
                 Rotate(angle=sign.angle_deg, origin=at)
-                write(lettering(sign.name, 11), at, theme.MUTED)
+                write(lettering(sign.name, 11), (at[0], at[1] + dp(9)), theme.MUTED)
                 PopMatrix()
 
     def _draw_marks(self, route: Sequence[Point], chargers: Sequence[Charger]) -> None:

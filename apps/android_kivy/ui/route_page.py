@@ -28,7 +28,7 @@ class _Chart(Drawing):
     def __init__(
         self, unit: str, least_span: int, limits: tuple[float, float] = (-math.inf, math.inf)
     ) -> None:
-        super().__init__(2.5, size_hint_y=None, height=dp(142))
+        super().__init__(2.5, size_hint_y=None, height=dp(180))
         self._unit, self._least_span, self._limits = unit, least_span, limits
 
     def draw(self, values: Sequence[Point], colour: Colour) -> None:
@@ -45,16 +45,19 @@ class _Chart(Drawing):
             (left + width * along_m / length_m, bottom + height * (value - low) / span)
             for along_m, value in thinned
         ]
-        for share in (0, 0.5, 1):
-            y = round(bottom + height * share)
-            Color(*theme.RAISED)
-            Rectangle(pos=(left, y), size=(width, dp(1)))
-            write(lettering(f"{low + span * share:.0f}{self._unit}", 11), (left - dp(8), y), theme.MUTED, 1)
-            distance = lettering(wording.distance(length_m * share) if share else "Now", 11)
-            write(distance, (left + width * share, self.y + dp(6)), theme.MUTED, share)
-        Color(*colour[:3], 0.16)
-        area = list(itertools.chain.from_iterable((x, bottom, 0, 0, x, y, 0, 0) for x, y in line))
-        Mesh(vertices=area, indices=list(range(2 * len(line))), mode="triangle_strip")
+        with self.paint:
+            for share in (0, 0.5, 1):
+                y = round(bottom + height * share)
+                Color(*theme.RAISED)
+                Rectangle(pos=(left, y), size=(width, dp(1)))
+                write(
+                    lettering(f"{low + span * share:.0f}{self._unit}", 11), (left - dp(8), y), theme.MUTED, 1
+                )
+                distance = lettering(wording.distance(length_m * share) if share else "Now", 11)
+                write(distance, (left + width * share, self.y + dp(6)), theme.MUTED, share)
+            Color(*colour[:3], 0.16)
+            area = list(itertools.chain.from_iterable((x, bottom, 0, 0, x, y, 0, 0) for x, y in line))
+            Mesh(vertices=area, indices=list(range(2 * len(line))), mode="triangle_strip")
         self.stroke.add(colour, line)
 
 
@@ -65,10 +68,11 @@ class RoutePage(Page):
         self._suggested: Charger | None = None
         self._distance, self._climb, self._arrival = map(Figure, ("To go", "Climb", "At arrival"))
         self._socs, self._heights = _Chart("%", 4, (0, 100)), _Chart(" m", 20)
+        self._span = Text("", 13, theme.MUTED, halign="right")
         self._figures = Card(Row(self._distance, self._climb, self._arrival))
         self._charts = (
             Card(Text("Predicted charge", 15, bold=True), self._socs),
-            Card(Text("Height profile", 15, bold=True), self._heights),
+            Card(Row(Text("Height profile", 15, bold=True), self._span), self._heights),
         )
         self._title, self._detail = Text("", 16, theme.AMBER, bold=True), Text("", 14, lines=3)
         self._station, self._about = Text("", 15, bold=True), Text("", 13, theme.MUTED, lines=2)
@@ -97,6 +101,9 @@ class RoutePage(Page):
         left_socs = itertools.accumulate(ahead.socs, lambda before, soc: max(0, soc) if before > 0 else 0)
         self._socs.show([(m, 100 * soc) for m, soc in zip(along_m, left_socs, strict=True)], colour)
         self._heights.show([(point.along_m, point.height_m) for point in ahead.waypoints], theme.BLUE)
+        heights_m = [round(point.height_m) for point in ahead.waypoints]
+        low_m, high_m = min(heights_m), max(heights_m)
+        self._span.text = f"{low_m} to {high_m} m" if low_m < high_m else "Level all the way"
         self._cards.hold(self._figures, self._warn(ahead), *self._charts)
         self.hold(self._scroll)
 

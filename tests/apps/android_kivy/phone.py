@@ -89,14 +89,7 @@ class Phone:
         self._xdotool("mousemove", round(x), round(y), "click", 1)
 
     def drag(self, start, end):
-        self._xdotool(
-            "mousemove",
-            *start,
-            "mousedown",
-            1,
-            "mousemove",
-            *((a + b) // 2 for a, b in zip(start, end, strict=True)),
-        )
+        self._xdotool("mousemove", *start, "mousedown", 1)
         self._xdotool("mousemove", *end)
         self._xdotool("mouseup", 1)
 

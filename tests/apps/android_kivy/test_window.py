@@ -1,0 +1,228 @@
+"""The real window, touched through the X server, against a real `maz serve`."""
+
+import math
+import re
+
+import pytest
+
+from ontology import MAZ, ChargeOption, Pause, Reservation, Resume, SetSpeed, Station, TakeOutOfService
+from ontology.geodesy import distance_m
+from tests.apps.android_kivy.live_town import MARKET
+from tests.apps.android_kivy.phone import opened
+from tests.apps.android_kivy.tile_server import TILE_COLOUR, tile_server
+from tests.commands import eventually, maz
+from tests.town import lat_lon
+
+
+def book(phone):
+    phone.tap("Book")
+    phone.tap("Find slots")
+    phone.tap("Recommended")
+    phone.tap("Confirm booking")
+    phone.see(r"My bookings \(1\)")
+
+
+def number(text):
+    return float(re.search(r"[\d.]+", text)[0])
+
+
+def test_take_over_drive_book_and_charge(serve, screen, tmp_path):
+    town = serve()
+    town.command(Pause())
+    with opened(screen, tmp_path) as phone:
+        phone.tap("Connect")
+        phone.see("Enter the city's address.*")
+        phone.fill("http://192.*", town.url)
+        phone.tap("Connect")
+        phone.see(".*token.*")
+        phone.fill(re.escape(town.url), town.pairing_link)
+        phone.press("Return")
+
+        phone.tap("ev-2")
+        phone.see("Speed")
+        car = eventually(lambda: town.car("ev-2").controlled_by and town.car("ev-2"))
+        for shown in (
+            f"{car.soc:.0%}",
+            f"{car.range_m / 1000:.1f} km range",
+            f"{car.speed_mps * 3.6:.0f} km/h",
+            r"\+?[\d.]+ kW",
+            "Driving",
+        ):
+            phone.see(shown)
+
+        phone.tap("Map")
+        phone.see("© OpenStreetMap contributors")
+        phone.tap("<minus>")
+        goal = lat_lon(200, 300)
+        phone.tap_at(*phone.ask("locate", *goal))
+        phone.see("Column 200")
+        phone.tap("Drive here")
+        town.command(SetSpeed(speed=30))
+        town.command(Resume())
+        phone.see("Where to\\?")
+        car = town.car("ev-2")
+        assert car.state == MAZ.Parked
+        assert distance_m(car.lat, car.lon, *goal) < 25
+
+        town.command(Pause())
+        phone.tap("Book")
+        phone.tap("<Energy>", along=0.95)
+        energy_kwh = number(phone.see(r"[\d.]+ kWh · to (9\d|100)%"))
+        phone.tap("Cheapest")
+        phone.tap("Find slots")
+        phone.see("Recommended")
+        texts = phone.texts()
+        assert texts.index("Recommended") < texts.index("Harbour") < texts.index(MARKET)
+        assert {"Slot", "Distance", "Wait", f"€{energy_kwh * 0.2:.2f}", f"€{energy_kwh * 0.5:.2f}"} < set(
+            texts
+        )
+
+        town.book_all_day(town.kp.read(ChargeOption, rank=1)[0])
+        phone.tap("Harbour")
+        phone.tap("Confirm booking")
+        phone.see("Harbour was not booked: another driver has taken this slot.*")
+        assert "Harbour" not in phone.texts()
+        phone.tap(re.escape(MARKET))
+        phone.tap("Confirm booking")
+        phone.see("Cancel booking")
+
+        town.command(SetSpeed(speed=20))
+        town.command(Resume())
+        phone.see("Stop charging")
+        phone.until(lambda: number(phone.see("€.*")) >= 0.1)
+        town.command(Pause())
+        charged_kwh = town.car("ev-2").charged_kwh
+        phone.see(f"€{charged_kwh * 0.5:.2f}")
+        phone.see(f"{charged_kwh:.1f} of .* kWh added")
+        phone.tap("Stop charging")
+        phone.tap("Stop now")
+        phone.see(re.escape(f"Charged {charged_kwh:.1f} kWh at {MARKET} for €{charged_kwh * 0.5:.2f}."))
+        phone.see("Not charging")
+    assert not town.kp.ask("ASK { ?car maz:controlledBy ?user }")
+
+
+def test_silence_a_pause_a_restart_and_a_new_start_are_survived(serve, screen, tmp_path):
+    town = serve("--speed=0.1")
+    with opened(screen, tmp_path, "--sib", town.pairing_link) as phone:
+        phone.tap("ev-1")
+        phone.tap("Book")
+        with town.frozen():
+            phone.tap("Find slots")
+            phone.see("Looking for slots…|There is no connection.*")
+            phone.tap("Car")
+            phone.see("Speed")
+        phone.miss("Reconnecting…|Looking for slots…")
+        phone.tap("Book a charge")
+        phone.miss("Closing the offer…")
+        book(phone)
+
+        assert phone.ask("life_cycle", "on_pause") is True
+        phone.see("Reconnecting…")
+        [slot] = town.kp.read(Reservation)
+        [station] = [station for station in town.kp.read(Station) if slot.evse in station.evses]
+        town.command(TakeOutOfService(station=station.id))
+        phone.ask("life_cycle", "on_resume")
+        phone.tap(re.escape(f"Your booking at {station.name} has ended: the station is out of service."))
+        phone.miss("Booked .*")
+        phone.tap("Book a charge")
+        book(phone)
+
+        town.server.interrupt()
+        phone.see("Cannot reach the city .*refused.")
+        phone.tap("Cancel booking")
+        phone.tap("Yes, cancel it")
+        phone.see("There is no connection to the city.")
+        town = serve("--speed=0.1", port=town.port)
+        phone.see("Your booking at .* is gone.*")
+        phone.see("No bookings")
+        user = eventually(lambda: town.car().controlled_by)
+
+    with opened(screen, tmp_path) as phone:
+        phone.see("Speed")
+        eventually(lambda: town.car().controlled_by == user)
+        book(phone)
+        phone.tap("Cancel booking")
+        phone.tap("Yes, cancel it")
+        phone.see("Cancelled your booking.*")
+        assert town.kp.read(Reservation) == []
+
+
+def test_the_map_moves_and_a_short_charge_leads_to_a_station(serve, screen, tmp_path):
+    town = serve("--speed=0.01", "--set=fleet.initial_soc=[0.0005, 0.0005]", "--set=fleet.soc_min=0")
+    with opened(screen, tmp_path, "--sib", town.pairing_link) as phone, tile_server() as tiles:
+        phone.tap("ev-1")
+        phone.tap("Map")
+        phone.see("© OpenStreetMap contributors")
+        town.command(Pause())
+
+        def block():
+            return phone.ask("locate", *lat_lon(0, 0)), phone.ask("locate", *lat_lon(200, 0))
+
+        phone.drag((150, 300), (140, 280))
+        before = block()
+        phone.drag((100, 200), (160, 280))
+        assert block()[0] == pytest.approx([before[0][0] + 60, before[0][1] + 80], abs=2)
+        phone.ask("pinch", 200, 100)
+        assert math.dist(*block()) == pytest.approx(math.dist(*before) / 2, rel=0.01)
+        phone.scroll(-1)
+        assert math.dist(*block()) == pytest.approx(math.dist(*before) / 2 * 1.25, rel=0.01)
+
+        phone.tap("<locate>")
+        phone.tap_at(*phone.ask("locate", *lat_lon(300, 603)))
+        phone.see(r"1 of 1 free\n.* away · 50 kW · €0.20/kWh")
+        town.command(TakeOutOfService(station=town.kp.read(Station, name="Harbour")[0].id))
+        phone.see("Out of service\n.*")
+        assert "Book here" not in phone.texts()
+        phone.press("Escape")
+        phone.miss("Harbour")
+
+        phone.tap("<more>")
+        phone.tap("Map tiles")
+        phone.fill("https://tile.*", tiles.url)
+        phone.fill("© Open.*", "Tiles by a test")
+        phone.tap("Show tiles")
+        phone.see("© OpenStreetMap contributors · Tiles by a test")
+        dimmed = pytest.approx(
+            [part * share for part, share in zip(TILE_COLOUR, (0.6, 0.63, 0.68), strict=True)], abs=2
+        )
+        phone.until(lambda: list(phone.screenshot().getpixel((3, 100))) == dimmed, "a tile")
+
+        phone.tap("Route")
+        phone.see("The charge will not suffice")
+        phone.see(re.escape(MARKET))
+        phone.tap("Book this station")
+        phone.see(re.escape(f"At {MARKET}"))
+        book(phone)
+        assert [slot.evse for slot in town.kp.read(Reservation)] == list(
+            town.kp.read(Station, name=MARKET)[0].evses
+        )
+
+
+def test_ten_thousand_cars_need_no_more_rows_than_fit(serve, screen, tmp_path):
+    town = serve("--speed=0.01", "--set=fleet.evs=10000", "--set=network.city_period_s=5")
+    with opened(screen, tmp_path, "--sib", town.pairing_link) as phone:
+        phone.see("10,000 simulated cars.*")
+        phone.see("ev-2")
+        phone.scroll(12)
+        phone.see("ev-14")
+        assert "ev-2" not in phone.texts()
+        assert phone.ask("count_widgets") < 150
+        phone.fill("Search.*", "medium 9999")
+        phone.see("1 of 10,000.*")
+        phone.tap("ev-9999")
+        phone.see("Speed")
+        assert town.kp.ask('ASK { ?car maz:controlledBy ?user ; ioe:hasVehicleIdentifier "ev-9999" }')
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["--sib=ftp://city"], "ftp://city is not an address"),
+        ([], "DISPLAY is not set"),
+    ],
+)
+def test_a_mistake_ends_the_command_with_its_cause(arguments, cause, tmp_path):
+    result = maz("app", *arguments, env={"HOME": str(tmp_path)})
+    assert result.returncode == 2
+    assert cause in result.stderr
+    assert "Traceback" not in result.stderr
