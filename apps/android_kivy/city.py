@@ -7,6 +7,9 @@ from kps.client import KP
 from ontology import MAZ, Clock, Evse, Iri, Station, StationStatus
 from ontology.geodesy import distance_m
 
+# How much longer streets are than the straight line.
+_DETOUR = 1.4
+
 
 @dataclass(frozen=True)
 class Charger:
@@ -25,6 +28,10 @@ class Charger:
 
     def distance_m(self, lat: float, lon: float) -> float:
         return distance_m(self.lat, self.lon, lat, lon)
+
+    def is_within(self, range_m: float, lat: float, lon: float) -> bool:
+        """By street, as far as that can be guessed without a route."""
+        return self.distance_m(lat, lon) * _DETOUR <= range_m
 
 
 class City:

@@ -20,8 +20,6 @@ _RECUPERATION = 0.6
 _TYPICAL_MASS_KG = 1700.0
 _TYPICAL_KWH_PER_KG_M = 0.15e-6
 _LIFT_KWH_PER_KG_M = 9.81 / 3.6e6
-# How much longer streets are than the straight line.
-_DETOUR = 1.4
 
 
 class Waypoint(NamedTuple):
@@ -59,16 +57,13 @@ class Forecast:
     def arrival_soc(self) -> float:
         return self.socs[-1] if self.empty_at_m is None else 0
 
-    def is_within_reach(self, charger: Charger) -> bool:
-        return charger.distance_m(self.waypoints[0].lat, self.waypoints[0].lon) * _DETOUR <= self.range_m
-
     def suggest(self, chargers: Iterable[Charger]) -> Charger | None:
         """The station in reach with the least detour, a free one if there is any. Otherwise the nearest."""
         start, end = self.waypoints[0], self.waypoints[-1]
 
         def drawbacks(charger: Charger) -> tuple[int, float]:
             there_m = charger.distance_m(start.lat, start.lon)
-            if not self.is_within_reach(charger):
+            if not charger.is_within(self.range_m, start.lat, start.lon):
                 return 2, there_m
             return charger.free == 0, there_m + charger.distance_m(end.lat, end.lon)
 

@@ -103,7 +103,7 @@ class Link:
             try:
                 self._stay_connected()
             except Exception as error:
-                self.problem = _cause(error)
+                self.problem = _cause(error, self.pairing)
                 self.has_given_up = isinstance(error, Unwelcome) or _status(error) in (401, 403)
             self._heard_s = None
             if not self._actions.empty():
@@ -155,7 +155,11 @@ def _status(error: Exception) -> int | None:
     return error.status if isinstance(error, SibError) else None
 
 
-def _cause(error: Exception) -> str:
+def _cause(error: Exception, pairing: Pairing) -> str:
+    if _status(error) == 401:
+        if pairing.token:
+            return "the city does not accept this token. If it has restarted, it may have a new one"
+        return "this city needs a token: enter it, or use the pairing link"
     if not isinstance(error, OSError | ValueError | Refused | Unwelcome):
         _log.error("The link to the city failed", exc_info=error)
     return str(error).replace("the SIB at", "the city at") or type(error).__name__

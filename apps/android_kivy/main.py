@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import sys
 from pathlib import Path
 from typing import NoReturn
@@ -31,8 +32,6 @@ def main(sib: str | None, token: str | None) -> None:
 
         # Python cannot read Android's own list of certificate authorities.
         os.environ.setdefault("SSL_CERT_FILE", certifi.where())
-    elif sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
-        _fail("the phone app needs a desktop to open its window on, but DISPLAY is not set")
     _open_window()
     from apps.android_kivy.ui.app import PhoneApp
 
@@ -46,7 +45,14 @@ def _folder(android: str | None, variable: str, default: str) -> Path:
 def _open_window() -> None:
     """Kivy reads its settings when it is imported, and would take over the command line and the log."""
     os.environ.update(KIVY_NO_ARGS="1", KIVY_NO_CONFIG="1", KIVY_NO_FILELOG="1", KIVY_LOG_MODE="PYTHON")
-    logging.getLogger("kivy").addFilter(lambda record: record.levelno >= logging.WARNING)
+    os.environ.setdefault("KIVY_WINDOW", "sdl2")
+    log, held_back = logging.getLogger("kivy"), []
+
+    def hold_back(record: logging.LogRecord) -> bool:
+        held_back.append(str(record.msg))
+        return False
+
+    log.addFilter(hold_back)
     from kivy.config import Config
     from kivy.utils import platform
 
@@ -59,10 +65,17 @@ def _open_window() -> None:
         Config.set("input", "mouse", "mouse,disable_multitouch")
         # Otherwise a laptop's touchpad counts as a touch screen as well.
         Config.remove_option("input", "%(name)s")
+    if platform == "linux":
+        # Without a display, SDL would fall back to a window that nobody can see.
+        os.environ.setdefault("SDL_VIDEODRIVER", "x11,wayland")
     from kivy.core.window import Window
 
     if Window is None:
-        _fail("the phone app cannot open its window: it needs a working display with OpenGL 2")
+        said = re.search(r"^sdl2 - (.*)", "\n".join(held_back), re.MULTILINE)
+        cause = f" ({said[1]})" if said else ""
+        _fail(f"the phone app cannot open its window: it needs a DISPLAY with OpenGL 2{cause}")
+    log.removeFilter(hold_back)
+    log.setLevel(logging.WARNING)
 
 
 def _fail(cause: str) -> NoReturn:

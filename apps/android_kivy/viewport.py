@@ -83,6 +83,12 @@ class Viewport:
         self.dp_per_m = max(least, min(most, self.dp_per_m * factor))
         self._pin(point, about)
 
+    def raise_above(self, point: Point, height_dp: float) -> None:
+        """Moves the map up if the point is lower on the screen than this."""
+        x, y = self.to_screen(point)
+        if y < height_dp:
+            self._pin(point, (x, height_dp))
+
     def press(self, finger: Hashable, position: Point) -> None:
         self._tap = None if self._fingers else position
         self._fingers[finger] = position

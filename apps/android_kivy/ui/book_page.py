@@ -73,12 +73,14 @@ class BookPage(Page):
     def _option_card(self, offer: Offer, option: ChargeOption) -> Tappable:
         name = Text(option.station_name or "Unnamed station", 16, bold=True)
         price = Text(wording.money(option.price), 16, bold=True, halign="right", size_hint_x=0.35)
-        parts, mark = Column(gap=10), None
-        if option is offer.options[0]:
-            mark = Pill(11)
-            mark.show("Recommended", theme.GREEN)
-        parts.hold(mark, Row(name, price), self._option_figures(option))
-        colour = theme.tint(theme.GREEN, 0.07) if mark else theme.CARD
+        car, charger = self._driver.car.now, self._driver.city.chargers.get(option.station)
+        is_best, parts, marks = option is offer.options[0], Column(gap=10), Row(gap=6)
+        if is_best:
+            marks.add_widget(Pill(11).show("Recommended", theme.GREEN))
+        if charger and not charger.is_within(car.range_m, car.lat, car.lon):
+            marks.add_widget(Pill(11).show("May be out of range", theme.AMBER))
+        parts.hold(marks if marks.children else None, Row(name, price), self._option_figures(option))
+        colour = theme.tint(theme.GREEN, 0.07) if is_best else theme.CARD
         return Tappable(lambda: self._ask_to_book(offer, option), parts, colour=colour, pad=(16, 14))
 
     def _option_figures(self, option: ChargeOption) -> Row:

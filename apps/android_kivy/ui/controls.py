@@ -81,18 +81,20 @@ class Choice(Row):
 
 
 class StepSlider(Drawing):
-    """`value` is one of `stops`, which may be replaced at any time."""
+    """`value` is the stop nearest to what the user `wanted`, or until then to the `proposal`."""
 
-    def __init__(self, name: str, stops: Sequence[float], value: float) -> None:
+    def __init__(self, name: str, stops: Sequence[float], proposal: float) -> None:
         super().__init__(6, size_hint_y=None, height=dp(44))
-        self.name, self.stops, self.wanted = name, stops, value
+        self.name, self.stops, self.proposal = name, stops, proposal
+        self.wanted: float | None = None
         # The knob goes over the track.
         self.canvas.remove(self.paint)
         self.canvas.add(self.paint)
 
     @property
     def value(self) -> float:
-        return min(self.stops, key=lambda stop: abs(stop - self.wanted))
+        aim = self.proposal if self.wanted is None else self.wanted
+        return min(self.stops, key=lambda stop: abs(stop - aim))
 
     def refresh(self) -> None:
         self.show(self.stops.index(self.value) / max(1, len(self.stops) - 1))

@@ -125,9 +125,10 @@ class Pill(Label):
         self._backdrop = Backdrop(self, theme.CLEAR, size_sp)
         self.bind(texture_size=lambda _, size: setattr(self, "width", size[0] + 2 * round(sp(size_sp))))
 
-    def show(self, text: str, colour: Colour) -> None:
+    def show(self, text: str, colour: Colour) -> "Pill":
         self.text, self.color = text[:40], colour
         self._backdrop.fill(theme.tint(colour))
+        return self
 
 
 class Note(Card):

@@ -19,6 +19,7 @@ from apps.android_kivy.ui.page import Page, Tabs
 from ontology.geodesy import distance_m
 
 _STREETS_CREDIT = "© OpenStreetMap contributors"
+_CLEAR_OF_CARD_DP = 190
 
 
 class MapPage(Page):
@@ -101,7 +102,7 @@ class MapPage(Page):
         self.map.redraw()
 
     def _select(self, spot: Spot) -> None:
-        self.map.selected, self.map.viewport.follows_car = spot, False
+        self.map.select(spot, _CLEAR_OF_CARD_DP)
         self._street = None if isinstance(spot, Charger) else self.map.street_at(*spot)
         self.refresh()
 

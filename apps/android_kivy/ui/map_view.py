@@ -59,6 +59,12 @@ class MapView(StencilView):
         self.redraw = Clock.create_trigger(self._draw, -1)
         self.bind(pos=self.redraw, size=self.redraw)
 
+    def select(self, spot: Spot, above_dp: float) -> None:
+        """Marks the spot, and holds the map still with the spot in sight."""
+        self.selected, self.viewport.follows_car = spot, False
+        lat, lon = (spot.lat, spot.lon) if isinstance(spot, Charger) else spot
+        self.viewport.raise_above(self._plane.point(lat, lon), above_dp)
+
     def street_at(self, lat: float, lon: float) -> str | None:
         return self._streets.name_at(self._plane.point(lat, lon)) if self._streets else None
 

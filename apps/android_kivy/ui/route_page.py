@@ -111,12 +111,22 @@ class RoutePage(Page):
         if (shortfall := outlook.shortfall(self._driver)) is None:
             return None
         self._title.text, self._detail.text = shortfall.title, shortfall.detail
-        self._suggested = charger = ahead.suggest(self._driver.city.chargers.values())
+        city, car = self._driver.city, self._driver.car.now
+        self._suggested = charger = ahead.suggest(city.chargers.values())
+        if any(
+            city.charger_of(slot.evse) == charger
+            for slot in self._driver.bookings.open
+            if slot.vehicle == car.id
+        ):
+            charger = None
         if charger:
-            car = self._driver.car.now
-            role = "Suggested" if ahead.is_within_reach(charger) else "Nearest, but may be too far"
+            role = (
+                "Suggested"
+                if charger.is_within(car.range_m, car.lat, car.lon)
+                else "Nearest, but may be too far"
+            )
             away = wording.distance(charger.distance_m(car.lat, car.lon))
             self._station.text = charger.name
-            self._about.text = f"{role} · {away} away · {wording.availability(charger)}"
+            self._about.text = f"{role}\n{away} away · {wording.availability(charger)}"
         self._warning.hold(self._title, self._detail, self._suggestion if charger else None)
         return self._warning

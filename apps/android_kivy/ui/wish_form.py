@@ -47,16 +47,15 @@ class WishForm(Column):
         self.start(None)
 
     def start(self, charger: Charger | None) -> None:
-        """Proposes the energy up to the usual charge, or up to full if the battery is nearly there."""
         self._charger: Charger | None = charger
-        car = self._driver.car
-        usual_kwh = (_USUAL_SOC - car.now.soc) * car.now.capacity_kwh
-        self._energy.slider.wanted = usual_kwh if usual_kwh >= 1 else car.room_kwh
+        self._energy.slider.wanted = self._start.slider.wanted = None
 
     def refresh(self) -> None:
         car, now_ms = self._driver.car, self._driver.city.now_ms
         steps = max(1, min(1000, math.ceil(car.room_kwh / _STEP_KWH)))
         self._energy.slider.stops = [_STEP_KWH * step for step in range(1, steps + 1)]
+        usual_kwh = (_USUAL_SOC - car.now.soc) * car.now.capacity_kwh
+        self._energy.slider.proposal = usual_kwh if usual_kwh >= 1 else car.room_kwh
         wish = self._wish()
         soc = min(1, car.now.soc + wish.energy_kwh / (car.now.capacity_kwh or math.inf))
         from_ms = now_ms + wish.start_in_s * 1000

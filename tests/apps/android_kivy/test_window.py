@@ -2,6 +2,8 @@
 
 import math
 import re
+import socket
+import subprocess
 
 import pytest
 
@@ -34,7 +36,7 @@ def test_take_over_drive_book_and_charge(serve, screen, tmp_path):
         phone.see("Enter the city's address.*")
         phone.fill("http://192.*", town.url)
         phone.tap("Connect")
-        phone.see(".*token.*")
+        phone.see("This city needs a token.*")
         phone.fill(re.escape(town.url), town.pairing_link)
         phone.press("Return")
 
@@ -123,7 +125,7 @@ def test_silence_a_pause_a_restart_and_a_new_start_are_survived(serve, screen, t
         town.command(TakeOutOfService(station=station.id))
         phone.ask("life_cycle", "on_resume")
         phone.tap(re.escape(f"Your booking at {station.name} has ended: the station is out of service."))
-        phone.miss("Booked .*")
+        phone.tap("Car")
         phone.tap("Book a charge")
         book(phone)
 
@@ -214,15 +216,26 @@ def test_ten_thousand_cars_need_no_more_rows_than_fit(serve, screen, tmp_path):
         assert town.kp.ask('ASK { ?car maz:controlledBy ?user ; ioe:hasVehicleIdentifier "ev-9999" }')
 
 
+def test_a_pasted_link_is_tried_at_once(screen, program, tmp_path):
+    copy = [program("xclip"), "-display", screen, "-selection", "clipboard"]
+    with socket.socket() as deaf, opened(screen, tmp_path) as phone:
+        deaf.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{deaf.getsockname()[1]}"
+        subprocess.run(copy, input=f"Pairing link: {url}/#token=abc\n", text=True, check=True)
+        phone.tap("Paste a pairing link")
+        phone.see(f"Cannot reach the city at {url}: Connection refused. Trying again…")
+        assert {url, "abc"} < set(phone.texts())
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
         (["--sib=ftp://city"], "ftp://city is not an address"),
-        ([], "DISPLAY is not set"),
+        ([], "cannot open its window"),
     ],
 )
 def test_a_mistake_ends_the_command_with_its_cause(arguments, cause, tmp_path):
     result = maz("app", *arguments, env={"HOME": str(tmp_path)})
     assert result.returncode == 2
     assert cause in result.stderr
-    assert "Traceback" not in result.stderr
+    assert result.stderr.count("\n") == 1
