@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 from fastapi import Response
 
+from maz.console import add_console
 from sib.channel import Child
 from sib.engine import Query, Update
 from sib.errors import RequestError
@@ -34,6 +35,7 @@ class LiveCity:
         self._clock: dict[str, object] = {}
         self._heard_s = 0.0
         server.health = self._health
+        add_console(server)
         server.app.add_api_route("/streets.geojson", self._get_streets, summary="The streets as GeoJSON")
 
     async def run(self, on_ready: Callable[[int], None]) -> None:
