@@ -34,7 +34,10 @@ def add_console(server: Server) -> None:
         for right, token in tokens.items():
             if server.lan_url and token:
                 url = pairing_link(server.lan_url, token)
-                links[right] = {"url": url, "qr": segno.make_qr(url).svg_data_uri(light="#fff", omitsize=True)}
+                links[right] = {
+                    "url": url,
+                    "qr": segno.make_qr(url).svg_data_uri(light="#fff", omitsize=True),
+                }
         return JSONResponse({"may_write": may_write, "links": links}, headers={"Cache-Control": "no-store"})
 
     server.app.add_api_route("/", page, include_in_schema=False)

@@ -39,12 +39,12 @@ export function openCar({ city, map }, signal, id) {
   };
   let endTriples = () => {};
   const ends = [
-    dash.watch(DASHBOARD, onDashboard, draw),
+    dash.watch(DASHBOARD, onDashboard),
     dash.watch(ROUTE, ([row]) => {
       route = readLine(row?.line ?? "");
       draw();
-    }, draw),
-    dash.watch(DECISIONS, showDecisions, draw),
+    }),
+    dash.watch(DECISIONS, showDecisions),
     () => endTriples(),
   ];
   byId("dash").open = false;

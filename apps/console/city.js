@@ -5,7 +5,7 @@ import { PREFIXES } from "./terms.js";
 
 const CLOCK = `SELECT * { maz:clock maz:timeMillisec ?nowMs ; maz:lagSeconds ?lagS ; maz:speedFactor ?speed ; maz:isPaused ?paused }`;
 
-// The fleet comes as one literal with a line for each car. As rows of terms, it would be ten times the size.
+// The fleet comes as one literal with a line for each car. As rows of terms, it would be several times the size.
 const FLEET = `SELECT (GROUP_CONCAT(?line; separator="\\n") AS ?lines) {
   ?ev ioe:hasVehicleIdentifier ?id ; maz:state ?state ; ioe:hasBatteryData/maz:stateOfCharge ?soc ;
       ioe:hasGPSData [ ioe:hasGPSLatitude ?lat ; ioe:hasGPSLongitude ?lon ] .
@@ -73,12 +73,10 @@ export class City extends EventTarget {
   }
 
   #follow(query, event, onRows) {
-    const onChange = (rows) => {
+    this.sib.watch(query, (rows) => {
       onRows(rows);
       this.#tell(event);
-    };
-    // The broker ends a subscription that overruns its time limit, as one can on a busy machine.
-    this.sib.watch(query, onChange, () => setTimeout(() => this.#follow(query, event, onRows), 1000));
+    });
   }
 
   #tell(event) {

@@ -68,7 +68,7 @@ function plot(Plotly, samples, width) {
       paper_bgcolor: "transparent",
       plot_bgcolor: "transparent",
       font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: "#93a1b5" },
-      xaxis: { ...axis, type: "date", range, nticks: 5, tickformat: "%H:%M:%S" },
+      xaxis: { ...axis, type: "date", range, nticks: 5, ticklen: 5, ticks: "outside", tickcolor: "transparent", tickformat: "%H:%M:%S" },
       yaxis: { ...axis, rangemode: "nonnegative", ticksuffix: " " },
       hovermode: "x unified",
       hoverlabel: { bgcolor: "#1c2634" },

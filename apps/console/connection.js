@@ -19,7 +19,8 @@ export async function stayConnected(city, onAdmitted) {
   for (;;) {
     try {
       const status = await health();
-      if (status !== "starting") {
+      if (status === "starting") admitted = false;
+      else {
         if (!admitted || !city.sib.isConnected) {
           const pairing = await (await request("pairing")).json();
           onAdmitted(pairing, await (await request("streets.geojson")).json());

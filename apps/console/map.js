@@ -13,6 +13,7 @@ import { percent } from "./wording.js";
 const REACH_PX = matchMedia("(pointer: coarse)").matches ? 22 : 12;
 const RINGS_FROM_ZOOM = 16.5;
 const CLOSE_ZOOM = 15;
+const LEAST_MOVE_PX = 0.3;
 
 export class CityMap {
   #city;
@@ -23,7 +24,12 @@ export class CityMap {
   #overlay = L.svgOverlay(this.#canvas, [[0, 0], [0, 0]]).addTo(this.#map);
   #tooltip = L.tooltip({ direction: "top", offset: [0, -10] });
   #glide = new Glide();
-  #redraw = eachFrame(() => this.#draw());
+  #isStale = true;
+  #nextFrame = eachFrame(() => this.#onFrame());
+  #redraw = () => {
+    this.#isStale = true;
+    this.#nextFrame();
+  };
   #streets = null;
   #bounds = null;
   #isZooming = false;
@@ -121,9 +127,19 @@ export class CityMap {
     return { at, link: stationLink(id), text: `${name} · ${status}` };
   }
 
+  /** Seen from afar, a whole fleet is in view but crawls, so most frames need no drawing. */
+  #onFrame() {
+    const nowMs = performance.now();
+    const hasMoved = this.#glide.wayDue(nowMs) * 2 ** this.#map.getZoom() >= LEAST_MOVE_PX;
+    if (!this.#isZooming && (this.#isStale || hasMoved)) {
+      this.#isStale = false;
+      this.#glide.advance(nowMs);
+      this.#draw();
+    }
+    if (this.#isStale || this.#glide.isUnderWay) this.#nextFrame();
+  }
+
   #draw() {
-    if (this.#glide.advance(performance.now()) || this.#isZooming) this.#redraw();
-    if (this.#isZooming) return;
     const [view, zoom, pen] = [this.#map.getPixelBounds(), this.#map.getZoom(), this.#clearCanvas()];
     const [scale, size] = [2 ** zoom, view.getSize()];
     const inPixels = ({ x, y }) => ({ x: x * scale - view.min.x, y: y * scale - view.min.y });
@@ -131,13 +147,10 @@ export class CityMap {
     const { car: chosenCar, station: chosenStation } = this.#chosen;
 
     const radiusPx = symbols.carRadiusPx(zoom);
-    const stamps = new Map();
     for (const sprite of this.#glide.sprites.values()) {
-      const [at, colour] = [inPixels(sprite), this.#legend.colourOf(sprite.car)];
+      const at = inPixels(sprite);
       if (!isVisible(at) || sprite.car.id === chosenCar?.id) continue;
-      if (!stamps.has(colour)) stamps.set(colour, symbols.stamp(colour, radiusPx));
-      const sidePx = stamps.get(colour).width / devicePixelRatio;
-      pen.drawImage(stamps.get(colour), at.x - sidePx / 2, at.y - sidePx / 2, sidePx, sidePx);
+      symbols.disc(pen, at.x, at.y, radiusPx, this.#legend.colourOf(sprite.car));
       if (zoom >= RINGS_FROM_ZOOM) symbols.drawChargeRing(pen, at.x, at.y, radiusPx, sprite.car.soc);
     }
     for (const station of this.#city.stations.values()) {

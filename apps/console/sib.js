@@ -56,8 +56,11 @@ export class Sib {
     await this.#post("update", text);
   }
 
-  /** Calls `onRows(rows)` with the whole result of a SELECT after each change. Returns a function that ends it. */
-  subscribe(text, onRows, onError = console.error) {
+  /**
+   * Calls `onRows(rows)` with the whole result of a SELECT after each change. Returns a function that ends it.
+   * If the broker refuses or ends it, `onError` hears why. Without one, it is tried again at the next `reconnect`.
+   */
+  subscribe(text, onRows, onError) {
     const alias = String(++this.#aliases);
     this.#subscriptions.set(alias, { text, onRows, onError, rows: new Map(), spuid: null });
     Sib.#listening.add(this);
@@ -126,8 +129,7 @@ export class Sib {
     } else if (notification) {
       subscription.spuid = notification.spuid;
       subscription.onRows(apply(notification, subscription.rows));
-    } else if (message.status_code === 401 || message.status_code === 503) {
-      // A new token, or a broker that is up again, mends these.
+    } else if (!subscription.onError || message.status_code === 401 || message.status_code === 503) {
       this.#hangUp();
     } else {
       subscription.spuid = null;

@@ -12,9 +12,9 @@ const NAMES_FROM_ZOOM = 16;
 // The server's lines stop where a junction begins. Drawn this much further, they meet.
 const INTO_JUNCTION_M = 7;
 const KINDS = [
-  { belowMps: 13, colour: "#263243", widthM: 6, leastPx: 0.8 },
-  { belowMps: 15, colour: "#303f55", widthM: 8, leastPx: 1 },
-  { belowMps: Infinity, colour: "#435673", widthM: 11, leastPx: 1.6 },
+  { belowMps: 13, colour: "#2b394d", widthM: 6, leastPx: 1 },
+  { belowMps: 15, colour: "#36475f", widthM: 8, leastPx: 1.3 },
+  { belowMps: Infinity, colour: "#435673", widthM: 11, leastPx: 2 },
 ];
 
 /** A position in the pixels of zoom 0. Multiplied by 2 to the power of the zoom, it is in that zoom's pixels. */

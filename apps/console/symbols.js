@@ -4,21 +4,15 @@ import { STATES, chargeColour, stationColour } from "./palette.js";
 
 const [GROUND, BRIGHT] = ["#0c1118", "#ffffff"];
 const TURN = 2 * Math.PI;
-const stamps = new Map();
 
 export const carRadiusPx = (zoom) => Math.max(2, Math.min(6, Math.round(zoom) - 11.5));
 export const stationRadiusPx = (zoom) => Math.max(5, Math.min(11, 2 * Math.round(zoom) - 20));
 
-/** A picture of a dot. Copying one for each car is several times quicker than filling circles. */
-export function stamp(colour, radiusPx) {
-  const key = `${colour} ${radiusPx} ${devicePixelRatio}`;
-  if (!stamps.has(key)) {
-    const canvas = document.createElement("canvas");
-    canvas.width = canvas.height = Math.ceil((2 * radiusPx + 2) * devicePixelRatio);
-    disc(canvas.getContext("2d"), canvas.width / 2, canvas.width / 2, radiusPx * devicePixelRatio, colour);
-    stamps.set(key, canvas);
-  }
-  return stamps.get(key);
+export function disc(pen, x, y, radiusPx, colour) {
+  pen.beginPath();
+  pen.arc(x, y, radiusPx, 0, TURN);
+  pen.fillStyle = colour;
+  pen.fill();
 }
 
 export function drawChargeRing(pen, x, y, radiusPx, soc) {
@@ -59,13 +53,6 @@ export function drawStation(pen, x, y, radiusPx, station, isChosen) {
     disc(pen, x + radiusPx + 1, y - radiusPx - 1, 7, STATES.get("Queued"));
     label(pen, x + radiusPx + 1, y - radiusPx - 1, queue, 10, GROUND);
   }
-}
-
-function disc(pen, x, y, radiusPx, colour) {
-  pen.beginPath();
-  pen.arc(x, y, radiusPx, 0, TURN);
-  pen.fillStyle = colour;
-  pen.fill();
 }
 
 function stroke(pen, colour, widthPx) {

@@ -1,0 +1,53 @@
+"""Headless Chromium, and pages that must neither fail nor reach beyond their server."""
+
+from urllib.parse import urlsplit
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.commands import WAIT_S
+
+OFFLINE = (
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-sync",
+    "--no-first-run",
+)
+DESKTOP = {"viewport": {"width": 1200, "height": 800}}
+PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
+
+
+# Playwright keeps an event loop running in this thread, which the tests of other modules must not meet.
+@pytest.fixture(scope="module")
+def browser(program):
+    expect.set_options(timeout=WAIT_S * 1000)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program("chromium"), args=OFFLINE)
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens an address as a new user."""
+    contexts, faults = [], []
+
+    def visit(url, phone=False):
+        def check(target):
+            if urlsplit(target.url.removeprefix("blob:")).netloc != urlsplit(url).netloc:
+                faults.append(f"a request went to {target.url}")
+
+        contexts.append(browser.new_context(**PHONE if phone else DESKTOP))
+        page = contexts[-1].new_page()
+        page.set_default_timeout(WAIT_S * 1000)
+        page.on("request", check)
+        page.on("websocket", check)
+        page.on("pageerror", lambda error: faults.append(error.stack))
+        page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
+        page.goto(url)
+        return page
+
+    yield visit
+    for context in contexts:
+        context.close()
+    assert faults == []

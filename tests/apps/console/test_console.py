@@ -1,0 +1,420 @@
+"""The console in a real browser, against a real `maz serve`."""
+
+import csv
+import io
+import json
+import re
+import urllib.error
+import urllib.request
+from urllib.parse import urlsplit
+
+import pytest
+import segno
+from PIL import Image
+from playwright.sync_api import expect
+
+from kps.client import KP, Control, Reservations
+from ontology import (
+    MAZ,
+    ChargeRequest,
+    Clock,
+    DriveTo,
+    Iri,
+    Reservation,
+    Resume,
+    ReturnToService,
+    SetSpeed,
+    Station,
+    Vehicle,
+)
+from ontology.geodesy import distance_m
+from ontology.terms import PREFIXES
+from tests.commands import WAIT_S, eventually, started
+from tests.town import BOB, HOUR_MS, site
+
+FULL, READ = "full+&/token", "read-token"
+HOSTILE = '<img src=x onerror="document.title=1"> } ; $x'
+MARKET, MILL = Iri("urn:maz:station:1"), Iri("urn:maz:station:2")
+SPEED = 20
+KEYS = (
+    "fleet.evs=6",
+    "fleet.soc_min=0.01",
+    "vehicles.big={mass_kg=1500, capacity_kwh=300}",
+    "fleet.mix={big=1}",
+    "network.city_period_s=0.2",
+    f"stations.sites=[{site(300, -3, name='Market', connectors=2)}, {site(300, 603, name=HOSTILE)}]",
+)
+ROWS = "#results tbody tr"
+
+
+def serving(town, *options):
+    return started("serve", town, f"--speed={SPEED}", *(f"--set={key}" for key in KEYS), *options)
+
+
+@pytest.fixture(scope="module")
+def server(town):
+    with serving(town, "--port=0", f"--token={FULL}", f"--read-token={READ}") as server:
+        yield server
+
+
+@pytest.fixture
+def kp(server):
+    with KP(server.url, FULL) as kp:
+        yield kp
+        kp.insert(
+            Resume(), SetSpeed(speed=SPEED), ReturnToService(station=MARKET), ReturnToService(station=MILL)
+        )
+        eventually(
+            lambda: kp.read(Clock, paused=False, speed=SPEED) and len(kp.read(Station, in_service=True)) == 2
+        )
+
+
+@pytest.fixture
+def console(server, visit):
+    def console(view="", token="full%2B%26%2Ftoken", phone=False):
+        page = visit(f"{server.url}/#token={token}", phone)
+        page.goto(f"{server.url}/#{view}")
+        expect(page.locator("#link")).to_contain_text("Live")
+        return page
+
+    return console
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).first.click()
+
+
+def figure(page, name):
+    return page.locator(f"section:visible dt:text-is('{name}') + dd")
+
+
+def run_sparql(page, text):
+    page.fill("#sparql", text)
+    page.press("#sparql", "Control+Enter")
+
+
+def book(page, kwh, station="Market", not_before="Now"):
+    page.get_by_label("Energy").fill(str(kwh))
+    page.get_by_label("Not before").select_option(label=not_before)
+    press(page, "Find slots")
+    page.locator("#options .row", has_text=station).get_by_role("button").first.click()
+
+
+def find_on_map(page, colour):
+    """The page's coordinates of the topmost pixel of a colour on the map, or None."""
+    box = page.locator("#map").bounding_box()
+    picture = Image.open(io.BytesIO(page.screenshot(clip=box, style="#legend { display: none }"))).convert(
+        "RGB"
+    )
+    offset = picture.tobytes().find(bytes.fromhex(colour))
+    y, x = divmod(offset // 3, picture.width)
+    return (box["x"] + x, box["y"] + y) if offset >= 0 else None
+
+
+def get(url, **headers):
+    try:
+        return urllib.request.urlopen(urllib.request.Request(url, headers=headers), timeout=WAIT_S)
+    except urllib.error.HTTPError as error:
+        return error
+
+
+@pytest.mark.parametrize(("phone", "car"), [(False, "ev-1"), (True, "ev-2")], ids=["desktop", "phone"])
+def test_take_over_drive_book_and_charge(console, kp, phone, car):
+    page, vehicle = console("cars", phone=phone), Iri(f"urn:maz:vehicle:{car}")
+    page.get_by_label("Find a car").fill(car)
+    expect(page.locator("#car-list a")).to_have_count(1)
+    page.click("#car-list a")
+    press(page, "Take over")
+    expect(page.locator("#decisions")).to_contain_text("is taken over")
+
+    press(page, "Drive to…")
+    page.locator("#map").click()
+    (journey,) = eventually(lambda: kp.read(DriveTo, vehicle=vehicle, status=MAZ.Done))
+    expect(page.locator("#car-summary .chip")).to_have_text("Parked")
+    eventually(
+        lambda: (
+            distance_m(journey.lat, journey.lon, (at := kp.read(Vehicle, id=vehicle)[0]).lat, at.lon) < 110
+        )
+    )
+
+    book(page, 60)
+    expect(page.locator("#car-summary .chip")).to_have_text("Charging")
+    expect(page.locator("#bookings")).to_contain_text(re.compile(r"Market.*Charging.*60\.0 kWh · €30\.00"))
+    expect(figure(page, "Power in")).to_have_text("50.0 kW")
+    expect(page.locator("#decisions li").first).to_contain_text("goes to Market")
+    assert page.evaluate("document.querySelector('aside').scrollWidth <= innerWidth")
+    press(page, "Stop charging")
+    expect(page.locator("#bookings")).to_contain_text("Ended: its user stopped the charge")
+    (reservation,) = kp.read(Reservation, vehicle=vehicle)
+    assert (reservation.user, reservation.charged_kwh > 0) == (journey.user, True)
+    assert kp.read(ChargeRequest, vehicle=vehicle) == []
+    press(page, "Release")
+    expect(page.locator("#decisions li").first).to_contain_text("is released")
+
+
+def test_refusals_a_lost_option_and_cancelling(console, kp):
+    page, vehicle = console("cars/ev-3"), Iri("urn:maz:vehicle:ev-3")
+    rival = Control(kp, BOB, vehicle)
+    rival.take().result(WAIT_S)
+    expect(page.locator("#car-actions")).to_contain_text("Another user controls this car")
+    rival.release()
+    press(page, "Take over")
+    page.get_by_label("Done within").select_option("1")
+    press(page, "Find slots")
+    expect(page.get_by_role("alert")).to_contain_text("no station in range has a free slot")
+
+    page.get_by_label("Energy").fill("5")
+    page.get_by_label("Not before").select_option("6")
+    press(page, "Find slots")
+    lost = page.locator("#options .row", has_text=HOSTILE)
+    expect(lost).to_have_count(1)
+    (mine,), (mill,), theirs = (
+        kp.read(ChargeRequest, vehicle=vehicle),
+        kp.read(Station, id=MILL),
+        Reservations(kp, BOB),
+    )
+    wish = {
+        "energy_kwh": 5,
+        "from_ms": mine.from_ms,
+        "to_ms": mine.from_ms + HOUR_MS,
+        "lat": mill.lat,
+        "lon": mill.lon,
+    }
+    options = theirs.request(ChargeRequest(user=BOB, vehicle=Iri("urn:car"), **wish)).result(WAIT_S)
+    theirs.confirm(options[0]).result(WAIT_S)
+    lost.get_by_role("button").click()
+    expect(page.get_by_role("alert")).to_contain_text("another driver has taken this slot")
+    expect(lost).to_have_count(0)
+
+    press(page, "Book")
+    expect(page.locator("#bookings")).to_contain_text("Market")
+    page.reload()
+    press(page, "Drive to…")
+    page.locator("#map").click()
+    eventually(lambda: kp.read(DriveTo, vehicle=vehicle))
+    page.locator("#bookings").get_by_role("button", name="Cancel").click()
+    expect(page.locator("#bookings")).to_be_empty()
+    assert kp.read(Reservation, vehicle=vehicle) == []
+
+
+def test_pause_speed_charts_and_clicks_on_the_map(console, kp):
+    page = console()
+    expect(figure(page, "Electric cars")).to_have_text("6")
+    expect(page.locator("#states-chart .legendtext")).to_have_count(7)
+    expect(page.locator("#load-chart .js-fill")).not_to_have_count(0)
+    cars_charted = "document.getElementById('states-chart').data.reduce((sum, { y }) => sum + y.at(-1), 0)"
+    assert page.evaluate(cars_charted) == 6
+    expect(page.locator(".leaflet-control-attribution")).to_have_text("© OpenStreetMap contributors")
+
+    press(page, "Pause")
+    expect(page.locator("#lag")).to_have_text("paused")
+    page.get_by_label("Speed").select_option("50")
+    (clock,) = eventually(lambda: kp.read(Clock, paused=True, speed=50))
+    minutes, seconds = divmod(int(clock.sim_s), 60)
+    expect(page.locator("#time")).to_have_text(f"{8 + minutes // 60:02}:{minutes % 60:02}:{seconds:02}")
+
+    def click_on(colour, heading):
+        def opens():
+            if point := find_on_map(page, colour):
+                page.mouse.click(point[0], point[1] + 2)
+            return re.match(heading, page.url.partition("#")[2])
+
+        eventually(opens)
+
+    click_on("5aa9ff", "cars/ev-")
+    expect(page.locator("#car-summary .chip")).to_have_text("Driving")
+    page.get_by_text("All triples of the Dash SIB").click()
+    expect(page.locator("#dash-triples")).to_contain_text("maz:statemaz:Driving")
+    click_on("35e0a1", "stations/")
+    expect(page.locator("#station-view h1")).to_have_text(HOSTILE)
+
+    page.get_by_label("Charge", exact=True).check()
+    expect(page.locator("#legend-cars")).to_contain_text("100%0")
+    eventually(lambda: not find_on_map(page, "5aa9ff"))
+    press(page, "Resume")
+    eventually(lambda: kp.read(Clock)[0].sim_s > clock.sim_s)
+
+
+def test_a_station_leaves_service_and_its_driver_is_told(console, kp):
+    page = console("cars/ev-4")
+    press(page, "Take over")
+    book(page, 60)
+    page.click("#bookings a")
+    expect(page.locator(".calendar a", has_text="ev-4")).to_be_visible()
+    press(page, "Take out of service…")
+    press(page, "Take out of service")
+    expect(page.locator("#station-view .chip")).to_have_text("Out of service")
+    expect(figure(page, "Plugs free")).to_have_text("0 of 2")
+    assert not kp.read(Station, id=MARKET)[0].in_service
+
+    page.locator("#station-view a.row", has_text="ev-4").click()
+    expect(page.locator("#bookings")).to_contain_text("Ended: the station is out of service")
+    expect(page.locator("#decisions li").first).to_contain_text("the station is out of service")
+    page.go_back()
+    press(page, "Return to service")
+    expect(figure(page, "Plugs free")).to_have_text("2 of 2")
+
+
+def test_every_example_gives_rows(console, kp):
+    page = console("cars/ev-1")
+    press(page, "Take over")
+    book(page, 60)
+    expect(page.locator("#car-summary .chip")).to_have_text("Charging")
+    press(page, "Pause")
+    page.get_by_role("link", name="SPARQL").click()
+    expect(page.locator(ROWS)).not_to_have_count(0)
+    assert dict(re.findall(r"PREFIX (\w+): <(.*)>", page.text_content("#prefixes"))) == PREFIXES
+    names = page.locator("#example option:not([hidden])").all_inner_texts()
+    assert len(names) >= 12
+    for name in names:
+        page.get_by_label("Example").select_option(label=name)
+        expect(page.locator("#outcome"), name).to_have_text(re.compile(r"^[1-9][\d,]* rows?, "))
+    page.go_back()
+    page.locator("#bookings").get_by_role("button", name="Cancel").click()
+    press(page, "Release")
+    expect(page.locator("#decisions li").first).to_contain_text("is released")
+
+
+def test_an_error_is_shown_at_its_position(console):
+    page = console("sparql")
+    text = 'SELECT * {\n  ?s ioe:hasName "😀" .\n  ?s ioe:hasName "😀" ; nope:p ?o }'
+    run_sparql(page, text)
+    expect(page.locator("#fault")).to_contain_text("Line 3, column 24: the prefix nope: is not declared")
+    assert page.locator("#sparql").evaluate("editor => editor.value.slice(editor.selectionStart)") == "nope:p ?o }"
+    assert page.locator("#fault pre").inner_text().splitlines()[1] == " " * 23 + "^"
+    run_sparql(page, 'PREFIX own: <urn:own:> # in:comment\nSELECT * { ?s own:p "in:text" }\nLIMIT many')
+    expect(page.locator("#fault")).to_contain_text("Line 3, column 7: the syntax is wrong here")
+    page.fill("#sib", "../ev-99")
+    run_sparql(page, "ASK {}")
+    expect(page.locator("#fault")).to_contain_text("Not Found")
+    page.fill("#sib", "ev-99")
+    run_sparql(page, "ASK {}")
+    expect(page.locator("#fault")).to_contain_text("there is no SIB named 'ev-99'")
+    page.fill("#sib", "ev-2")
+    run_sparql(page, "CONSTRUCT WHERE { ?ev ioe:hasVehicleIdentifier ?name }")
+    expect(page.locator("#results")).to_contain_text('"ev-2"')
+    expect(page.locator("#fault")).to_be_hidden()
+
+
+def test_in_the_download_text_never_becomes_a_formula(console):
+    page = console("sparql")
+    texts = ["=1+1", "+1", "-1", "@x", "\t=1", 'a,"b"\nc;=1', "Università"]
+    terms = [*(json.dumps(text) for text in texts), '"=2"^^xsd:integer', "-1.5", "UNDEF"]
+    values = " ".join(f"({number} {term})" for number, term in enumerate(terms + ["0"] * 600))
+    run_sparql(page, f"SELECT ?n ?cell {{ VALUES (?n ?cell) {{ {values} }} }} ORDER BY ?n")
+    expect(page.locator("#outcome")).to_contain_text("610 rows")
+    with page.expect_download() as download:
+        press(page, "Download CSV")
+    with download.value.path().open(newline="", encoding="utf-8") as file:
+        cells = [row["cell"] for row in csv.DictReader(file)]
+    assert cells == [*(f"'{text}" for text in texts[:5]), *texts[5:], "'=2", "-1.5", "", *["0"] * 600]
+
+
+def test_the_live_switch_follows_changes_in_order_until_it_is_off(console, kp):
+    page, score = console("sparql"), Iri("urn:score")
+    expect(page.locator(ROWS)).not_to_have_count(0)
+    run_sparql(page, "# Two scores\nINSERT DATA { <urn:a> <urn:score> 1 . <urn:b> <urn:score> 1 }")
+    expect(page.locator("#outcome")).to_contain_text("Updated")
+    page.fill("#sparql", "SELECT ?n { [] <urn:score> ?n }")
+    page.get_by_role("switch").check()
+    expect(page.locator("#outcome")).to_contain_text("2 rows, live")
+    kp.remove((Iri("urn:a"), score, 1))
+    expect(page.locator(ROWS)).to_have_text(["1"])
+    run_sparql(page, "SELECT ?ranked { [] <urn:score> ?ranked } ORDER BY DESC(?ranked)")
+    expect(page.locator("#outcome")).to_contain_text("live, 0 changes")
+    kp.insert((Iri("urn:a"), score, 3), (Iri("urn:a"), score, 2))
+    expect(page.locator(ROWS)).to_have_text(["3", "2", "1"])
+    page.get_by_role("switch").uncheck()
+    kp.insert((Iri("urn:a"), score, 4))
+    for _ in range(10):
+        expect(page.locator("#time")).not_to_have_text(page.inner_text("#time"))
+    expect(page.locator(ROWS)).to_have_text(["3", "2", "1"])
+
+
+def test_hostile_names_are_shown_as_text(console):
+    page = console("stations")
+    page.locator("#station-list a", has_text=HOSTILE).click()
+    expect(page.locator("#station-view h1")).to_have_text(HOSTILE)
+
+    def tooltip_shows():
+        if point := find_on_map(page, "ffffff"):
+            page.mouse.move(point[0], point[1] + 2)
+        return any(HOSTILE in text for text in page.locator(".leaflet-tooltip").all_inner_texts())
+
+    eventually(tooltip_shows)
+    page.get_by_role("link", name="SPARQL").click()
+    run_sparql(
+        page, "SELECT * { <urn:maz:station:2> ioe:hasName ?name BIND(<javascript:alert(1)> AS ?link) }"
+    )
+    expect(page.locator(f"{ROWS} td")).to_have_text(["javascript:alert(1)", HOSTILE])
+    expect(page.locator("#results a")).to_have_count(0)
+    for kind, key in ("car", "cars/%3Cimg%20src=x%3E%"), ("station", "stations/urn:x%3E%20%7D"):
+        page.evaluate("key => { location.hash = key }", key)
+        expect(page.locator(f"#{kind}-view")).to_contain_text(f"This city has no such {kind}")
+    expect(page.locator("img")).to_have_count(1)
+    assert page.title() == "MAZ console"
+
+
+def test_a_token_is_asked_for_and_the_read_only_one_only_watches(server, visit, console):
+    assert "token" not in console("cars").url
+    page = visit(f"{server.url}/#cars/ev-5")
+    expect(page.get_by_text("This city needs a token")).to_be_visible()
+    page.get_by_label("Token").fill("wrong")
+    press(page, "Connect")
+    expect(page.get_by_text("does not accept that token")).to_be_visible()
+    page.get_by_label("Token").fill(READ)
+    press(page, "Connect")
+    expect(page.locator("#link")).to_have_text("Live, view only")
+    for name in ("Take over", "Pause"):
+        expect(page.get_by_role("button", name=name)).to_be_disabled()
+    press(page, "Open on a phone")
+    expect(page.locator("#pairing")).to_contain_text("maz serve --host 0.0.0.0")
+
+
+def test_strangers_get_the_page_but_no_data(server):
+    paths = (
+        "/",
+        "/console/main.js",
+        "/pairing",
+        "/streets.geojson",
+        "/console/..%2F__init__.py",
+        "/console/x.js",
+    )
+    assert [get(server.url + path).status for path in paths] == [200, 200, 401, 401, 404, 404]
+    script = get(f"{server.url}/console/leaflet.js", **{"Accept-Encoding": "gzip"})
+    assert script.headers["Content-Encoding"] == "gzip"
+    assert get(script.url, **{"If-None-Match": script.headers["ETag"]}).status == 304
+
+
+def test_a_qr_code_gives_no_more_than_its_visitor_has(town, visit):
+    with serving(town, "--port=0", "--host=0.0.0.0", f"--token={FULL}", f"--read-token={READ}") as server:
+        assert "full" not in get(f"{server.url}/pairing", Authorization=f"Bearer {READ}").read().decode()
+        if not json.load(get(f"{server.url}/pairing", Authorization=f"Bearer {FULL}"))["links"]:
+            pytest.skip("this machine is on no network")
+        link = eventually(lambda: re.search(r"Pairing link: (\S+)", server.output))[1]
+        page = visit(f"{server.url}/#{urlsplit(link).fragment}")
+        expect(page.locator("#link")).to_have_text("Live")
+        press(page, "Open on a phone")
+        for choice, url in ("View only", f"{link.partition('=')[0]}={READ}"), ("Full control", link):
+            assert choice != "View only" or "full" not in page.inner_html("#pairing")
+            page.get_by_label(choice).check()
+            expect(page.locator("#pairing code")).to_have_text(url)
+            code = segno.make_qr(url).svg_data_uri(light="#fff", omitsize=True)
+            expect(page.locator("#pairing img")).to_have_attribute("src", code)
+
+
+def test_it_reconnects_after_a_restart(town, visit):
+    with serving(town, "--port=0") as first:
+        url = first.url
+        page = visit(f"{url}/#cars/ev-1")
+        press(page, "Take over")
+        expect(page.locator("#decisions")).to_contain_text("is taken over")
+    expect(page.locator("#trouble")).to_contain_text("No connection")
+    expect(page.get_by_role("button", name="Pause")).to_be_disabled()
+    with serving(town, f"--port={urlsplit(url).port}", "--set=fleet.evs=2"):
+        expect(page.locator("#trouble")).to_be_hidden()
+        expect(page.locator("#decisions")).to_contain_text("decided nothing")
+        press(page, "Take over")
+        expect(page.locator("#decisions")).to_contain_text("is taken over")
+        page.get_by_role("link", name="Cars").click()
+        expect(page.locator("#car-list a")).to_have_count(2)
