@@ -189,9 +189,11 @@ def test_refusals_a_lost_option_and_cancelling(console, kp):
     press(page, "Book")
     expect(page.locator("#bookings")).to_contain_text("Market")
     page.reload()
+    page.get_by_role("button", name="Zoom out").click(modifiers=["Shift"])
+    expect(page.get_by_role("button", name="Zoom out")).to_be_disabled()
     press(page, "Drive to…")
-    page.locator("#map").click()
-    eventually(lambda: kp.read(DriveTo, vehicle=vehicle))
+    page.locator("#map").click(position={"x": 790, "y": 10})
+    expect(page.locator("#notices")).to_contain_text("no street that cars can reach")
     page.locator("#bookings").get_by_role("button", name="Cancel").click()
     expect(page.locator("#bookings")).to_be_empty()
     assert kp.read(Reservation, vehicle=vehicle) == []
@@ -280,7 +282,10 @@ def test_an_error_is_shown_at_its_position(console):
     text = 'SELECT * {\n  ?s ioe:hasName "😀" .\n  ?s ioe:hasName "😀" ; nope:p ?o }'
     run_sparql(page, text)
     expect(page.locator("#fault")).to_contain_text("Line 3, column 24: the prefix nope: is not declared")
-    assert page.locator("#sparql").evaluate("editor => editor.value.slice(editor.selectionStart)") == "nope:p ?o }"
+    assert (
+        page.locator("#sparql").evaluate("editor => editor.value.slice(editor.selectionStart)")
+        == "nope:p ?o }"
+    )
     assert page.locator("#fault pre").inner_text().splitlines()[1] == " " * 23 + "^"
     run_sparql(page, 'PREFIX own: <urn:own:> # in:comment\nSELECT * { ?s own:p "in:text" }\nLIMIT many')
     expect(page.locator("#fault")).to_contain_text("Line 3, column 7: the syntax is wrong here")
@@ -344,7 +349,8 @@ def test_hostile_names_are_shown_as_text(console):
     eventually(tooltip_shows)
     page.get_by_role("link", name="SPARQL").click()
     run_sparql(
-        page, "SELECT * { <urn:maz:station:2> ioe:hasName ?name BIND(<javascript:alert(1)> AS ?link) }"
+        page,
+        "SELECT ?link ?name { <urn:maz:station:2> ioe:hasName ?name BIND(<javascript:alert(1)> AS ?link) }",
     )
     expect(page.locator(f"{ROWS} td")).to_have_text(["javascript:alert(1)", HOSTILE])
     expect(page.locator("#results a")).to_have_count(0)
