@@ -86,6 +86,11 @@ class Bookings:
     def connect(self, kp: KP, city: City, user: Iri) -> None:
         """Comes first, and again for each new connection. An offer outlasts that."""
         self._service, self._city, self._user = Reservations(kp, user), city, user
+        # The service takes back a grant that is not acknowledged, as when the connection broke in between.
+        for option in kp.read(ChargeOption, user=user, confirmed=True):
+            if option.granted is not False and not option.acknowledged:
+                self.offer = None
+                self._service.confirm(option)
 
     @property
     def open(self) -> list[Reservation]:

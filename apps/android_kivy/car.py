@@ -90,7 +90,7 @@ class Car:
 
     def hold(self) -> None:
         """Keeps control from lapsing, and takes it again if it has. Raises Refused if another user has the car."""
-        if self._claim and not self._claim.cancelled():
+        if self._claim:
             if not self._claim.done():
                 return
             self._claim.result()

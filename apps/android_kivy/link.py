@@ -79,7 +79,7 @@ class Link:
             with suppress(TimeoutError):
                 return answer.result(_TICK_S)
             self._check_pulse()
-        answer.cancel()
+        # The future stays open, so that a booking that is granted late is still acknowledged.
         raise TimeoutError("the city has not answered")
 
     def pause(self) -> None:

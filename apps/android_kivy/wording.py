@@ -5,6 +5,7 @@ from datetime import datetime
 from apps.android_kivy.city import Charger
 from ontology import MAZ
 
+_LATEST_S = 2e11
 _STATES: dict[str, str] = {
     MAZ.Discharged: "Low battery",
     MAZ.Reserved: "Going to charge",
@@ -47,14 +48,19 @@ def money(euros: float) -> str:
 
 def time_of_day(time_ms: float) -> str:
     """In the phone's time zone."""
-    return f"{datetime.fromtimestamp(time_ms / 1000):%H:%M}"
+    return f"{_local(time_ms):%H:%M}"
 
 
 def slot(from_ms: float, to_ms: float, now_ms: float) -> str:
     """Names the day unless it is today."""
-    start = datetime.fromtimestamp(from_ms / 1000)
-    day = "" if start.date() == datetime.fromtimestamp(now_ms / 1000).date() else f"{start:%a} "
+    start = _local(from_ms)
+    day = "" if start.date() == _local(now_ms).date() else f"{start:%a} "
     return f"{day}{time_of_day(from_ms)}\N{EN DASH}{time_of_day(to_ms)}"
+
+
+def _local(time_ms: float) -> datetime:
+    """A time beyond the calendar must not end the app."""
+    return datetime.fromtimestamp(max(0, min(_LATEST_S, time_ms / 1000)))
 
 
 def availability(charger: Charger) -> str:

@@ -1,6 +1,7 @@
 """What a thumb can press, slide and type in. Each is at least 44 dp high."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from kivy.metrics import dp, sp
@@ -62,16 +63,16 @@ class IconButton(Tappable):
 class Choice(Row):
     """One of a few, side by side. `chosen` is its number."""
 
-    def __init__(self, names: Sequence[str], chosen: int = 0, size_sp: float = 14) -> None:
+    def __init__(self, names: Sequence[str]) -> None:
         self.buttons = [
-            TextButton(name, lambda number=number: self.choose(number), height_dp=44, radius_dp=14, pad=(0,))  # type: ignore[misc]
+            TextButton(name, partial(self.choose, number), height_dp=44, radius_dp=14, pad=(0,))
             for number, name in enumerate(names)
         ]
         super().__init__(*self.buttons, pad=(3,))
         Backdrop(self, theme.CARD, 17)
         for button in self.buttons:
-            button.label.font_size = sp(size_sp)
-        self.choose(chosen)
+            button.label.font_size = sp(14)
+        self.choose(0)
 
     def choose(self, chosen: int) -> None:
         self.chosen = chosen

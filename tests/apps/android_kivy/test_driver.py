@@ -14,7 +14,19 @@ from apps.android_kivy.driver import Driver, Stage
 from apps.android_kivy.memory import Memory
 from apps.android_kivy.pairing import Pairing
 from kps.client import KP, Control
-from ontology import MAZ, Dashboard, Iri, Pause, Person, Resume, SetSpeed, Vehicle
+from ontology import (
+    IOE,
+    MAZ,
+    ChargeOption,
+    Dashboard,
+    Iri,
+    Pause,
+    Person,
+    Reservation,
+    Resume,
+    SetSpeed,
+    Vehicle,
+)
 from ontology.message import template
 from sib.server import Endpoint, Server
 from tests.apps.android_kivy.live_town import MARKET, TOKEN, served
@@ -142,6 +154,19 @@ def test_a_charge_that_ends_while_the_app_is_closed_is_reported_at_the_next_star
     driver = connect(live.url)
     assert told(driver) == "Charged 1.0 kWh at Harbour for €0.20."
     assert driver.car.now.identifier == "ev-5"
+
+
+def test_a_booking_that_was_cut_off_before_its_acknowledgement_is_completed(live, connect):
+    driver = driving(connect(live.url), "ev-8")
+    option = offered(driver, Wish(1, start_in_s=30_000)).options[0]
+    driver.link.pause()
+    eventually(lambda: not driver.link.is_online)
+    live.kp.insert((option.id, IOE.confirmByUser, True))
+    eventually(lambda: live.kp.read(ChargeOption, id=option.id, granted=True))
+    driver.link.resume()
+    eventually(lambda: not live.kp.read(ChargeOption, id=option.id))
+    [slot] = live.kp.read(Reservation, vehicle=option.vehicle)
+    assert (reach(driver, Stage.DRIVING).bookings.open, driver.bookings.offer) == ([slot], None)
 
 
 def test_silence_shows_as_offline_until_the_city_answers_again(live, connect, monkeypatch):
