@@ -93,8 +93,8 @@ def test_take_over_drive_book_and_charge(serve, screen, tmp_path):
         phone.see("Stop charging")
         phone.until(lambda: number(phone.see("€.*")) >= 0.1)
         town.command(Pause())
+        phone.until(lambda: f"€{town.car('ev-2').charged_kwh * 0.5:.2f}" in phone.texts())
         charged_kwh = town.car("ev-2").charged_kwh
-        phone.see(f"€{charged_kwh * 0.5:.2f}")
         phone.see(f"{charged_kwh:.1f} of .* kWh added")
         phone.tap("Stop charging")
         phone.tap("Stop now")
