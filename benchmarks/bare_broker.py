@@ -56,6 +56,8 @@ async def subscribe(socket: WebSocket) -> None:
 if __name__ == "__main__":
     listener = listen("127.0.0.1", 0)
     print(f"http://127.0.0.1:{listener.getsockname()[1]}", flush=True)
-    uvicorn.Server(uvicorn.Config(app, loop="uvloop", log_level="error", ws_per_message_deflate=False)).run(
-        [listener]
-    )
+    uvicorn.Server(
+        uvicorn.Config(
+            app, loop="uvloop", timeout_keep_alive=600, log_level="error", ws_per_message_deflate=False
+        )
+    ).run([listener])

@@ -20,7 +20,6 @@ _BROKERS = {
 _LAMPS = 1000
 _SAMPLES = 200
 _BATCH = 100
-_FIRST_OVERWRITES, _ALL_OVERWRITES = 100_000, 1_000_000
 
 
 class _Client:
@@ -86,7 +85,7 @@ class _Client:
         return " ".join(f"<x:lamp{lamp}> <x:level> {self._levels[lamp]} ." for lamp in lamps)
 
 
-def notifications() -> Iterator[tuple[str, str]]:
+def notifications(scale: float) -> Iterator[tuple[str, str]]:
     """The cases take turns, so that a change in the machine's speed affects all alike."""
     draw = random.Random(1)
     with ExitStack() as stack:
@@ -97,7 +96,7 @@ def notifications() -> Iterator[tuple[str, str]]:
                 client.subscribe(count)
                 clients[name, count] = client
         samples_s: dict[tuple[str, int], list[float]] = {case: [] for case in clients}
-        for _ in range(10):
+        for _ in range(max(1, round(10 * scale))):
             for (name, count), client in clients.items():
                 samples_s[name, count] += [
                     client.notification_s(draw.randrange(count)) for _ in range(_SAMPLES // 10)
@@ -113,12 +112,13 @@ def notifications() -> Iterator[tuple[str, str]]:
         yield f"The {name} over MAZ, with 1,000{target}", f"{ms[name, _LAMPS] / ms['MAZ', _LAMPS]:.1f}"
 
 
-def overwrites() -> Iterator[tuple[str, str]]:
+def overwrites(scale: float) -> Iterator[tuple[str, str]]:
     """Each figure is a median over the last 5,000 overwrites, which span several renewals of the store."""
+    marks = round(100_000 * scale), round(1_000_000 * scale)
     for name in "MAZ", "bare baseline":
         with served(*_BROKERS[name]) as server, closing(_Client(server.url)) as client:
-            samples: dict[int, list[tuple[float, float]]] = {_FIRST_OVERWRITES: [], _ALL_OVERWRITES: []}
-            for done in range(0, _ALL_OVERWRITES, _BATCH):
+            samples: dict[int, list[tuple[float, float]]] = {mark: [] for mark in marks}
+            for done in range(0, marks[-1], _BATCH):
                 client.overwrite(range(done % _LAMPS, done % _LAMPS + _BATCH))
                 client.reply()
                 for mark, taken in samples.items():

@@ -1,19 +1,30 @@
-"""Running a server, and reading what it and its children use."""
+"""Running servers and measurements in processes of their own."""
 
+import json
+import multiprocessing
 import re
 import subprocess
 import sys
-from collections.abc import Iterator
+import urllib.request
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import psutil
+
+T = TypeVar("T")
 
 
 @dataclass
 class Served:
     url: str
     process: psutil.Process
+
+    def get(self, path: str) -> Any:
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(self.url + path) as response:
+            return json.load(response)
 
     def memory_mb(self) -> float:
         processes = [self.process, *self.process.children(recursive=True)]
@@ -33,3 +44,9 @@ def served(module: str, *arguments: str) -> Iterator[Served]:
             yield Served(url[0], psutil.Process(server.pid))
         finally:
             server.terminate()
+
+
+def apart(function: Callable[..., T], *arguments: object) -> T:
+    """Calls a function in a new process, so that no measurement inherits another's memory or SUMO."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(function, *arguments).result()

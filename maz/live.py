@@ -9,6 +9,7 @@ from collections.abc import Callable
 from fastapi import Response
 
 from maz.console import add_console
+from maz.metrics import LAG_WORTH_A_WORD_S, CityMetrics
 from sib.channel import Child
 from sib.engine import Query, Update
 from sib.errors import RequestError
@@ -32,8 +33,9 @@ class LiveCity:
         self._gui = gui
         self._updates: asyncio.Queue[str] = asyncio.Queue()
         self._streets: bytes | None = None
-        self._clock: dict[str, object] = {}
+        self._clock: dict[str, float] = {}
         self._heard_s = 0.0
+        self._metrics = CityMetrics(server.metrics)
         server.health = self._health
         add_console(server)
         server.app.add_api_route("/streets.geojson", self._get_streets, summary="The streets as GeoJSON")
@@ -70,6 +72,8 @@ class LiveCity:
                     self._broker.publish(frames)
                     if "clock" in frames:
                         self._clock = {name: column.item() for name, column in frames["clock"].items()}
+                case ("steps", steps):
+                    self._metrics.observe(steps)
                 case ("update", sparql):
                     self._updates.put_nowait(sparql)
                 case ("subscribe", number, sparql):
@@ -114,7 +118,9 @@ class LiveCity:
             status = "stalled"
         elif self._clock["paused"]:
             status = "paused"
-        return status in ("ok", "paused"), {"status": status, **self._clock}
+        elif self._clock["lag_s"] > LAG_WORTH_A_WORD_S:
+            status = "lagging"
+        return status in ("ok", "paused", "lagging"), {"status": status, **self._clock}
 
     async def _get_streets(self) -> Response:
         if self._streets is None:

@@ -1,8 +1,11 @@
 """The program of the simulator's process under `maz serve`. libsumo holds the GIL, so it needs its own."""
 
+import gc
 import itertools
 import json
 import logging
+import select
+import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,6 +13,7 @@ from typing import NoReturn
 
 from kps.client.transport import Json, OnError, OnNews, SibError
 from maz.messages import show_messages
+from maz.metrics import LAG_WORTH_A_WORD_S, StepTime
 from maz.services import embedded_service
 from sib.channel import parent
 from simbridge.errors import ScenarioError, SumoError
@@ -23,7 +27,6 @@ _log = logging.getLogger("maz")
 
 _DASH_PERIOD_S = 0.02
 _MAX_UPDATES_UNDER_WAY = 16
-_LAG_WORTH_A_WORD_S = 2
 _TICK_S = 0.1
 _LONG_REST_S = 1
 
@@ -36,6 +39,7 @@ class _Server:
         self._numbers = itertools.count()
         self._subscribers: dict[int, tuple[OnNews, OnError]] = {}
         self._updates_under_way = 0
+        self.idle_s = 0.0
         self.orders: tuple[Scenario, float, bool] = self._pipe.recv()
 
     def send(self, *message: object) -> None:
@@ -43,8 +47,10 @@ class _Server:
 
     def listen(self, wait_s: float) -> None:
         """Takes in what the server has sent, waiting at most this long for the first of it."""
-        while self._pipe.poll(wait_s):
-            wait_s = 0
+        start_s = time.monotonic()
+        select.select([self._pipe], [], [], wait_s)
+        self.idle_s += time.monotonic() - start_s
+        while select.select([self._pipe], [], [], 0)[0]:
             match self._pipe.recv():
                 case "updated":
                     self._updates_under_way -= 1
@@ -108,6 +114,27 @@ class _Broadcast:
             self._server.send("frames", {"clock": self._telemetry.clock(0)})
 
 
+class _Stopwatch:
+    """Tells the server what each step has cost."""
+
+    def __init__(self, server: _Server, world: World) -> None:
+        self._server = server
+        self._world = world
+        self._steps: list[StepTime] = []
+        self._tick = Rhythm(_TICK_S)
+        self._busy_s, self._sumo_s = time.monotonic() - server.idle_s, 0.0
+
+    def lap(self, ended_s: float, lag_s: float) -> None:
+        busy_s, sumo_s = time.monotonic() - self._server.idle_s, self._world.sumo.busy_s
+        self._steps.append(
+            StepTime(self._world.clock.sim_s, ended_s, busy_s - self._busy_s, sumo_s - self._sumo_s, lag_s)
+        )
+        self._busy_s, self._sumo_s = busy_s, sumo_s
+        if self._tick.is_due():
+            self._server.send("steps", self._steps)
+            self._steps.clear()
+
+
 def _simulate(server: _Server) -> NoReturn:
     scenario, speed, gui = server.orders
     with World(scenario, server, speed=speed, gui=gui) as world:
@@ -115,7 +142,9 @@ def _simulate(server: _Server) -> NoReturn:
         broadcast, clock = _Broadcast(server, world), world.clock
         server.send("ready", streets_geojson(world.roads), len(world.stations.sites))
 
-        pacer, complaints, unsent = Pacer(speed), Rhythm(60), False
+        # The map and the fleet last as long as the process, so the collector need never look at them again.
+        gc.freeze()
+        pacer, complaints, unsent, stopwatch = Pacer(speed), Rhythm(60), False, _Stopwatch(server, world)
         while True:
             server.listen(max(0, min(pacer.until_s(clock.sim_s), _TICK_S)))
             if is_due := pacer.until_s(clock.sim_s) <= 0:
@@ -125,8 +154,8 @@ def _simulate(server: _Server) -> NoReturn:
                 service.step(clock.now_ms, clock.speed)
             pacer.set_speed(0 if clock.paused else clock.speed, clock.sim_s)
 
-            rest_s = pacer.until_s(clock.sim_s)
-            if -rest_s > _LAG_WORTH_A_WORD_S and complaints.is_due():
+            rest_s, ended_s = pacer.until_s(clock.sim_s), time.monotonic()
+            if -rest_s > LAG_WORTH_A_WORD_S and complaints.is_due():
                 _log.warning("This machine does not keep up: the city is %.0f s behind its pace", -rest_s)
             if rest_s <= _LONG_REST_S:
                 if is_due:
@@ -137,6 +166,8 @@ def _simulate(server: _Server) -> NoReturn:
                 unsent = False
             else:
                 broadcast.send_sign_of_life()
+            if is_due:
+                stopwatch.lap(ended_s, max(0.0, -rest_s))
 
 
 def main() -> None:

@@ -14,7 +14,7 @@ from sib.limits import Limits
 from sib.quads import Change
 from sib.readers import Reader
 from sib.space import Space
-from sib.table import Frame, Table, Template
+from sib.table import Formulas, Frame, Table, Template
 from sib.turns import PATIENCE_S, EngineHandle, Engines, Turn
 from sib.watch import Subscription, Watch
 
@@ -60,9 +60,16 @@ class Broker:
                 self._show(key, table, scope)
         return self._row_spaces[key]
 
-    def declare(self, name: str, keys: Sequence[str], template: Template, scope: Scope) -> None:
+    def declare(
+        self,
+        name: str,
+        keys: Sequence[str],
+        template: Template,
+        scope: Scope,
+        formulas: Formulas | None = None,
+    ) -> None:
         """Adds a table. All tables of scope "own" have the same keys."""
-        table = Table(keys, template)
+        table = Table(keys, template, formulas or {})
         self._tables[name] = table, scope
         if scope == "root":
             self.review(dict.fromkeys(table.skeleton(slice(None)), True), True)

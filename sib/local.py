@@ -11,7 +11,7 @@ from sib.engine import Engine, Job, Query, Update
 from sib.errors import RequestError
 from sib.limits import Limits
 from sib.space import CatchUp
-from sib.table import Frame, Template
+from sib.table import Formulas, Frame, Template
 from sib.turns import EngineHandle, Turn
 from sib.watch import Subscription
 
@@ -117,9 +117,16 @@ class LocalSib:
         row._space = self._broker.space(key)
         return row
 
-    def declare(self, name: str, keys: Sequence[str], template: Template, scope: Scope) -> None:
+    def declare(
+        self,
+        name: str,
+        keys: Sequence[str],
+        template: Template,
+        scope: Scope,
+        formulas: Formulas | None = None,
+    ) -> None:
         """Adds a table whose cells read as triples."""
-        self._broker.declare(name, keys, template, scope)
+        self._broker.declare(name, keys, template, scope, formulas)
         self._engine.settle()
 
     def publish(self, frames: dict[str, Frame]) -> None:

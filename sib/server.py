@@ -12,6 +12,7 @@ import uvicorn
 from fastapi import FastAPI, Response
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi.responses import JSONResponse
+from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
 from sib.access import Access, Gate
 from sib.broker import Broker
@@ -60,9 +61,18 @@ class Server:
         self.read_token = access.read_token
         self.health: Callable[[], tuple[bool, dict[str, object]]] = lambda: (True, {"status": "ok"})
 
+        self.metrics = CollectorRegistry()
+        for name, meaning, count in (
+            ("sib_connections", "Open connections", lambda: self.connections),
+            ("sib_subscriptions", "Subscriptions", lambda: len(self.broker.subscriptions)),
+            ("sib_triples", "Triples held for the root SIB", lambda: len(self.broker.root.quads)),
+        ):
+            Gauge(name, meaning, registry=self.metrics).set_function(count)
+
         self.app = FastAPI(title="Semantic Information Broker", redoc_url=None)
         add_routes(self.app, self.broker, access, self.namespaces, row_prefix="/dash/{key}")
         self.app.add_api_route("/health", self._report_health, summary="Whether the broker is serving")
+        self.app.add_api_route("/metrics", self._report_metrics, summary="Metrics for Prometheus")
         self.app.add_middleware(Gate, access=access, check_room=self._check_room)
         if access.origins:
             # Added last, it is outermost: a preflight has no token, and a page can read a refusal.
@@ -113,6 +123,9 @@ class Server:
             raise RequestError(
                 429, "too_many_requests", f"the broker has reached its limit of {most} connections"
             )
+
+    async def _report_metrics(self) -> Response:
+        return Response(generate_latest(self.metrics), media_type="text/plain; version=0.0.4")
 
     async def _report_health(self) -> Response:
         healthy, report = self.health()

@@ -1,7 +1,8 @@
 """Tables whose cells become triples only when a query or a subscription reads them."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,24 +17,41 @@ Template = Sequence[tuple[str, str, str]]
 Frame = Mapping[str, NDArray[Any] | Mapping[int, object]]
 """New values by column: an array with every row, or some rows by number. None or NaN is no triple."""
 
+Formulas = Mapping[str, tuple[Callable[..., object], Sequence[str]]]
+"""Columns whose cells are worked out only when read: each by a function of the cells of these other columns."""
+
 _CELL = re.compile(r"\{(?!key\})(\w+)\}")
 _ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n", "\r": "\\r"})
 
 
 class Table:
-    def __init__(self, keys: Sequence[str], template: Template) -> None:
+    def __init__(self, keys: Sequence[str], template: Template, formulas: Formulas) -> None:
         self.keys = keys
         self.template = template
-        self.columns: dict[str, NDArray[Any]] = {}
+        self._formulas = formulas
+        self._columns: dict[str, NDArray[Any]] = {}
+        self.versions: Counter[str] = Counter()
 
     def publish(self, frame: Frame) -> None:
         """Takes over the frame's arrays: the caller must not change them afterwards."""
-        for name, values in frame.items():
-            if isinstance(values, Mapping):
-                column = np.array(self.columns.get(name, [None] * len(self.keys)), dtype=object)
-                column[list(values)] = list(values.values())
-                values = column
-            self.columns[name] = values
+        changed = {name: values for name, values in frame.items() if len(values)}
+        for name, values in changed.items():
+            if not isinstance(values, Mapping):
+                self._columns[name] = values
+                continue
+            if name not in self._columns:
+                self._columns[name] = np.full(len(self.keys), None)
+            self._columns[name] = self._columns[name].astype(object, copy=False)
+            self._columns[name][list(values)] = list(values.values())
+        self.versions.update(changed.keys())
+        self.versions.update(name for name, (_, inputs) in self._formulas.items() if changed.keys() & inputs)
+
+    def cells(self, name: str, rows: slice) -> list[object]:
+        if name in self._formulas:
+            function, inputs = self._formulas[name]
+            return list(map(function, *(self.cells(column, rows) for column in inputs)))
+        cells: list[object] = self._columns[name][rows].tolist()
+        return cells
 
     def skeleton(self, rows: slice) -> Iterator[Quad]:
         """The triples of these rows that hold no cell."""
@@ -54,20 +72,20 @@ class LiveColumn:
         self._rows = rows
         self._before, self._name, self._after = _CELL.split(object_)
         self._row_subjects = [subject.replace("{key}", key) for key in table.keys[rows]]
-        self._source: NDArray[Any] | None = None
+        self._version = 0
         self._shown: list[object] = [None] * len(self._row_subjects)
         self.subjects = frozenset(self._row_subjects)
         self.predicate = predicate
 
     @property
     def stale(self) -> bool:
-        return self._table.columns.get(self._name) is not self._source
+        return self._table.versions.get(self._name, 0) != self._version
 
     def refresh(self) -> Change:
         """The change that brings the shown triples up to date, which the caller must apply."""
-        self._source = self._table.columns[self._name]
+        self._version, cells = self._table.versions[self._name], self._table.cells(self._name, self._rows)
         change: Change = {}
-        for row, (old, cell) in enumerate(zip(self._shown, self._source[self._rows].tolist(), strict=True)):
+        for row, (old, cell) in enumerate(zip(self._shown, cells, strict=True)):
             new = cell if cell == cell else None  # NaN is the one value that differs from itself.
             if old != new:
                 if old is not None:

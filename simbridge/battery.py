@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simbridge.network_file import Floats, Indices
+from simbridge.geometry import Floats, Indices
 from simbridge.scenario import Battery, VehicleType
 
 _GRAVITY_MPS2 = 9.81
@@ -59,19 +59,25 @@ class Batteries:
     def soc(self) -> Floats:
         return self.stored_kwh / self.capacity_kwh
 
-    @property
-    def kwh_per_m(self) -> Floats:
-        prior_kwh = _PRIOR_KWH_PER_KG_M * self.mass_kg * _PRIOR_M
-        return (np.maximum(self.used_kwh - self.recovered_kwh, 0) + prior_kwh) / (self.odometer_m + _PRIOR_M)
+    def range_m(self, cars: Indices | slice) -> Floats:
+        return self.stored_kwh[cars] / self._kwh_per_m(cars)
 
-    @property
-    def range_m(self) -> Floats:
-        return self.stored_kwh / self.kwh_per_m
+    def soc_of(self, car: int) -> float:
+        return float(self.stored_kwh[car] / self.capacity_kwh[car])
 
     def drive(
-        self, cars: Indices, before_mps: Floats, speed_mps: Floats, rise_m: Floats | None, step_s: float
+        self,
+        cars: Indices,
+        before_mps: Floats,
+        speed_mps: Floats,
+        rise_m: Floats | None,
+        step_s: float,
+        slowing_j_per_kg_m: Floats | None = None,
     ) -> None:
-        """Draws, or wins back, the energy of one step. A battery stops at empty and at full."""
+        """Draws, or wins back, the energy of one step. A battery stops at empty and at full.
+
+        `slowing_j_per_kg_m` is kinetic energy that a car sheds and regains without its speed showing it.
+        """
         mass_kg = self.mass_kg[cars]
         distance_m = (before_mps + speed_mps) * (step_s / 2)
         rolling_n = mass_kg * (_GRAVITY_MPS2 * self._constants.rolling_coefficient)
@@ -84,7 +90,10 @@ class Batteries:
             mass_kg * (speed_mps - before_mps) / step_s + rolling_n + self._drag_kg_m[cars] * speed_mps**2
         )
         work_kwh = (force_n * distance_m + lift_j) / _JOULES_PER_KWH
-        wanted_kwh = work_kwh * np.where(work_kwh > 0, 1 / self._constants.efficiency, self._recuperation)
+        wanted_kwh = self._cost_kwh(work_kwh)
+        if slowing_j_per_kg_m is not None:
+            loss = (1 / self._constants.efficiency - self._recuperation) / _JOULES_PER_KWH
+            wanted_kwh += slowing_j_per_kg_m * mass_kg * distance_m * loss
         self.power_kw[cars] = self._draw(cars, wanted_kwh + self._auxiliary_kw * step_s / 3600) * (
             3600 / step_s
         )
@@ -92,8 +101,14 @@ class Batteries:
 
     def skip(self, car: int, distance_m: float) -> None:
         """Accounts for a stretch that the car was moved along, at its consumption so far."""
-        self._draw(np.array([car]), self.kwh_per_m[[car]] * distance_m)
+        self._draw(np.array([car]), self._kwh_per_m(np.array([car])) * distance_m)
         self.odometer_m[car] += distance_m
+
+    def brake(self, car: int, speed_mps: float) -> None:
+        """Accounts for a car that stops on the spot."""
+        self._draw(
+            np.array([car]), self._cost_kwh(self.mass_kg[[car]] * (speed_mps**2 / -2 / _JOULES_PER_KWH))
+        )
 
     def accepted_kw(self, cars: Indices, offered_kw: Floats) -> Floats:
         soc = self.stored_kwh[cars] / self.capacity_kwh[cars]
@@ -116,6 +131,14 @@ class Batteries:
         return float(
             np.mean(1 / np.interp(self._curve_offset[car] + socs, self._curve_socs, self._curve_shares))
         )
+
+    def _kwh_per_m(self, cars: Indices | slice) -> Floats:
+        prior_kwh = _PRIOR_KWH_PER_KG_M * self.mass_kg[cars] * _PRIOR_M
+        net_kwh = np.maximum(self.used_kwh[cars] - self.recovered_kwh[cars], 0)
+        return (net_kwh + prior_kwh) / (self.odometer_m[cars] + _PRIOR_M)
+
+    def _cost_kwh(self, work_kwh: Floats) -> Floats:
+        return work_kwh * np.where(work_kwh > 0, 1 / self._constants.efficiency, self._recuperation)
 
     def _draw(self, cars: Indices, wanted_kwh: Floats) -> Floats:
         before_kwh = self.stored_kwh[cars]

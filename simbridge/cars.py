@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from ontology import MAZ, Iri
 from simbridge.demand import Trip
+from simbridge.geometry import Place
 from simbridge.names import driver_iri, vehicle_iri
 from simbridge.records import Decision
-from simbridge.roads import Place
 
 DECISIONS_KEPT = 10
 

@@ -3,7 +3,8 @@
 import random
 from typing import NamedTuple
 
-from simbridge.roads import Place, Roads
+from simbridge.geometry import Place
+from simbridge.roads import Roads
 from simbridge.scenario import Scenario
 
 # Routing costs one search for each distinct goal, so goals come from a pool.

@@ -15,8 +15,9 @@ from simbridge.booking import Bookings
 from simbridge.cars import Car, Errand, State
 from simbridge.clock import SimClock
 from simbridge.demand import Demand
+from simbridge.geometry import Place
 from simbridge.records import Decision
-from simbridge.roads import Place, Roads
+from simbridge.roads import Roads
 from simbridge.scenario import Scenario
 from simbridge.stations import OUT_OF_SERVICE, Stations
 from simbridge.traffic import Traffic
@@ -241,15 +242,17 @@ class Drivers:
             if distances_m[number] < 0:
                 distances_m[number] = self._roads.route(place, sites[number].place, shortest=True).length_m
         return View(
-            soc=float(self._batteries.soc[car.number]),
-            range_m=float(self._batteries.range_m[car.number]),
+            soc=self._batteries.soc_of(car.number),
+            range_m=float(self._batteries.range_m(np.array([car.number]))[0]),
             refusals=self._refusals[car],
             stations=[StationView(number, sites[number].name, distances_m[number]) for number in in_service],
         )
 
     def _request(self, car: Car, choice: Reserve) -> ChargeRequest:
         energy_kwh = self._missing_kwh(car, self._scenario.charging.target_soc) * choice.energy_share
-        lons, lats = self._roads.projection.to_lon_lat(self._roads.points([self._traffic.place(car.number)]))
+        lons, lats = self._roads.projection.to_lon_lat(
+            self._roads.geometry.points_of([self._traffic.place(car.number)])
+        )
         return ChargeRequest(
             id=self._bookings.request_id(),
             user=car.driver,
@@ -286,7 +289,7 @@ class Drivers:
 
     def _note(self, car: Car, decision: str, reason: str) -> None:
         car.decision = f"{decision}: {reason}"
-        row = Decision(self._clock.sim_s, car.key, float(self._batteries.soc[car.number]), decision, reason)
+        row = Decision(self._clock.sim_s, car.key, self._batteries.soc_of(car.number), decision, reason)
         car.decisions_made += 1
         car.recent_decisions.append(row)
         self._record(row)

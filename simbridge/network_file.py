@@ -1,18 +1,20 @@
 """Reading what cars may use from a SUMO network file."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 import pyproj
-from numpy.typing import NDArray
 
 from simbridge.errors import ScenarioError
+from simbridge.geometry import Floats
 from simbridge.maps import UNREADABLE_XML, open_xml
 
-Floats = NDArray[np.float64]
-Indices = NDArray[np.intp]
+# The states of a link without right of way. SUMO's drivers see such a junction 4.5 m ahead, and can stop by then.
+_GIVING_WAY = ("m", "=", "s", "w")
+_GIVING_WAY_MPS = 6.0
 
 
 @dataclass(frozen=True)
@@ -43,11 +45,11 @@ class Projection:
         return x + self._east_m, y + self._north_m
 
 
-def read_network(path: Path) -> tuple[list[Edge], list[tuple[int, int]], Projection]:
-    """The edges, and the turns from one to another by their positions in that list."""
+def read_network(path: Path) -> tuple[list[Edge], dict[tuple[int, int], float], Projection]:
+    """The edges, and the speed at which a car takes each turn, by the edges' positions in that list."""
     edges: list[Edge] = []
-    car_lanes: set[tuple[str | None, str | None]] = set()
-    turns: set[tuple[str, str]] = set()
+    car_lanes_mps: dict[tuple[str | None, str | None], float] = {}
+    turns_mps: dict[tuple[str, str], float] = {}
     projection = None
     try:
         with open_xml(path) as file:
@@ -56,15 +58,18 @@ def read_network(path: Path) -> tuple[list[Edge], list[tuple[int, int]], Project
                     projection = Projection(element)
                 elif element.tag == "edge":
                     lanes = [lane for lane in element.iter("lane") if _admits_cars(lane)]
-                    car_lanes.update((element.get("id"), lane.get("index")) for lane in lanes)
+                    for lane in lanes:
+                        car_lanes_mps[element.get("id"), lane.get("index")] = float(lane.attrib["speed"])
                     if lanes and element.get("function", "normal") == "normal":
                         edges.append(_edge(element, lanes[0]))
                 elif element.tag == "connection":
                     used = [(element.get(end), element.get(f"{end}Lane")) for end in ("from", "to")]
                     if via := element.get("via"):
                         used.append(via.rpartition("_")[::2])
-                    if car_lanes.issuperset(used):
-                        turns.add((element.attrib["from"], element.attrib["to"]))
+                    if all(map(car_lanes_mps.__contains__, used)):
+                        giving_way_mps = _GIVING_WAY_MPS if element.get("state") in _GIVING_WAY else math.inf
+                        turn = element.attrib["from"], element.attrib["to"]
+                        turns_mps[turn] = min(car_lanes_mps[used[-1]], giving_way_mps)
                 if element.tag != "lane":
                     element.clear()
     except (*UNREADABLE_XML, ValueError, pyproj.exceptions.ProjError) as error:
@@ -74,7 +79,7 @@ def read_network(path: Path) -> tuple[list[Edge], list[tuple[int, int]], Project
     numbers = {edge.id: number for number, edge in enumerate(edges)}
     return (
         edges,
-        sorted((numbers[a], numbers[b]) for a, b in turns if a in numbers and b in numbers),
+        {(numbers[a], numbers[b]): mps for (a, b), mps in turns_mps.items() if a in numbers and b in numbers},
         projection,
     )
 

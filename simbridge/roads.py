@@ -1,10 +1,9 @@
-"""The streets on which a car can get from anywhere to anywhere: places, routes and geometry."""
+"""The streets on which a car can get from anywhere to anywhere: places and routes."""
 
 import math
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -12,9 +11,11 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 
 from simbridge.errors import ScenarioError
-from simbridge.network_file import Floats, Indices, read_network
+from simbridge.geometry import Floats, Geometry, Indices, Place, Route
+from simbridge.network_file import read_network
 
 _JUNCTION_S = 3.0
+_ACCELERATION_MPS2 = 2.0
 _TURN_AROUND_S = 20.0
 _PLACE_SPACING_M = 10.0
 # A car that starts or stops on a shorter edge would stand in a junction.
@@ -22,25 +23,11 @@ _SHORTEST_PARKING_EDGE_M = 12.0
 _TREES_KEPT = 1024
 
 
-class Place(NamedTuple):
-    edge: int
-    along_m: float
-
-
-@dataclass(frozen=True)
-class Route:
-    """Its first edge may come again as its last, when the goal is just behind the start."""
-
-    start: Place
-    goal: Place
-    edges: list[int]
-    length_m: float
-
-
 class Roads:
     def __init__(self, network: Path) -> None:
         self.file = network
-        edges, turns, self.projection = read_network(network)
+        edges, turns_mps, self.projection = read_network(network)
+        turns = sorted(turns_mps)
         origins, targets = np.array(turns, dtype=np.intp).reshape(-1, 2).T
         graph = csr_array((np.ones(len(turns)), (origins, targets)), shape=(len(edges), len(edges)))
         _, components = connected_components(graph, connection="strong")
@@ -51,12 +38,23 @@ class Roads:
         if len(self.edges) < 2 or self.lengths_m.max() < _SHORTEST_PARKING_EDGE_M:
             raise ScenarioError("the map has no streets on which a car can drive a round trip")
         self.dropped_m = float(lengths_m[~kept].sum())
-        self.has_heights = any(edge.shape[:, 2].any() for edge in self.edges)
+        self.geometry = Geometry([edge.shape for edge in self.edges], self.lengths_m)
+        self.has_heights = bool(self.geometry.vertices[:, 2].any())
         self.numbers = {edge.id: number for number, edge in enumerate(self.edges)}
 
         inside, renumbered = kept[origins] & kept[targets], np.cumsum(kept) - 1
         origins, targets = renumbered[origins[inside]], renumbered[targets[inside]]
         shapes = np.array([edge.shape[[0, 1, -2, -1], :2] for edge in self.edges])
+        limits_mps = np.array([edge.speed_mps for edge in self.edges])
+        turn_mps = np.array([turns_mps[turn] for turn in turns])[inside]
+        # A short edge is no place to reach its limit.
+        before_mps = np.minimum(
+            limits_mps[origins], np.sqrt(turn_mps**2 + 2 * _ACCELERATION_MPS2 * self.lengths_m[origins])
+        )
+        slowing_j_per_kg = np.maximum(before_mps**2 - turn_mps**2, 0) / 2
+        self._slowing_j_per_kg = dict(
+            zip(zip(origins.tolist(), targets.tolist(), strict=True), slowing_j_per_kg.tolist(), strict=True)
+        )
         self._starts, self._ends = shapes[:, 0], shapes[:, 3]
         self._successors = csr_array(
             (np.ones(len(origins)), (origins, targets)), shape=(len(self.edges),) * 2
@@ -66,7 +64,7 @@ class Roads:
             np.hypot(*arriving.T) * np.hypot(*leaving.T) + 1e-9
         )
         arc_m = self.lengths_m[origins] + self._gaps_m(origins, targets)
-        arc_s = arc_m / np.array([max(edge.speed_mps, 1) for edge in self.edges])[origins] + _JUNCTION_S
+        arc_s = arc_m / np.maximum(limits_mps, 1)[origins] + _JUNCTION_S
         arc_s += _TURN_AROUND_S * (straightness < -0.95)
         # Reversed, so that one search from a goal gives the way there from every edge.
         self._metres = csr_array((arc_m, (targets, origins)), shape=self._successors.shape)
@@ -92,19 +90,12 @@ class Roads:
         distance_m, index = self._place_index.query(point)
         return self.places[index], float(distance_m)
 
-    def points(self, places: list[Place]) -> Floats:
-        """The x, y and z of each place."""
-        edges, along_m = np.array(places).reshape(-1, 2).T
-        edge_starts_m, vertices_m, vertices = self._end_to_end
-        at_m = edge_starts_m[edges.astype(np.intp)] + along_m
-        return np.column_stack([np.interp(at_m, vertices_m, axis) for axis in vertices])
-
     def route(self, start: Place, goal: Place, shortest: bool = False, braking_m: float = 0) -> Route:
         """The quickest route, or the shortest. A goal within the braking distance is reached by a loop."""
         edges = [start.edge]
         if start.edge != goal.edge or goal.along_m < start.along_m + braking_m:
             self._extend(edges, goal, shortest)
-            if self._length_m(start, edges, goal) < braking_m:
+            if braking_m and self._length_m(start, edges, goal) < braking_m:
                 self._extend(edges, goal, shortest)
         return Route(start, goal, edges, self._length_m(start, edges, goal))
 
@@ -112,17 +103,19 @@ class Roads:
         """How far the goal is along the streets, from the start of each edge."""
         return self._tree(goal.edge, True)[0] + goal.along_m
 
-    def polyline(self, route: Route) -> Floats:
-        """The x, y and z of the route's vertices, from its start to its goal."""
-        edge_starts_m, vertices_m, vertices = self._end_to_end
-        from_m = edge_starts_m[route.edges] - 1e-3
-        to_m = edge_starts_m[route.edges] + self.lengths_m[route.edges] + 1e-3
-        from_m[0] += route.start.along_m + 2e-3
-        to_m[-1] = edge_starts_m[route.goal.edge] + route.goal.along_m
-        spans = zip(vertices_m.searchsorted(from_m), vertices_m.searchsorted(to_m), strict=True)
-        between = np.concatenate([np.arange(first, last) for first, last in spans])
-        start, goal = self.points([route.start, route.goal])
-        return np.vstack([start, vertices[:, between].T, goal])
+    def ids(self, edges: list[int]) -> list[str]:
+        return [self.edges[edge].id for edge in edges]
+
+    def edge_starts_m(self, edges: list[int]) -> Floats:
+        """How far along a chain of edges each begins."""
+        chain = np.array(edges, dtype=np.intp)
+        starts_m = np.zeros(len(chain))
+        np.cumsum(self.lengths_m[chain[:-1]] + self._gaps_m(chain[:-1], chain[1:]), out=starts_m[1:])
+        return starts_m
+
+    def slowing_j_per_kg(self, edges: list[int]) -> float:
+        """The kinetic energy that a car alone on a chain of edges sheds to turn and to give way."""
+        return float(sum(map(self._slowing_j_per_kg.__getitem__, pairwise(edges))))
 
     def _extend(self, edges: list[int], goal: Place, shortest: bool) -> None:
         costs, following = self._tree(goal.edge, shortest)
@@ -141,9 +134,7 @@ class Roads:
         return costs[0].astype(np.float32), following[0]
 
     def _length_m(self, start: Place, edges: list[int], goal: Place) -> float:
-        origins, targets = np.array(edges[:-1], dtype=np.intp), np.array(edges[1:], dtype=np.intp)
-        between_m = (self.lengths_m[origins] + self._gaps_m(origins, targets)).sum()
-        return float(between_m - start.along_m + goal.along_m)
+        return float(self.edge_starts_m(edges)[-1] - start.along_m + goal.along_m)
 
     def _gaps_m(self, origins: Indices, targets: Indices) -> Floats:
         """The way across each junction, as a straight line."""
@@ -152,16 +143,4 @@ class Roads:
 
     @cached_property
     def _place_index(self) -> KDTree:
-        return KDTree(self.points(self.places)[:, :2])
-
-    @cached_property
-    def _end_to_end(self) -> tuple[Floats, Floats, Floats]:
-        """All edges laid on one axis, a metre apart: where each starts, where each vertex is, and its x, y, z."""
-        edge_starts_m = np.cumsum(self.lengths_m + 1) - self.lengths_m - 1
-        vertices_m = []
-        for edge, start_m in zip(self.edges, edge_starts_m, strict=True):
-            drawn_m = np.concatenate([[0], np.hypot(*np.diff(edge.shape[:, :2], axis=0).T).cumsum()])
-            # A lane's stated length may differ from that of its drawing.
-            vertices_m.append(start_m + drawn_m * edge.length_m / max(drawn_m[-1], 1e-9))
-        vertices = np.concatenate([edge.shape for edge in self.edges]).T.copy()
-        return edge_starts_m, np.concatenate(vertices_m), vertices
+        return KDTree(self.geometry.points_of(self.places)[:, :2])

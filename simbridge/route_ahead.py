@@ -1,51 +1,40 @@
-"""What is left of each car's route, as WKT with heights."""
+"""What is left of a car's route, as WKT with heights. The broker works it out for the cars that are watched."""
 
-from typing import NamedTuple
+import math
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from simbridge.network_file import Floats
-from simbridge.roads import Roads, Route
+from simbridge.geometry import Floats, Geometry, Route
 
-_SHORTEST_CUT_M = 25.0
-
-
-class _Line(NamedTuple):
-    route: Route
-    vertices: list[str]
-    from_start_m: Floats
+_CUT_EVERY_M = 25.0
 
 
-class RoutesAhead:
-    """A line begins at a vertex that the car has passed, and is cut back as the car goes on."""
+class RouteAhead:
+    """The line begins at a vertex that the car has passed, and is cut back as the car goes on."""
 
-    def __init__(self, roads: Roads, cars: int) -> None:
-        self._roads = roads
-        self._lines: list[_Line | None] = [None] * cars
-        self._cut_below_m = np.zeros(cars)
+    def __init__(self, streets: Geometry) -> None:
+        """The streets' vertices are longitude, latitude and height."""
+        self._streets = streets
+        self._lines: WeakKeyDictionary[Route, tuple[list[str], Floats]] = WeakKeyDictionary()
 
-    def changes(self, routes: list[Route | None], remaining_m: Floats) -> dict[int, object]:
-        """The lines that differ from the last call's, by car."""
-        for car, (route, line) in enumerate(zip(routes, self._lines, strict=True)):
-            if route is not (line.route if line else None):
-                self._lines[car] = self._draw(route) if route else None
-                self._cut_below_m[car] = np.inf
-        due = np.flatnonzero(remaining_m < self._cut_below_m).tolist()
-        return {car: self._cut(car, remaining_m[car]) for car in due}
+    def __reduce__(self) -> tuple[type, tuple[Geometry]]:
+        return RouteAhead, (self._streets,)
 
-    def _cut(self, car: int, remaining_m: float) -> str | None:
-        self._cut_below_m[car] = 0
-        if (line := self._lines[car]) is None:
+    def __call__(self, route: Route | None, remaining_m: float) -> str | None:
+        if route is None:
             return None
-        length_m = line.route.length_m
-        ahead = int(line.from_start_m.searchsorted(length_m - remaining_m, "right"))
-        ahead = max(1, min(ahead, len(line.vertices) - 1))
-        self._cut_below_m[car] = min(length_m - line.from_start_m[ahead], remaining_m - _SHORTEST_CUT_M)
-        return f"LINESTRING Z ({', '.join(line.vertices[ahead - 1 :])})"
+        if route not in self._lines:
+            self._lines[route] = self._draw(route)
+        vertices, from_start_m = self._lines[route]
+        ahead = int(
+            from_start_m.searchsorted((route.length_m - remaining_m) // _CUT_EVERY_M * _CUT_EVERY_M, "right")
+        )
+        return f"LINESTRING Z ({', '.join(vertices[max(1, min(ahead, len(vertices) - 1)) - 1 :])})"
 
-    def _draw(self, route: Route) -> _Line:
-        points = self._roads.polyline(route)
-        lons, lats = self._roads.projection.to_lon_lat(points)
-        vertices = map("{:.6f} {:.6f} {:.1f}".format, lons.tolist(), lats.tolist(), points[:, 2].tolist())
-        drawn_m = np.concatenate([[0], np.hypot(*np.diff(points[:, :2], axis=0).T).cumsum()])
-        return _Line(route, list(vertices), drawn_m * (route.length_m / max(drawn_m[-1], 1e-9)))
+    def _draw(self, route: Route) -> tuple[list[str], Floats]:
+        points = self._streets.polyline(route)
+        east, north = np.diff(points[:, :2], axis=0).T
+        drawn = np.concatenate([[0], np.hypot(east * math.cos(math.radians(points[0, 1])), north).cumsum()])
+        vertices = [f"{lon:.6f} {lat:.6f} {height_m:.1f}" for lon, lat, height_m in points.tolist()]
+        return vertices, drawn * (route.length_m / max(drawn[-1], 1e-12))

@@ -41,7 +41,8 @@ class Map(_Section):
 
 
 class Traffic(_Section):
-    model: Literal["micro"] = "micro"
+    model: Literal["micro", "meso"] = "micro"
+    reaction_s: Annotated[float, Field(gt=0, le=1)] = 1
     teleport_s: Positive = 300
 
 

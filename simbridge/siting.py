@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from simbridge.errors import ScenarioError
-from simbridge.roads import Place, Roads
+from simbridge.geometry import Place
+from simbridge.roads import Roads
 from simbridge.scenario import Site, Stations
 from simbridge.station_list import read_station_list
 
@@ -67,9 +68,9 @@ def site_stations(keys: Stations, roads: Roads, draw: random.Random) -> list[Sit
 
 def _spread(count: int, roads: Roads, draw: random.Random) -> list[Site]:
     """Each site is the best of a few candidates: the one farthest from the sites before it."""
-    points = roads.points([draw.choice(roads.places)])
+    points = roads.geometry.points_of([draw.choice(roads.places)])
     for _ in range(count - 1):
-        candidates = roads.points(draw.choices(roads.places, k=10))
+        candidates = roads.geometry.points_of(draw.choices(roads.places, k=10))
         clearances_m = np.linalg.norm(candidates[:, None] - points[None], axis=2).min(axis=1)
         points = np.vstack([points, candidates[clearances_m.argmax()]])
     lons, lats = roads.projection.to_lon_lat(points)

@@ -149,7 +149,7 @@ class Stations:
         times_s = visit.arrive_s, visit.start_s, self._clock.sim_s
         cost, soc = (
             energy_kwh * self.sites[visit.station].price_per_kwh,
-            float(self._batteries.soc[car.number]),
+            self._batteries.soc_of(car.number),
         )
         self._record(
             Session(car.key, self.plugs.keys[number], *times_s, energy_kwh, cost, soc, visit.booked, reason)

@@ -4,7 +4,8 @@ import contextlib
 import io
 import os
 import tempfile
-from collections.abc import Iterator
+import time
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -12,7 +13,19 @@ from simbridge.errors import SumoError
 from simbridge.scenario import Scenario
 from simbridge.sumo_install import error_text, program
 
-_TRACI_VARIABLES = {"getSpeed": 0x40, "getPosition3D": 0x39}
+_TRACI_VARIABLES = {"getSpeed": 0x40, "getPosition3D": 0x39, "getRouteIndex": 0x69, "getLanePosition": 0x56}
+
+
+def options(scenario: Scenario) -> list[str]:
+    """How SUMO is to simulate a scenario."""
+    traffic = scenario.traffic
+    given = [f"--seed={scenario.seed}", f"--step-length={scenario.step_s}"]
+    given += [f"--time-to-teleport={traffic.teleport_s}", "--collision.action=none"]
+    given += ["--no-step-log", "--no-warnings", "--duration-log.disable", "--xml-validation=never"]
+    if traffic.model == "meso":
+        return [*given, "--mesosim", "--meso-junction-control", "--meso-interpolate-pos"]
+    reaction_ms = max(1, round(traffic.reaction_s * 1000) // scenario.step_ms) * scenario.step_ms
+    return [*given, f"--default.action-step-length={reaction_ms / 1000}"]
 
 
 class SumoLink:
@@ -28,16 +41,15 @@ class SumoLink:
         with contextlib.redirect_stdout(io.StringIO()):
             self.api: Any = __import__("traci" if gui else "libsumo")
         self.refusal: type[Exception] = self.api.TraCIException
+        self.busy_s = 0.0
+        """The real time that SUMO's steps have taken. It is only reported, and no result depends on it."""
         self._gui = gui
         self._folder = tempfile.TemporaryDirectory(prefix="maz-")
         self._log = Path(self._folder.name, "errors.log")
         # SUMO splits paths at commas.
         link = Path(self._folder.name, "map.net.xml")
         link.symlink_to(network.absolute())
-        command += [f"--net-file={link}", f"--error-log={self._log}", f"--seed={scenario.seed}"]
-        command += [f"--step-length={scenario.step_s}", f"--time-to-teleport={scenario.traffic.teleport_s}"]
-        command += ["--no-step-log", "--no-warnings", "--duration-log.disable", "--xml-validation=never"]
-        command += ["--collision.action=none"]
+        command += [f"--net-file={link}", f"--error-log={self._log}", *options(scenario)]
         if gui:
             command += ["--start", "--quit-on-end"]
         try:
@@ -72,21 +84,26 @@ class SumoLink:
             os.dup2(stderr, 2)
             os.close(stderr)
 
-    def follow(self, vehicle: str) -> None:
+    def step(self) -> None:
+        start_s = time.perf_counter()
+        self.api.simulationStep()
+        self.busy_s += time.perf_counter() - start_s
+
+    def follow(self, vehicle: str, getters: Iterable[str]) -> None:
         """Makes a vehicle's values available to `read`. Over a socket, a getter costs a round trip."""
         if self._gui:
-            self.api.vehicle.subscribe(vehicle, list(_TRACI_VARIABLES.values()))
+            self.api.vehicle.subscribe(vehicle, [_TRACI_VARIABLES[getter] for getter in getters])
 
     def remove(self, vehicle: str, followed: bool) -> None:
         if self._gui and followed:
             self.api.vehicle.unsubscribe(vehicle)
         self.api.vehicle.remove(vehicle)
 
-    def read(self, getter: str, vehicles: list[str]) -> list[Any]:
+    def read(self, getter: str, vehicles: list[str]) -> Iterable[Any]:
         if self._gui:
             results, variable = self.api.vehicle.getAllSubscriptionResults(), _TRACI_VARIABLES[getter]
             return [results[vehicle][variable] for vehicle in vehicles]
-        return list(map(getattr(self.api.vehicle, getter), vehicles))
+        return map(getattr(self.api.vehicle, getter), vehicles)
 
     def close(self) -> None:
         with contextlib.suppress(self.refusal, self.api.FatalTraCIError, OSError):

@@ -1,6 +1,8 @@
 """The city's live values as columns, which the broker turns into triples when someone looks."""
 
-from collections.abc import Sequence
+import itertools
+import operator
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -11,7 +13,7 @@ from ontology.message import template
 from simbridge.logbooks import Logbooks
 from simbridge.names import evse_iri, station_iri, vehicle_iri
 from simbridge.plugs import NO_CAR
-from simbridge.route_ahead import RoutesAhead
+from simbridge.route_ahead import RouteAhead
 from simbridge.world import World
 
 Frame = dict[str, NDArray[Any] | dict[int, object]]
@@ -23,6 +25,7 @@ class Table(NamedTuple):
     keys: list[str]
     template: list[tuple[str, str, str]]
     scope: Literal["root", "own", "every"]
+    formulas: dict[str, tuple[Callable[..., object], list[str]]] | None = None
 
 
 class Telemetry:
@@ -30,7 +33,6 @@ class Telemetry:
 
     def __init__(self, world: World) -> None:
         self._world = world
-        self._routes = RoutesAhead(world.roads, len(world.cars))
         self._logbooks = Logbooks(world.cars, world.clock.start_ms)
         self._sent: dict[tuple[str, str], Sequence[object]] = {}
 
@@ -38,13 +40,22 @@ class Telemetry:
         world, car = self._world, vehicle_iri("{key}")
         cars = [car.key for car in world.cars]
         stations = [str(number + 1) for number in range(len(world.stations.sites))]
+        streets = world.roads.geometry
+        lon, lat = world.roads.projection.to_lon_lat(streets.vertices)
+        route_ahead = RouteAhead(streets.with_vertices(np.column_stack([lon, lat, streets.vertices[:, 2]])))
         return [
             Table("clock", [""], template(Clock, MAZ.clock), "root"),
             Table("fleet", cars, template(Vehicle, car, "identifier"), "root"),
             Table("stations", stations, template(StationStatus, station_iri("{key}")), "root"),
             Table("evses", world.stations.plugs.keys, template(EvseStatus, evse_iri("{key}")), "root"),
             Table("dash_clock", [""], template(Clock, MAZ.clock), "every"),
-            Table("dash", cars, template(Dashboard, car, "identifier"), "own"),
+            Table(
+                "dash",
+                cars,
+                template(Dashboard, car, "identifier"),
+                "own",
+                {"route": (route_ahead, ["whole_route", "remaining_m"])},
+            ),
             Table("logbooks", cars, Logbooks.template(), "own"),
         ]
 
@@ -66,19 +77,14 @@ class Telemetry:
         world, plugs = self._world, self._world.stations.plugs
         charged_kwh, plugged = np.zeros(len(world.cars)), plugs.car != NO_CAR
         charged_kwh[plugs.car[plugged]] = plugs.session_kwh[plugged]
-        routes, remaining_m = (
-            [world.traffic.route(car.number) for car in world.cars],
-            world.traffic.remaining_m(),
-        )
         decided = self._changes("dash", "decision", [car.decision for car in world.cars])
         frame: Frame = {
             **self._vehicles("dash"),
-            "mass_kg": world.batteries.mass_kg,
-            "range_m": world.batteries.range_m.round(),
+            "range_m": world.batteries.range_m(slice(None)).round(),
             "odometer_m": world.batteries.odometer_m.round(1),
-            "remaining_m": remaining_m.round(),
+            "remaining_m": world.traffic.remaining_m().round(),
             "charged_kwh": charged_kwh.round(4),
-            "route": self._routes.changes(routes, remaining_m),
+            "whole_route": self._changes("dash", "whole_route", world.traffic.routes.copy()),
             "controlled_by": self._changes("dash", "controlled_by", [car.controller for car in world.cars]),
             "decision": decided,
         }
@@ -111,8 +117,9 @@ class Telemetry:
         world, batteries = self._world, self._world.batteries
         with world.sumo.failures():
             lon, lat = world.roads.projection.to_lon_lat(world.traffic.points())
+        states = self._changes(table, "state", [car.state for car in world.cars])
         frame: Frame = {
-            "state": self._changes(table, "state", [car.state.value for car in world.cars]),
+            "state": {row: state.value for row, state in states.items()},
             "lat": lat.round(6),
             "lon": lon.round(6),
             "speed_mps": world.traffic.speed_mps.round(2),
@@ -121,9 +128,18 @@ class Telemetry:
         }
         if (table, "model") not in self._sent:
             frame["model"] = self._changes(table, "model", [car.model for car in world.cars])
-            frame |= {"capacity_kwh": batteries.capacity_kwh, "max_charge_kw": batteries.max_charge_kw}
+            frame |= {
+                "capacity_kwh": batteries.capacity_kwh,
+                "max_charge_kw": batteries.max_charge_kw,
+                "mass_kg": batteries.mass_kg,
+            }
         return frame
 
     def _changes(self, table: str, column: str, values: Sequence[Any]) -> dict[int, Any]:
         sent, self._sent[table, column] = self._sent.get((table, column)), values
-        return {row: value for row, value in enumerate(values) if sent is None or value is not sent[row]}
+        if sent is None:
+            return dict(enumerate(values))
+        return {
+            row: values[row]
+            for row in itertools.compress(itertools.count(), map(operator.is_not, values, sent))
+        }

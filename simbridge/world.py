@@ -19,6 +19,8 @@ from simbridge.demand import Demand
 from simbridge.desk import Desk
 from simbridge.drivers import Drivers
 from simbridge.maps import network_file
+from simbridge.meso import MesoTraffic
+from simbridge.micro import MicroTraffic
 from simbridge.names import evse_iri, station_iri
 from simbridge.records import Decision, Session
 from simbridge.roads import Roads
@@ -27,7 +29,6 @@ from simbridge.siting import site_stations
 from simbridge.stations import Stations
 from simbridge.sumo_link import SumoLink
 from simbridge.takeover import Takeover
-from simbridge.traffic import Traffic
 
 
 class World:
@@ -68,7 +69,8 @@ class World:
         try:
             with self.sumo.failures():
                 lengths_m = [type_.length_m for type_ in types]
-                self.traffic = Traffic(self.sumo, self.roads, self.batteries, lengths_m, self._demand.origins)
+                model = MesoTraffic if scenario.traffic.model == "meso" else MicroTraffic
+                self.traffic = model(self.sumo, self.roads, self.batteries, lengths_m, self._demand.origins)
                 shared = self.clock, self.cars, self.roads
                 self.drivers = Drivers(
                     scenario, *shared, self._demand, self.traffic, self.batteries, stations, bookings, record

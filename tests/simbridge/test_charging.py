@@ -7,7 +7,7 @@ import pytest
 from kps.client import Reservations
 from ontology import Reservation
 from simbridge.cars import State
-from simbridge.roads import Place
+from simbridge.geometry import Place
 from tests.town import ALICE, BOB, site
 
 STRATEGIES = pytest.mark.parametrize("strategy", ["nearest", "reservation"])

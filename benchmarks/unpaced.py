@@ -1,0 +1,89 @@
+"""`maz run`: its cost beside SUMO's, its two traffic models, and its growth."""
+
+import time
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import psutil
+
+from benchmarks import references
+from benchmarks.cities import MAP, REAL_STATIONS, bologna
+from benchmarks.processes import apart
+from maz.batch import Batch
+from simbridge.scenario import Scenario
+from simbridge.scenario_file import load_scenario
+
+_MODELS = "traffic.model=micro", "traffic.model=meso"
+
+
+class _Run(NamedTuple):
+    whole_s: float
+    step_ms: float
+    sumo_ms: float
+    memory_mb: float
+    summary: dict[str, float]
+
+
+def _run(scenario: Scenario, duration_s: float) -> _Run:
+    start_s, steps = time.perf_counter(), round(duration_s / scenario.step_s)
+    with Batch(scenario) as batch:
+        loaded_s = time.perf_counter()
+        for _ in range(steps):
+            batch.step()
+        end_s, memory_mb = time.perf_counter(), psutil.Process().memory_info().rss / 1e6
+        step_ms, sumo_ms = (total_s / steps * 1000 for total_s in (end_s - loaded_s, batch.world.sumo.busy_s))
+        return _Run(end_s - start_s, step_ms, sumo_ms, memory_mb, batch.summary())
+
+
+def batch(scale: float) -> Iterator[tuple[str, str]]:
+    """Cars that charge are out of SUMO, so the ratio within the run is the stricter one."""
+    scenario, steps = bologna(REAL_STATIONS, "step_s=1", "fleet.background=0"), round(3600 * scale)
+    ours, bare_ms = apart(_run, scenario, steps), apart(references.bare, scenario, steps).step_ms
+    devices_ms = apart(references.devices, scenario, steps).step_ms
+    yield (
+        "400 EVs, a step: bare SUMO, its devices, and MAZ",
+        f"{bare_ms:.1f}, {devices_ms:.1f} and {ours.step_ms:.1f} ms",
+    )
+    yield (
+        "MAZ over bare SUMO (target: at most 1.4), and over SUMO within the run",
+        f"{ours.step_ms / bare_ms:.2f} and {ours.step_ms / ours.sumo_ms:.2f}",
+    )
+
+
+def day(scale: float) -> Iterator[tuple[str, str]]:
+    micro, meso = (apart(_run, bologna("step_s=1", model), 80_000 * scale).whole_s for model in _MODELS)
+    yield (
+        "`bologna` for 80,000 s: micro and meso (target: 5 times faster)",
+        f"{micro:.0f} and {meso:.0f} s ({micro / meso:.1f} times)",
+    )
+
+
+def consumption(scale: float) -> Iterator[tuple[str, str]]:
+    """With another seed than the one that the mesoscopic model was calibrated on, and two more maps."""
+    joined = MAP.replace("bologna/bologna.osm.gz", "sumo-joined/joined_buslanes.net.xml")
+    cases = {
+        "Bologna (target: within 10 %)": ("bologna", MAP),
+        "the demo (target: within 10 %)": ("demo",),
+        "SUMO's `joined` scenario": ("demo", joined),
+        "SUMO's `bs3d` map": ("demo", "map.file=sumo:tools/game/bs3d/bs.net.xml"),
+    }
+    for name, (scenario, *keys) in cases.items():
+        keys += "seed=2", "step_s=1", "fleet.initial_soc=[0.9, 1]"
+        totals = (
+            apart(_run, load_scenario(scenario, [*keys, model]), 1800 * scale).summary for model in _MODELS
+        )
+        micro, meso = (
+            (one["energy_used_kwh"] - one["energy_recovered_kwh"]) / one["distance_km"] for one in totals
+        )
+        yield f"kWh/km, micro and meso, on {name}", f"{micro:.3f} and {meso:.3f} ({meso / micro - 1:+.0%})"
+
+
+def growth(scale: float) -> Iterator[tuple[str, str]]:
+    """The time is a step's, less SUMO's. The memory is the process's, with SUMO's."""
+    for evs, stations in (200, 14), (2000, 14), (20_000, 14), (200, 140), (2000, 140), (20_000, 140):
+        keys = f"fleet.evs={evs}", "stations.sites=[]", f"stations.count={stations}", "fleet.background=0"
+        run = apart(_run, bologna("step_s=1", _MODELS[1], *keys), 600 * scale)
+        yield (
+            f"{evs:,} EVs, {stations} stations: our time a step, and memory",
+            f"{run.step_ms - run.sumo_ms:.2f} ms and {run.memory_mb:.0f} MB",
+        )

@@ -1,0 +1,32 @@
+"""How well the simulator keeps its pace, for `/metrics`."""
+
+from typing import NamedTuple
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
+
+LAG_WORTH_A_WORD_S = 2
+
+
+class StepTime(NamedTuple):
+    """`busy_s` is all the simulator's work since the step before, and `ended_s` is by `time.monotonic`."""
+
+    sim_s: float
+    ended_s: float
+    busy_s: float
+    sumo_s: float
+    lag_s: float
+
+
+class CityMetrics:
+    def __init__(self, registry: CollectorRegistry) -> None:
+        self._sim_s = Gauge("maz_sim_seconds", "Simulated time since the start", registry=registry)
+        self._lag_s = Gauge("maz_lag_seconds", "Real time by which the city is behind", registry=registry)
+        self._steps_s = Histogram("maz_step_seconds", "The simulator's work for a step", registry=registry)
+        self._sumo_s = Counter("maz_sumo_seconds", "The part of that work done in SUMO", registry=registry)
+
+    def observe(self, steps: list[StepTime]) -> None:
+        for step in steps:
+            self._steps_s.observe(step.busy_s)
+            self._sumo_s.inc(step.sumo_s)
+        self._sim_s.set(steps[-1].sim_s)
+        self._lag_s.set(steps[-1].lag_s)
