@@ -15,7 +15,8 @@ from ontology import MAZ, Iri
 
 _PLACE = """ioe:hasGPSData [ ioe:hasGPSLatitude ?lat ; ioe:hasGPSLongitude ?lon ] ;
     ioe:hasBatteryData/maz:stateOfCharge ?soc"""
-_DASH = f"SELECT ?seconds ?lat ?lon ?soc ?speed {{ maz:clock maz:simSeconds ?seconds . ?ev maz:speedMps ?speed ; {_PLACE} }}"
+_DASH = f"""SELECT ?seconds ?lat ?lon ?soc ?speed {{
+    maz:clock maz:simSeconds ?seconds . ?ev maz:speedMps ?speed ; {_PLACE} }}"""
 _FLEET = f"SELECT ?ev ?state ?lat ?lon ?soc {{ ?ev maz:state ?state ; {_PLACE} }}"
 _SECONDS = re.compile(r'"seconds":\{[^}]*"value":"([^"]+)"')
 

@@ -10,11 +10,11 @@ import uvicorn
 from fastapi import FastAPI, Request, Response, WebSocket
 
 from sib.endpoint import listen
-from sib.watch import Rows
+from sib.watch import NO_ROWS, Rows
 
 app = FastAPI()
 store = ox.Store()
-results: dict[tuple[WebSocket, str], Rows | None] = {}
+results: dict[tuple[WebSocket, str], tuple[bytes, Rows]] = {}
 
 
 def run(sparql: str, format: ox.QueryResultsFormat) -> bytes:
@@ -24,10 +24,12 @@ def run(sparql: str, format: ox.QueryResultsFormat) -> bytes:
 
 
 async def notify(socket: WebSocket, sparql: str) -> None:
-    old, new = results[socket, sparql], Rows(run(sparql, ox.QueryResultsFormat.TSV))
-    if old is None or old.lines != new.lines:
-        results[socket, sparql] = new
-        news = f'"addedResults":{new.without(old)},"removedResults":{(old or new).without(new)}'
+    tsv, (old_tsv, old) = run(sparql, ox.QueryResultsFormat.TSV), results[socket, sparql]
+    if tsv != old_tsv:
+        new = old.replaced(tsv, False, None)
+        results[socket, sparql] = tsv, new
+        added, removed = new.as_json(new.lines_not_in(old)), new.as_json(old.lines_not_in(new))
+        news = f'"addedResults":{added},"removedResults":{removed}'
         await socket.send_text(f'{{"notification":{{{news}}}}}')
 
 
@@ -49,7 +51,7 @@ async def subscribe(socket: WebSocket) -> None:
     await socket.accept()
     async for text in socket.iter_text():
         sparql = json.loads(text)["subscribe"]["sparql"]
-        results[socket, sparql] = None
+        results[socket, sparql] = b"", NO_ROWS
         await notify(socket, sparql)
 
 

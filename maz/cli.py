@@ -8,7 +8,6 @@ import signal
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
-from urllib.parse import quote
 
 import typer
 import uvloop
@@ -90,6 +89,7 @@ def serve(
     limit: Limit = None,
 ) -> None:
     """Run the live city until Ctrl-C."""
+    from maz.console import pairing_link
     from maz.live import LiveCity
     from simbridge.scenario_file import load_scenario
 
@@ -105,7 +105,7 @@ def serve(
     def announce(stations: int) -> None:
         _announce(server, f"The city, with {keys.fleet.evs} EVs and {stations} stations, is live")
         if server.lan_url and server.token:
-            print(f"Pairing link: {server.lan_url}/#token={quote(server.token, safe='')}", flush=True)
+            print(f"Pairing link: {pairing_link(server.lan_url, server.token)}", flush=True)
 
     uvloop.run(LiveCity(server, keys, speed, gui).run(announce))
 

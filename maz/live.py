@@ -1,6 +1,7 @@
 """The live city: the broker in this process, joined to the simulator in a child process."""
 
 import asyncio
+import gc
 import logging
 import signal
 import time
@@ -84,6 +85,8 @@ class LiveCity:
                 case ("ready", streets, stations):
                     await self._updates.join()
                     self._streets = streets
+                    # What exists now mostly lasts, and a collection that looked at it all would delay frames.
+                    gc.freeze()
                     on_ready(stations)
                 case ("failed", error):
                     raise error

@@ -13,7 +13,7 @@ from sib.journal import Journal
 from sib.limits import Limits
 from sib.quads import Change
 from sib.readers import Reader
-from sib.space import Space
+from sib.space import CatchUp, Space
 from sib.table import Formulas, Frame, Table, Template
 from sib.turns import PATIENCE_S, EngineHandle, Engines, Turn
 from sib.watch import Subscription, Watch
@@ -22,6 +22,7 @@ Scope = Literal["root", "own", "every"]
 """Where a table shows: whole in the root SIB; each row in a SIB of its own; whole in every such SIB."""
 
 _UPDATE_TURNS = (Turn(), Turn(urgent=True, patience_s=0.2), Turn(urgent=True, patience_s=0.5))
+_BATCH = 20
 _EXCLUSIVE_TURN = Turn(urgent=True, patience_s=3600)
 _SLOW_WATCH_TURN = Turn(background=True, patience_s=0.5)
 
@@ -92,13 +93,15 @@ class Broker:
         for name, frame in frames.items():
             self._tables[name][0].publish(frame)
         scopes = {self._tables[name][1] == "root" for name in frames}
-        stale = [
-            (space, [watch for watch in watches.values() if any(space.stale_columns(watch.footprint))])
-            for space, watches in self._watches.items()
-            if (space is self.root) in scopes
-        ]
-        for space, watches in stale:
-            self._reconsider(space, watches, urgent=False)
+        self._refresh(
+            [
+                (space, watch)
+                for space, watches in self._watches.items()
+                if (space is self.root) in scopes
+                for watch in watches.values()
+                if watch.cells_read != _cells_read(space, watch)
+            ]
+        )
 
     async def query(self, space: Space, query: Query) -> Answer:
         return await self._engines.with_engine(
@@ -188,11 +191,49 @@ class Broker:
                 watch.running = True
                 self._engines.spawn(self._evaluate(space, watch, urgent))
 
+    def _refresh(self, stale: list[tuple[Space, Watch]]) -> None:
+        """Like `_reconsider`, for the many watches that a frame affects at once."""
+        trivial = []
+        for space, watch in stale:
+            if watch.trivial and not watch.running and space is not self.root:
+                watch.running = True
+                trivial.append((space, watch))
+            else:
+                self._reconsider(space, [watch], urgent=False)
+        for first in range(0, len(trivial), _BATCH):
+            self._engines.spawn(self._evaluate_together(trivial[first : first + _BATCH]))
+
+    def _wake(self, audience: list[Subscription]) -> None:
+        for subscription in audience:
+            if subscription in self.subscriptions:
+                subscription.wake(subscription)
+
+    async def _evaluate_together(self, watches: list[tuple[Space, Watch]]) -> None:
+        """A round trip to an engine costs more than a trivial query. If anything fails, each goes on alone."""
+
+        async def evaluate(engine: EngineHandle) -> list[Subscription]:
+            audience = [subscription for _, watch in watches for subscription in watch.subscriptions]
+            answers = await engine.run_all([_begin(space, watch, engine) for space, watch in watches])
+            for (_, watch), answer in zip(watches, answers, strict=True):
+                watch.update(answer)
+            return audience
+
+        try:
+            audience = await self._engines.with_engine(evaluate, Turn())
+        except RequestError:
+            audience = []
+            for _, watch in watches:
+                watch.stale, watch.trivial = True, False
+        self._wake(audience)
+        for _, watch in watches:
+            watch.running = False
+        self._refresh([(space, watch) for space, watch in watches if watch.stale and watch.subscriptions])
+
     async def _evaluate(self, space: Space, watch: Watch, urgent: bool) -> None:
         async def evaluate(engine: EngineHandle) -> list[Subscription]:
             # Whoever subscribes from here on waits for the next result.
-            watch.stale, audience, start_s = False, list(watch.subscriptions), time.monotonic()
-            watch.update((await engine.run(space.catch_up(engine, watch.footprint), watch.query)).body)
+            audience, start_s = list(watch.subscriptions), time.monotonic()
+            watch.update(await engine.run(*_begin(space, watch, engine)))
             watch.slow = time.monotonic() - start_s > PATIENCE_S
             return audience
 
@@ -206,9 +247,16 @@ class Broker:
                 if error.code == "not_acceptable":
                     watch.error = RequestError(400, "unsupported", "only a SELECT query can be subscribed to")
                 self._drop(space, watch)
+            self._wake(audience)
+            if watch.error:
                 self.subscriptions.difference_update(audience)
-            for subscription in audience:
-                if subscription in watch.subscriptions:
-                    subscription.wake(subscription)
             urgent = False
         watch.running = False
+
+
+def _cells_read(space: Space, watch: Watch) -> list[tuple[object, int]]:
+    return [(column, column.version) for column in space.columns_read(watch.footprint)]
+
+
+def _begin(space: Space, watch: Watch, engine: EngineHandle) -> tuple[CatchUp, Job[Answer]]:
+    return space.catch_up(engine, watch.footprint), watch.begin(_cells_read(space, watch))

@@ -23,8 +23,8 @@ def parse(quads: list[Quad]) -> list[ox.Quad]:
     return list(ox.parse(text, ox.RdfFormat.N_QUADS, lenient=True))
 
 
-def graph_node(graph: str) -> ox.NamedNode | ox.BlankNode:
-    return ox.NamedNode(graph[1:-1]) if graph[0] == "<" else ox.BlankNode(graph[2:])
+def node_of(text: str) -> ox.NamedNode | ox.BlankNode:
+    return ox.NamedNode(text[1:-1]) if text[0] == "<" else ox.BlankNode(text[2:])
 
 
 class Cache:
@@ -42,7 +42,7 @@ class Cache:
             self.store.remove(quad)
         self.store.extend(parse(added))
         for marker in filter(is_graph_marker, change):
-            (self.store.add_graph if change[marker] else self.store.remove_graph)(graph_node(marker[3]))
+            (self.store.add_graph if change[marker] else self.store.remove_graph)(node_of(marker[3]))
         self._garbage += len(removed)
 
     def reclaim(self) -> None:

@@ -8,7 +8,7 @@ from xml.parsers import expat
 
 import pyoxigraph as ox
 
-from sib.cache import Cache, as_text, graph_node
+from sib.cache import Cache, as_text, node_of
 from sib.errors import RequestError
 from sib.footprint import DEFAULT_GRAPH, EVERYTHING, Footprint
 from sib.limits import Limits
@@ -64,7 +64,7 @@ class Upload:
 
     def run(self, cache: Cache, limits: Limits) -> Change:
         is_named = self.graph != DEFAULT_GRAPH
-        graph = graph_node(self.graph) if is_named else ox.DefaultGraph()
+        graph = node_of(self.graph) if is_named else ox.DefaultGraph()
         # Going through a store gives each literal the spelling that the cache will hold.
         new = ox.Store()
         for media_type, document in self._documents():

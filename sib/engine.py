@@ -1,6 +1,7 @@
 """The query engine: runs SPARQL on disposable copies of the spaces."""
 
 import io
+import time
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
@@ -58,6 +59,7 @@ class _Request:
 class Answer:
     media_type: str
     body: bytes
+    cpu_s: float
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,7 @@ class Query(_Request):
 
     def run(self, cache: Cache, limits: Limits) -> Answer:
         self._check_nesting(limits)
+        start_s = time.thread_time()
         result = offline.query(cache.store, spell_out_star(self.sparql, _variables), **self._dataset())
         output = _BoundedOutput(limits.result_bytes)
         if isinstance(result, ox.QueryTriples):
@@ -82,7 +85,7 @@ class Query(_Request):
             is_ask = isinstance(result, ox.QueryBoolean)
             media_type = _wanted(self.boolean_type, "ASK") if is_ask else _wanted(self.rows_type, "SELECT")
             result.serialize(output, ox.QueryResultsFormat.from_media_type(media_type))
-        return Answer(media_type, output.getvalue())
+        return Answer(media_type, output.getvalue(), time.thread_time() - start_s)
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,11 @@ class _InlineEngine:
         self._engine.catch_up(catch_up)
         return self._engine.run(catch_up.space, job)
 
+    async def run_all(self, jobs: Sequence[tuple[CatchUp, Job[T]]]) -> list[T]:
+        for catch_up, _ in jobs:
+            self._engine.catch_up(catch_up)
+        return [self._engine.run(catch_up.space, job) for catch_up, job in jobs]
+
     async def with_engine(self, work: Callable[[EngineHandle], Awaitable[T]], turn: Turn) -> T:
         return await work(self)
 

@@ -3,7 +3,7 @@
 import asyncio
 import signal
 from collections import deque
-from collections.abc import Awaitable, Callable, Coroutine
+from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -18,6 +18,7 @@ T = TypeVar("T")
 
 _QUICK_CATCH_UP_QUADS = 1000
 _WARM_ENGINES = 2
+_TRIVIAL_JOBS_S = 1.0
 _EVICTABLE_S = 0.5
 
 
@@ -30,15 +31,24 @@ class _EngineProcess:
         self._limits = limits
 
     async def run(self, catch_up: CatchUp, job: Job[T]) -> T:
-        if len(catch_up.change) > _QUICK_CATCH_UP_QUADS:
-            # Loading is not the job's fault, and another engine would only have to do the same.
-            await self.exchange((catch_up, None))
-            catch_up = CatchUp(catch_up.space, False, {})
-        self.on_job()
-        result: T | RequestError = await self.exchange((catch_up, job))
-        if isinstance(result, RequestError):
-            raise result
+        (result,) = await self._run([(catch_up, job)], self._limits.query_s)
         return result
+
+    async def run_all(self, jobs: Sequence[tuple[CatchUp, Job[T]]]) -> list[T]:
+        return await self._run(jobs, min(self._limits.query_s, _TRIVIAL_JOBS_S))
+
+    async def _run(self, jobs: Sequence[tuple[CatchUp, Job[T]]], limit_s: float) -> list[T]:
+        catch_ups = [catch_up for catch_up, _ in jobs]
+        if sum(len(catch_up.change) for catch_up in catch_ups) > _QUICK_CATCH_UP_QUADS:
+            # Loading is not the job's fault, and another engine would only have to do the same.
+            await self.exchange((catch_ups, [], limit_s))
+            catch_ups = []
+        self.on_job()
+        work = [(catch_up.space, job) for catch_up, job in jobs]
+        results: list[T] | RequestError = await self.exchange((catch_ups, work, limit_s))
+        if isinstance(results, RequestError):
+            raise results
+        return results
 
     async def exchange(self, message: object) -> Any:
         """If this raises or is cancelled, the process is in an unknown state and no longer usable."""

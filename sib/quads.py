@@ -55,6 +55,9 @@ class Quads:
             _unlink(self._objects, (subject, predicate), object_)
             _unlink(self._subjects, (object_, predicate), subject)
 
+    def subjects(self, predicate: str, node: str) -> Set[str]:
+        return self._subjects.get((node, predicate), _NOTHING)
+
     def candidates(
         self, term: str, block: Block, ignored: Container[str], hops: int = _MAX_HOPS
     ) -> Set[str] | None:
@@ -73,7 +76,7 @@ class Quads:
             and pattern.predicate not in ignored
         ]
         anchored = [
-            self._subjects.get((object_, predicate), _NOTHING)
+            self.subjects(predicate, object_)
             for subject, predicate, object_, _ in usable
             if subject == term and not is_variable(object_)
         ]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Set
 from functools import cache
 
 from sib.footprint import ANY_GRAPH, ANY_NAMED_GRAPH, DEFAULT_GRAPH, Block, Footprint, Pattern, is_variable
-from sib.quads import Quad, is_graph_marker
+from sib.quads import Change, Quad, Quads, is_graph_marker
 
 _Key = tuple[str | None, ...]
 
@@ -15,6 +15,9 @@ class Reader:
     def __init__(self, footprint: Footprint) -> None:
         self.footprint = footprint
         self.stale = False
+
+    def notice(self, effect: Change, quads: Quads) -> None:
+        """Hears of a change that can affect it, while `quads` holds both the old and the new."""
 
 
 class Readers:

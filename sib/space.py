@@ -1,14 +1,17 @@
 """One SIB: its quads, the table rows that it shows, and who reads them. It runs no SPARQL."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
 from sib.errors import RequestError
 from sib.footprint import DEFAULT_GRAPH, Block, Footprint, is_variable
 from sib.quads import Change, Quad, Quads
 from sib.readers import Reader, Readers, reads_graph
-from sib.table import LiveColumn, Table
+from sib.table import LiveColumn, Shown, Table
+
+_FOOTPRINTS_KEPT = 1000
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,14 @@ class CatchUp:
     change: Change
 
 
+@dataclass
+class _Copy:
+    """What an engine has. Each gets only the columns that its own work reads, so none pays for another's."""
+
+    backlog: Change
+    columns: defaultdict[LiveColumn, Shown] = field(default_factory=lambda: defaultdict(Shown))
+
+
 class Space:
     def __init__(self, name: str) -> None:
         self.name = name
@@ -27,7 +38,8 @@ class Space:
         self.readers = Readers()
         self._columns: dict[str, list[LiveColumn]] = {}
         self._skeleton: set[Quad] = set()
-        self._backlogs: WeakKeyDictionary[object, Change] = WeakKeyDictionary()
+        self._copies: WeakKeyDictionary[object, _Copy] = WeakKeyDictionary()
+        self._columns_read: dict[Footprint, list[LiveColumn]] = {}
 
     def show(self, table: Table, rows: slice) -> list[Reader]:
         """Adds rows of a table, whose triples no update may change. Returns the readers affected."""
@@ -36,6 +48,7 @@ class Space:
         self._skeleton.update(skeleton)
         for column in table.live_columns(rows):
             self._columns.setdefault(column.predicate, []).append(column)
+        self._columns_read.clear()
         return affected
 
     def effect_of(self, change: Change) -> Change:
@@ -54,32 +67,39 @@ class Space:
         # With the old and the new quads both present, one look covers the states before and after.
         self._apply({quad: True for quad, present in effect.items() if present})
         affected = self.readers.affected(effect, self._candidates)
+        for reader in affected:
+            reader.notice(effect, self.quads)
         self._apply({quad: False for quad, present in effect.items() if not present})
         return affected
 
-    def stale_columns(self, footprint: Footprint) -> Iterator[LiveColumn]:
-        """The columns with unshown values that this footprint can read."""
-        for block in footprint:
+    def columns_read(self, footprint: Footprint) -> list[LiveColumn]:
+        if (columns := self._columns_read.get(footprint)) is None:
+            if len(self._columns_read) > _FOOTPRINTS_KEPT:
+                self._columns_read.clear()
+            columns = self._columns_read[footprint] = list(dict.fromkeys(self._find_columns(footprint)))
+        return columns
+
+    def catch_up(self, engine: object, footprint: Footprint) -> CatchUp:
+        """What the engine must apply to be current within the footprint. It is given out only once."""
+        if is_new := engine not in self._copies:
+            self._copies[engine] = _Copy(dict.fromkeys(self.quads, True))
+        copy = self._copies[engine]
+        change, copy.backlog = copy.backlog, {}
+        for column in self.columns_read(footprint):
+            if (shown := copy.columns[column]).version != column.version:
+                column.refresh(shown, change)
+        return CatchUp(self.name, is_new, change)
+
+    def _find_columns(self, footprint: Footprint) -> Iterator[LiveColumn]:
+        for block in footprint if self._columns else ():
             for pattern in block:
                 if is_variable(pattern.predicate):
                     columns = [column for columns in self._columns.values() for column in columns]
                 else:
                     columns = self._columns.get(pattern.predicate, [])
-                for column in columns:
-                    if column.stale and reads_graph(pattern, DEFAULT_GRAPH):
-                        nodes = self._candidates(pattern.subject, block)
-                        if nodes is None or not column.subjects.isdisjoint(nodes):
-                            yield column
-
-    def catch_up(self, engine: object, footprint: Footprint) -> CatchUp:
-        """What the engine must apply to be current within the footprint. It is given out only once."""
-        for column in self.stale_columns(footprint):
-            self._apply(column.refresh())
-        backlog = self._backlogs.get(engine)
-        self._backlogs[engine] = {}
-        if backlog is None:
-            return CatchUp(self.name, True, dict.fromkeys(self.quads, True))
-        return CatchUp(self.name, False, backlog)
+                if columns and reads_graph(pattern, DEFAULT_GRAPH):
+                    nodes = self._candidates(pattern.subject, block)
+                    yield from (one for one in columns if nodes is None or not one.subjects.isdisjoint(nodes))
 
     def _candidates(self, term: str, block: Block) -> Set[str] | None:
         return self.quads.candidates(term, block, ignored=self._columns)
@@ -92,7 +112,8 @@ class Space:
                 self.quads.add(quad)
             else:
                 self.quads.remove(quad)
-        for engine, backlog in list(self._backlogs.items()):
-            backlog.update(effect)
-            if len(backlog) > 2 * len(self.quads):
-                del self._backlogs[engine]
+        self._columns_read.clear()
+        for engine, copy in list(self._copies.items()):
+            copy.backlog.update(effect)
+            if len(copy.backlog) > 2 * len(self.quads):
+                del self._copies[engine]

@@ -1,8 +1,11 @@
 """Tables whose cells become triples only when a query or a subscription reads them."""
 
+import operator
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import compress, count
 from typing import Any
 
 import numpy as np
@@ -22,6 +25,15 @@ Formulas = Mapping[str, tuple[Callable[..., object], Sequence[str]]]
 
 _CELL = re.compile(r"\{(?!key\})(\w+)\}")
 _ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n", "\r": "\\r"})
+
+
+@dataclass
+class Shown:
+    """What one engine's copy of a SIB holds of a column."""
+
+    version: int = 0
+    cells: list[object] = field(default_factory=list)
+    quads: list[Quad | None] = field(default_factory=list)
 
 
 class Table:
@@ -65,43 +77,38 @@ class Table:
 
 
 class LiveColumn:
-    """One template triple over some rows of a table, and the values that a SIB shows for it."""
+    """One template triple over some rows of a table."""
 
     def __init__(self, table: Table, rows: slice, subject: str, predicate: str, object_: str) -> None:
         self._table = table
         self._rows = rows
         self._before, self._name, self._after = _CELL.split(object_)
         self._row_subjects = [subject.replace("{key}", key) for key in table.keys[rows]]
-        self._version = 0
-        self._shown: list[object] = [None] * len(self._row_subjects)
         self.subjects = frozenset(self._row_subjects)
         self.predicate = predicate
 
     @property
-    def stale(self) -> bool:
-        return self._table.versions.get(self._name, 0) != self._version
+    def version(self) -> int:
+        return self._table.versions.get(self._name, 0)
 
-    def refresh(self) -> Change:
-        """The change that brings the shown triples up to date, which the caller must apply."""
-        self._version, cells = self._table.versions[self._name], self._table.cells(self._name, self._rows)
-        change: Change = {}
-        for row, (old, cell) in enumerate(zip(self._shown, cells, strict=True)):
-            new = cell if cell == cell else None  # NaN is the one value that differs from itself.
-            if old != new:
-                if old is not None:
-                    change[self._quad(row, old)] = False
-                if new is not None:
-                    change[self._quad(row, new)] = True
-                self._shown[row] = new
-        return change
-
-    def _quad(self, row: int, cell: object) -> Quad:
-        text = f"{self._before}{_lexical_form(cell)}{self._after}"
-        return self._row_subjects[row], self.predicate, text, DEFAULT_GRAPH
+    def refresh(self, shown: Shown, change: Change) -> None:
+        """Brings one copy's triples up to date, and adds to `change` what that copy must apply."""
+        shown.version = self.version
+        if not shown.cells:
+            shown.cells, shown.quads = [None] * len(self._row_subjects), [None] * len(self._row_subjects)
+        old, shown.cells = shown.cells, self._table.cells(self._name, self._rows)
+        for row in compress(count(), map(operator.ne, old, shown.cells)):
+            if quad := shown.quads[row]:
+                change[quad] = False
+            cell, quad = shown.cells[row], None
+            if cell is not None and cell == cell:  # NaN is the one value that differs from itself.
+                text = f"{self._before}{_lexical_form(cell)}{self._after}"
+                change[quad := (self._row_subjects[row], self.predicate, text, DEFAULT_GRAPH)] = True
+            shown.quads[row] = quad
 
 
 def _lexical_form(cell: object) -> str:
-    if isinstance(cell, int | float):
+    if isinstance(cell, float):
         # Adding zero turns -0.0 into 0.0, which compares equal to it and so must read the same.
-        return str(cell + 0).replace("inf", "INF")
-    return str(cell).translate(_ESCAPES)
+        return repr(cell + 0).replace("inf", "INF")
+    return str(cell + 0) if isinstance(cell, int) else str(cell).translate(_ESCAPES)

@@ -1,6 +1,6 @@
 """How the broker asks for an engine, wherever its engines run."""
 
-from collections.abc import Awaitable, Callable, Coroutine
+from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
@@ -26,6 +26,9 @@ class Turn:
 
 class EngineHandle(Protocol):
     async def run(self, catch_up: CatchUp, job: Job[T]) -> T: ...
+
+    async def run_all(self, jobs: Sequence[tuple[CatchUp, Job[T]]]) -> list[T]:
+        """Runs jobs that are expected to be trivial, in one go. Raises if any fails or they take long."""
 
 
 class Engines(Protocol):

@@ -1,36 +1,80 @@
 """Subscriptions: one evaluation for each distinct query, and for each subscriber what it has been told."""
 
-from collections import Counter
-from collections.abc import Callable
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
 
 import pyoxigraph as ox
 
-from sib.engine import Query
+from sib.engine import Answer, Job, Query
 from sib.errors import RequestError
+from sib.quads import Change, Quads
 from sib.readers import Reader
+from sib.trees import Tree
+
+_Lines = dict[bytes, None]
+
+_TRIVIAL_S = 0.005
+_FEW_QUADS = 5000
 
 
 class Rows:
-    """A SELECT result as lines of TSV, which are compared without being parsed."""
+    """A SELECT result as lines of TSV, which are compared without being parsed.
 
-    def __init__(self, tsv: bytes) -> None:
-        self._header, *lines = tsv.split(b"\n")[:-1]
-        self.lines = dict.fromkeys(lines)
-        if len(self.lines) < len(lines):
-            # Numbering equal rows makes the difference of two sets that of two multisets.
-            seen: Counter[bytes] = Counter()
-            self.lines = {}
-            for line in lines:
-                self.lines[b"%b\n%d" % (line, seen[line]) if seen[line] else line] = None
-                seen[line] += 1
+    The lines are in parts, which successive results share as long as they do not change.
+    """
 
-    def without(self, other: "Rows | None") -> str:
-        """The rows that the other result lacks, in their order, as SPARQL results JSON."""
-        known = other.lines if other else {}
-        lines = [line.partition(b"\n")[0] for line in self.lines if line not in known]
-        tsv = b"\n".join([self._header, *lines, b""])
-        solutions = ox.parse_query_results(tsv, ox.QueryResultsFormat.TSV)
+    def __init__(self, header: bytes, parts: dict[bytes, _Lines]) -> None:
+        self._header = header
+        self._parts = parts
+
+    def replaced(self, tsv: bytes, by_root: bool, roots: Iterable[str] | None) -> "Rows":
+        """This result with new lines for some roots, or for all. It is the same object if nothing changes."""
+        header, *lines = tsv.split(b"\n")[:-1]
+        grouped: defaultdict[bytes, list[bytes]] = defaultdict(list)
+        for line in lines if by_root else ():
+            grouped[line.partition(b"\t")[0]].append(line)
+        if not by_root:
+            grouped[b""] = lines
+        keys = {*grouped, *self._parts} if roots is None else map(str.encode, roots)
+        new = {key: _numbered(grouped[key]) for key in sorted(keys)}
+        new = {key: part for key, part in new.items() if part != self._parts.get(key, {})}
+        if not new and header == self._header and self is not NO_ROWS:
+            return self
+        parts = self._parts | new
+        for key in [key for key, part in new.items() if not part]:
+            del parts[key]
+        return Rows(header, parts)
+
+    def lines_not_in(self, other: "Rows") -> list[bytes]:
+        known = other._parts
+        return [
+            line.partition(b"\n")[0]
+            for key, part in self._parts.items()
+            if known.get(key) is not part
+            for others in [known.get(key, ())]
+            for line in part
+            if line not in others
+        ]
+
+    def as_json(self, lines: list[bytes]) -> str:
+        solutions = ox.parse_query_results(b"\n".join([self._header, *lines, b""]), ox.QueryResultsFormat.TSV)
         return (solutions.serialize(format=ox.QueryResultsFormat.JSON) or b"").decode()
+
+
+NO_ROWS = Rows(b"", {})
+"""What there is before the first result."""
+
+
+def _numbered(lines: list[bytes]) -> _Lines:
+    """Numbering equal lines makes the difference of two sets that of two multisets."""
+    numbered = dict.fromkeys(lines)
+    if len(numbered) < len(lines):
+        seen: Counter[bytes] = Counter()
+        numbered = {}
+        for line in lines:
+            numbered[b"%b\n%d" % (line, seen[line]) if seen[line] else line] = None
+            seen[line] += 1
+    return numbered
 
 
 class Watch(Reader):
@@ -42,20 +86,52 @@ class Watch(Reader):
         self.subscriptions: dict[Subscription, None] = {}
         self.running = False
         self.slow = False
-        self.rows: Rows | None = None
+        self.trivial = False
+        self.cells_read: list[tuple[object, int]] = []
+        """The columns, with their versions, that the latest evaluation read."""
+        self.rows = NO_ROWS
         self.error: RequestError | None = None
-        self._last_difference: tuple[Rows | None, tuple[str, str]] | None = None
+        self._tree = Tree.of(query, self.footprint)
+        self._unanswered = True
+        # The roots whose rows may have changed, and those being evaluated. None stands for all.
+        self._stale_roots: set[str] | None = None
+        self._roots: set[str] | None = None
+        self._last_difference: tuple[Rows, tuple[str, str] | None] | None = None
 
-    def update(self, tsv: bytes) -> None:
-        rows = Rows(tsv)
-        if self.rows is None or rows.lines.keys() != self.rows.lines.keys():
-            self.rows, self._last_difference = rows, None
+    def notice(self, effect: Change, quads: Quads) -> None:
+        if self._tree and self._stale_roots is not None and len(effect) <= _FEW_QUADS:
+            self._stale_roots |= self._tree.roots_above(effect, quads)
+        else:
+            self._stale_roots = None
 
-    def difference(self, since: Rows | None) -> tuple[str, str]:
-        assert self.rows is not None
+    def begin(self, cells_read: list[tuple[object, int]]) -> Job[Answer]:
+        """The job that brings the result up to date. If its answer never comes, the next one makes up for it."""
+        if cells_read and self.rows is NO_ROWS:
+            self._tree = None
+        # Cells change without notice, so a query that reads any is evaluated whole.
+        self._roots = None if cells_read or self.cells_read or self._unanswered else self._stale_roots
+        self.stale, self.cells_read, self._stale_roots, self._unanswered = False, cells_read, set(), True
+        return (
+            self._tree.query_for(self.query, self._roots)
+            if self._tree and self._roots is not None
+            else self.query
+        )
+
+    def update(self, answer: Answer) -> None:
+        self.trivial, self._unanswered = answer.cpu_s < _TRIVIAL_S, False
+        self.rows, self._last_difference = (
+            self.rows.replaced(answer.body, self._tree is not None, self._roots),
+            None,
+        )
+
+    def difference(self, since: Rows) -> tuple[str, str] | None:
         if self._last_difference is None or self._last_difference[0] is not since:
-            removed = (since or self.rows).without(self.rows)
-            self._last_difference = since, (self.rows.without(since), removed)
+            added, removed = self.rows.lines_not_in(since), since.lines_not_in(self.rows)
+            is_news = added or removed or since is NO_ROWS
+            self._last_difference = (
+                since,
+                (self.rows.as_json(added), self.rows.as_json(removed)) if is_news else None,
+            )
         return self._last_difference[1]
 
 
@@ -69,7 +145,7 @@ class Subscription:
         self, watch: Watch, wake: Callable[["Subscription"], None], cancel: Callable[[], None]
     ) -> None:
         self._watch = watch
-        self._told: Rows | None = None
+        self._told = NO_ROWS
         self.wake = wake
         self.cancel = cancel
 
@@ -82,10 +158,4 @@ class Subscription:
         if watch.error:
             raise watch.error
         self._told = watch.rows
-        if (
-            watch.rows is None
-            or told is watch.rows
-            or (told and told.lines.keys() == watch.rows.lines.keys())
-        ):
-            return None
-        return watch.difference(told)
+        return None if told is watch.rows else watch.difference(told)

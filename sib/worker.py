@@ -34,14 +34,16 @@ def main() -> None:
         engine = Engine(limits)
         server.send(None)
         while True:
-            catch_up, job = server.recv()
+            catch_ups, jobs, limit_s = server.recv()
             _allow_memory(None)
-            engine.catch_up(catch_up)
+            for catch_up in catch_ups:
+                engine.catch_up(catch_up)
             _allow_memory(limits.memory_bytes)
             # The alarm's default action ends the process, even inside pyoxigraph and with the server gone.
-            signal.setitimer(signal.ITIMER_REAL, limits.query_s)
+            signal.setitimer(signal.ITIMER_REAL, limit_s)
+            result: object
             try:
-                result = None if job is None else engine.run(catch_up.space, job)
+                result = [engine.run(space, job) for space, job in jobs]
             except RequestError as error:
                 result = error
             except MemoryError:

@@ -68,6 +68,10 @@ class MicroTraffic(Traffic):
             self._vehicles.setRoute(trip.vehicle, self._roads.ids(route.edges))
         except self._sumo.refusal:
             return False
+        # Between two reactions a driver keeps to its plan, and SUMO crashes if that leaves the new route.
+        self._vehicles.setActionStepLength(
+            trip.vehicle, self._vehicles.getActionStepLength(trip.vehicle), True
+        )
         self._set_route(car, route)
         self._stopless[car] = None
         self._set_stop(car)

@@ -4,6 +4,7 @@ import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 
@@ -63,8 +64,12 @@ class Traffic(ABC):
         self._goal_m = np.zeros(self._evs)
         self.routes: list[Route | None] = [None] * self._evs
         self.speed_mps = np.zeros(self._evs)
-        self.teleports = 0
         self._prepare()
+
+    @property
+    def teleports(self) -> int:
+        # The mesoscopic model lists only some of its teleports.
+        return int(self._sumo.api.simulation.getParameter("", "stats.teleports.total"))
 
     def drive(self, car: int, goal: Place, shortest: bool = False) -> None:
         """Sends a car to a goal, from where it stands or in place of its present goal."""
@@ -133,7 +138,6 @@ class Traffic(ABC):
                 self._set_on_road(car, vehicle)
                 self._on_departure(car, self._trips[car])
         teleported = simulation.getStartingTeleportIDList()
-        self.teleports += len(teleported)
         left = [self._cars.pop(vehicle) for vehicle in simulation.getArrivedIDList()]
         teleported_evs = [
             car for car in map(self._cars.get, teleported) if car is not None and car < self._evs
@@ -199,6 +203,8 @@ class Traffic(ABC):
 
     def _moving(self) -> tuple[Indices, list[str]]:
         if self._on_road_lists is None:
+            # SUMO finds cars in a tree of their names, which stays in the processor's cache in this order.
+            self._on_road = dict(sorted(self._on_road.items(), key=itemgetter(1)))
             cars = np.fromiter(self._on_road, np.intp, len(self._on_road))
             self._on_road_lists = cars, list(self._on_road.values())
         return self._on_road_lists

@@ -206,8 +206,8 @@ class CityService:
                 unacknowledged = f"{_NOT_ARRIVED} FILTER NOT EXISTS {{ $option ioe:ackByUser ?acknowledged }}"
                 values = {"id": option.reservation, "option": option.id}
                 self._calendar.remove(option.reservation, bind(unacknowledged, values))
-        messages: list[tuple[type[Message], Iri]] = [(ChargeResponse, id)]
-        messages += [(ChargeOption, option) for option in response.options]
+        messages: list[tuple[type[Message], Iri | tuple[Iri, Iri]]] = [(ChargeResponse, id)]
+        messages.append((ChargeOption, (id, IOE.hasChargeOption)))
         if response.request in self._requests or response.request in self._requests.malformed:
             messages.append((ChargeRequest, response.request))
         self._kp.update(erasure(messages))

@@ -58,24 +58,30 @@ def block(items: Iterable[Triple | Message]) -> str:
     )
 
 
-def erasure(messages: Iterable[tuple[type[Message], Iri]], only_if: str = "") -> str:
+def erasure(messages: Iterable[tuple[type[Message], Iri | tuple[Iri, Iri]]], only_if: str = "") -> str:
     """An update that deletes messages with their parts, however these are named.
 
+    In place of an id, a subject and a predicate stand for all the messages that they lead to.
     A node that also has another type, or a part that another message shares, is left alone, so a message
     that points at someone else's data cannot have it deleted.
     """
     branches = []
     for message_type, id in messages:
-        root, own_type = to_sparql(id), to_sparql(message_type.TYPE)
+        own_type = to_sparql(message_type.TYPE)
+        root, link = (
+            ("?message", "{} {} ?message .".format(*map(to_sparql, id)))
+            if isinstance(id, tuple)
+            else (to_sparql(id), "")
+        )
         branches.append(
-            f"{root} ?p ?o BIND({root} AS ?node) "
+            f"{link} {root} ?p ?o BIND({root} AS ?node) "
             f"FILTER(?o = {own_type} || NOT EXISTS {{ {root} a ?type FILTER(?type != {own_type}) }})"
         )
         for part in dict.fromkeys(
             field.parts[0] for field in fields_of(message_type).values() if field.parts
         ):
             branches.append(
-                f"{root} <{part.predicate}> ?node . ?node ?p ?o "
+                f"{link} {root} <{part.predicate}> ?node . ?node ?p ?o "
                 f"FILTER NOT EXISTS {{ ?owner <{part.predicate}> ?node FILTER(?owner != {root}) }} "
                 f"FILTER NOT EXISTS {{ ?node a ?type FILTER(?type NOT IN ({', '.join(map(to_sparql, part.types))})) }}"
             )

@@ -4,11 +4,13 @@ import signal
 import socket
 import subprocess
 import sys
+import urllib.request
 from importlib.resources import files
 
 import pyshacl
 import pytest
 import rdflib
+from prometheus_client.parser import text_string_to_metric_families
 
 from kps.client import KP, Control, Reservations
 from ontology import (
@@ -180,6 +182,22 @@ def test_a_frozen_city_is_not_healthy_and_a_dead_one_stops_the_server(town):
         simulator(city).kill()
         assert city.process.wait(WAIT_S) == 1
         assert city.output.endswith("maz: the simulator ended by signal SIGKILL\n")
+
+
+def test_a_city_that_cannot_keep_up_says_so_and_still_answers():
+    with started("serve", "--port=0", "--speed=1000", "--set=step_s=0.01") as city, KP(city.url) as kp:
+        eventually(
+            lambda: city.get("/health")[1]["status"] == "lagging" and "does not keep up" in city.output
+        )
+        Control(kp, ALICE, kp.read(Vehicle)[0].id).take().result(WAIT_S)
+        assert kp.read(Clock)[0].lag_s > 2
+        with urllib.request.urlopen(f"{city.url}/metrics") as response:
+            families = text_string_to_metric_families(response.read().decode())
+    metrics = {sample.name: sample.value for family in families for sample in family.samples}
+    assert metrics["maz_lag_seconds"] > 2
+    assert metrics["maz_step_seconds_count"] == round(metrics["maz_sim_seconds"] / 0.01)
+    assert 0 < metrics["maz_sumo_seconds_total"] < metrics["maz_step_seconds_sum"]
+    assert metrics["sib_subscriptions"] > 3
 
 
 def test_sumo_s_own_error_is_shown(town, tmp_path):

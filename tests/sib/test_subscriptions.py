@@ -38,6 +38,14 @@ QUERIES = [
     "SELECT * { GRAPH ?g { } }",
     "SELECT * FROM :g { :a :p ?o . ?o :q ?x }",
     "SELECT (EXISTS { :a :p ?o } AS ?e) FROM :g { }",
+    "SELECT ?x { ?x :p ?y }",
+    "SELECT DISTINCT ?x ?z { ?x :p/:q ?z }",
+    "SELECT ?x ?z { ?y :q ?z . ?x :p ?y ; :q [ :p ?x ] }",
+    "SELECT ?x ?f ?v { { ?x :p :a } UNION { ?x :p :a ; :q ?v BIND(1 AS ?f) } UNION { ?x :p/:p/:q ?v } }",
+    "SELECT ?x ?v { { ?x :p ?v } UNION { ?v :q ?x } }",
+    "SELECT ?x ?v { { ?x :p ?v } UNION { :a :q ?v } }",
+    "SELECT ?x ?n { ?x :q :c ; :p/:level ?n }",
+    "SELECT ?x ?o { ?x :p/:next/:q ?o }",
     "SELECT * { ?s :level ?n }",
     "SELECT * { :c :p ?s . ?s :level ?n }",
     "SELECT * { ?s :q :c ; :level ?n }",
@@ -114,6 +122,18 @@ def test_only_affected_queries_run_and_equal_ones_run_once(replay, evaluated):
     sib.update(PREFIX + "INSERT DATA { :ga :lat 46 }")
     assert evaluated == [of_a, of_a]
     assert [subscriber.notifications for subscriber in subscribers] == [2, 3, 1, 1]
+
+
+def test_a_tree_is_evaluated_only_below_the_roots_that_changed(replay, monkeypatch):
+    sib, sizes, run = LocalSib(), [], Query.run
+    sib.update(PREFIX + f"INSERT DATA {{ {''.join(f':car{n} :gps [ :lat {n} ] . ' for n in range(300))} }}")
+    subscriber = replay(sib, PREFIX + "SELECT ?car ?lat { ?car :gps/:lat ?lat }")
+    monkeypatch.setattr(
+        Query, "run", lambda query, cache, limits: sizes.append(len(cache.store)) or run(query, cache, limits)
+    )
+    sib.update(PREFIX + "INSERT { ?gps :lat -1 } WHERE { :car7 :gps ?gps }")
+    assert (sizes, subscriber.rows.total()) == ([3], 301)
+    subscriber.check()
 
 
 def test_every_kind_of_term_is_notified_as_it_is_queried(replay):

@@ -40,7 +40,7 @@ def sib():
 def test_cells_become_triples_only_when_read(sib, replay, monkeypatch):
     made, refresh = [], LiveColumn.refresh
     monkeypatch.setattr(
-        LiveColumn, "refresh", lambda column: made.append(column.predicate) or refresh(column)
+        LiveColumn, "refresh", lambda column, *rest: made.append(column.predicate) or refresh(column, *rest)
     )
     sib.update("INSERT DATA { <x:station> <x:gps> <x:here> . <x:here> <x:lat> 9 }")
     replay(sib, "SELECT * { <x:station> <x:gps> ?gps . ?gps <x:lat> ?lat }")

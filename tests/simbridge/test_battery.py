@@ -34,6 +34,29 @@ def test_the_paper_preset_is_the_paper_s_equations(before_mps, speed_mps, slope)
     assert used_kwh == pytest.approx(max(0, force_n * distance_m) / 0.8 / 3.6e6, abs=1e-12)
 
 
+@given(
+    st.lists(
+        st.tuples(st.floats(800, 3000), st.floats(0, 40), st.floats(0, 40), st.floats(0, 1)),
+        min_size=1,
+        max_size=8,
+    )
+)
+def test_a_fleet_is_stepped_as_its_cars_would_be_one_by_one(cars):
+    masses_kg, before_mps, speed_mps, slowing = np.array(cars).T
+    types = [VehicleType(mass_kg=mass_kg, capacity_kwh=20) for mass_kg in masses_kg.tolist()]
+    batteries = Batteries(Battery(), types, np.full(len(cars), 0.5))
+    batteries.drive(np.arange(len(cars)), before_mps, speed_mps, None, 0.5, slowing)
+    for (mass_kg, before, speed, slowing_j_per_kg_m), stored_kwh in zip(
+        cars, batteries.stored_kwh, strict=True
+    ):
+        distance_m = (before + speed) / 2 * 0.5
+        work_j = mass_kg * (speed**2 - before**2) / 2
+        work_j += (mass_kg * 9.81 * 0.015 + 0.5 * 1.21 * 0.31 * 2.2 * speed**2) * distance_m
+        used_j = (work_j / 0.8 if work_j > 0 else work_j * 0.6) + 300 * 0.5
+        used_j += slowing_j_per_kg_m * mass_kg * distance_m * (1 / 0.8 - 0.6)
+        assert stored_kwh == pytest.approx(10 - used_j / 3.6e6, abs=1e-12)
+
+
 def test_braking_wins_back_its_share_of_the_kinetic_energy():
     batteries = battery(rolling_coefficient=0, drag_coefficient=0, auxiliary_kw=0, recuperation=0.5)
     assert drive(batteries, 20, 0) == pytest.approx(-0.5 * (1500 * 20**2 / 2) / 3.6e6)
