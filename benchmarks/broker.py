@@ -65,7 +65,7 @@ class _Client:
         assert int(row["level"]["value"]) == self._levels[lamp]
         self.reply()
         # A query waits its turn, so the next sample does not start behind this one's other subscriptions.
-        self.send("query", "ASK {}")
+        self.send("query", "SELECT * {}")
         self.reply()
         return taken_s
 
@@ -113,7 +113,7 @@ def notifications(scale: float) -> Iterator[tuple[str, str]]:
 
 
 def overwrites(scale: float) -> Iterator[tuple[str, str]]:
-    """Each figure is a median over the last 5,000 overwrites, which span several renewals of the store."""
+    """Each figure is a median over the last 50,000 overwrites, which span many renewals of the store."""
     marks = round(100_000 * scale), round(1_000_000 * scale)
     for name in "MAZ", "bare baseline":
         with served(*_BROKERS[name]) as server, closing(_Client(server.url)) as client:
@@ -122,7 +122,7 @@ def overwrites(scale: float) -> Iterator[tuple[str, str]]:
                 client.overwrite(range(done % _LAMPS, done % _LAMPS + _BATCH))
                 client.reply()
                 for mark, taken in samples.items():
-                    if mark - 5000 <= done < mark:
+                    if mark - marks[0] // 2 <= done < mark:
                         taken.append((client.query_s() * 1000, server.memory_mb()))
         for column, (what, unit) in enumerate([("Query time", "ms"), ("Memory", "MB")]):
             first, last = (median(sample[column] for sample in taken) for taken in samples.values())

@@ -76,15 +76,25 @@ def real_time(scale: float) -> Iterator[tuple[str, str]]:
         np.mean(times_s) * 1000
         for times_s in ([step.busy_s for step in steps], [step.sumo_s for step in steps])
     )
-    bare_ms = apart(references.bare, bologna(*keys), len(steps)).step_ms
-    textbook_ms, its_bare_ms = (
-        apart(one, bologna(*keys), 50, 300).step_ms for one in (references.textbook, references.bare)
+    # Bare SUMO in real time runs for one minute, so it is compared with the same minute of the city.
+    first, count = round(_SETTLING_S / 0.1), round(600 * min(1, 10 * scale))
+    then_ms = np.mean([step.busy_s for step in steps[first : first + count]]) * 1000
+    bare_ms = apart(references.bare_in_real_time, bologna(*keys), count, first).step_ms
+    textbook_ms, unpaced_ms = (
+        apart(one, bologna(*keys), 50, first).step_ms for one in (references.textbook, references.bare)
     )
-    yield "A step: bare SUMO, MAZ, and SUMO within MAZ", f"{bare_ms:.1f}, {ours_ms:.1f} and {sumo_ms:.1f} ms"
-    yield "MAZ over bare SUMO (target: at most 1.5)", f"{ours_ms / bare_ms:.2f}"
-    added_ms = ours_ms - bare_ms, textbook_ms - its_bare_ms
     yield (
-        "Added by MAZ, and by the textbook design (target: a tenth)",
+        "A step in the first minute: MAZ, and bare SUMO paced and unpaced",
+        f"{then_ms:.1f}, {bare_ms:.1f} and {unpaced_ms:.1f} ms",
+    )
+    yield "MAZ over paced bare SUMO (target: at most 1.5)", f"{then_ms / bare_ms:.2f}"
+    yield (
+        "A step over the whole run: MAZ, and SUMO within it",
+        f"{ours_ms:.1f} and {sumo_ms:.1f} ms ({ours_ms / sumo_ms:.2f})",
+    )
+    added_ms = then_ms - unpaced_ms, textbook_ms - unpaced_ms
+    yield (
+        "Added to unpaced SUMO by MAZ and by the textbook design (target: a tenth)",
         "{:.1f} and {:.0f} ms".format(*added_ms),
     )
 

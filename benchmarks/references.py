@@ -19,7 +19,7 @@ from simbridge.roads import Roads
 from simbridge.scenario import Scenario
 from simbridge.siting import site_stations
 from simbridge.sumo_install import program
-from simbridge.sumo_link import options
+from simbridge.sumo_link import departure, options
 
 _OVERWRITE = """
     DELETE {{ <x:{car}> <x:lat> ?lat ; <x:lon> ?lon ; <x:speed> ?speed }}
@@ -34,6 +34,11 @@ class Timing(NamedTuple):
 
 def bare(scenario: Scenario, steps: int, untimed_steps: int = 0) -> Timing:
     return _drive(libsumo, scenario, steps, untimed_steps)
+
+
+def bare_in_real_time(scenario: Scenario, steps: int, untimed_steps: int) -> Timing:
+    """A process that rests between steps finds the processor's caches cold, as a live city does."""
+    return _drive(libsumo, scenario, steps, untimed_steps, period_s=scenario.step_s)
 
 
 def textbook(scenario: Scenario, steps: int, untimed_steps: int) -> Timing:
@@ -82,6 +87,7 @@ def _drive(
     untimed_steps: int,
     *more_options: str,
     after_step: Callable[[], None] = lambda: None,
+    period_s: float = 0,
 ) -> Timing:
     roads = Roads(network_file(scenario.map))
     demand = Demand(scenario, roads)
@@ -95,12 +101,20 @@ def _drive(
             route, name = roads.route(places[car], demand.next_trip(car).goal), f"{car}.{step}"
             places[car], lane = route.goal, roads.edges[route.start.edge].lane
             sumo.route.add(name, roads.ids(route.edges))
-            sumo.vehicle.add(name, name, departLane=str(lane), departPos=str(route.start.along_m))
+            sumo.vehicle.add(
+                name,
+                name,
+                depart=departure(scenario, car, step * scenario.step_s),
+                departLane=str(lane),
+                departPos=str(route.start.along_m),
+            )
         start_s = time.perf_counter()
         sumo.simulationStep()
         if step >= untimed_steps:
             after_step()
             busy_s += time.perf_counter() - start_s
         idle = [int(name.partition(".")[0]) for name in sumo.simulation.getArrivedIDList()]
+        if period_s and step >= untimed_steps:
+            time.sleep(max(0, start_s + period_s - time.perf_counter()))
     sumo.close()
     return Timing(load_s, busy_s / steps * 1000)

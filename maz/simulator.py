@@ -90,6 +90,7 @@ class _Broadcast:
         self._delay_s = world.scenario.network.delay_s
         self._telemetry = telemetry = Telemetry(world)
         self._dash, self._tick = Rhythm(_DASH_PERIOD_S), Rhythm(_TICK_S)
+        self._between_steps = Rhythm(_DASH_PERIOD_S)
         self._city = Rhythm(world.scenario.network.city_period_s)
         self._on_air: deque[tuple[float, Frames]] = deque()
         server.send("tables", [tuple(table) for table in telemetry.tables()])
@@ -108,6 +109,10 @@ class _Broadcast:
             self._server.send("frames", frames)
         while self._on_air and (self._on_air[0][0] <= clock.sim_s or clock.paused):
             self._server.send("frames", self._on_air.popleft()[1])
+
+    def send_intentions(self) -> None:
+        if self._between_steps.is_due():
+            self._server.send("frames", self._telemetry.intentions())
 
     def send_sign_of_life(self) -> None:
         if self._tick.is_due():
@@ -149,7 +154,8 @@ def _simulate(server: _Server) -> NoReturn:
             server.listen(max(0, min(pacer.until_s(clock.sim_s), _TICK_S)))
             if is_due := pacer.until_s(clock.sim_s) <= 0:
                 world.step()
-            unsent |= is_due or world.attend()
+            had_news = not is_due and world.attend()
+            unsent |= is_due or had_news
             if service:
                 service.step(clock.now_ms, clock.speed)
             pacer.set_speed(0 if clock.paused else clock.speed, clock.sim_s)
@@ -160,6 +166,8 @@ def _simulate(server: _Server) -> NoReturn:
             if rest_s <= _LONG_REST_S:
                 if is_due:
                     broadcast.send_city(lag_s=max(0.0, -rest_s))
+                elif had_news:
+                    broadcast.send_intentions()
             elif unsent:
                 # A paused or very slow city has no next step to show what has happened.
                 broadcast.send_city(lag_s=0, everything=True)

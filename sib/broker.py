@@ -4,6 +4,7 @@ import itertools
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Literal
 
 from sib.cache import Cache
@@ -200,34 +201,40 @@ class Broker:
                 trivial.append((space, watch))
             else:
                 self._reconsider(space, [watch], urgent=False)
-        for first in range(0, len(trivial), _BATCH):
-            self._engines.spawn(self._evaluate_together(trivial[first : first + _BATCH]))
+        if trivial:
+            self._engines.spawn(self._evaluate_in_batches(trivial))
 
     def _wake(self, audience: list[Subscription]) -> None:
         for subscription in audience:
             if subscription in self.subscriptions:
                 subscription.wake(subscription)
 
-    async def _evaluate_together(self, watches: list[tuple[Space, Watch]]) -> None:
-        """A round trip to an engine costs more than a trivial query. If anything fails, each goes on alone."""
+    async def _evaluate_in_batches(self, watches: list[tuple[Space, Watch]]) -> None:
+        """A round trip to an engine costs more than a trivial query. Other work gets a turn between batches."""
+        audience: list[Subscription] = []
 
-        async def evaluate(engine: EngineHandle) -> list[Subscription]:
-            audience = [subscription for _, watch in watches for subscription in watch.subscriptions]
-            answers = await engine.run_all([_begin(space, watch, engine) for space, watch in watches])
-            for (_, watch), answer in zip(watches, answers, strict=True):
+        async def evaluate(batch: list[tuple[Space, Watch]], engine: EngineHandle) -> None:
+            # Woken only now, the last batch's subscribers are served while the engine works on this one.
+            self._wake(audience)
+            audience.clear()
+            waiting = [subscription for _, watch in batch for subscription in watch.subscriptions]
+            answers = await engine.run_all([_begin(space, watch, engine) for space, watch in batch])
+            for (_, watch), answer in zip(batch, answers, strict=True):
                 watch.update(answer)
-            return audience
+            audience.extend(waiting)
 
-        try:
-            audience = await self._engines.with_engine(evaluate, Turn())
-        except RequestError:
-            audience = []
-            for _, watch in watches:
-                watch.stale, watch.trivial = True, False
+        for first in range(0, len(watches), _BATCH):
+            batch = watches[first : first + _BATCH]
+            try:
+                await self._engines.with_engine(partial(evaluate, batch), Turn())
+            except RequestError:
+                # Each goes on alone, so that only the one at fault fails.
+                for _, watch in batch:
+                    watch.stale, watch.trivial = True, False
+            for _, watch in batch:
+                watch.running = False
+            self._refresh([(space, watch) for space, watch in batch if watch.stale and watch.subscriptions])
         self._wake(audience)
-        for _, watch in watches:
-            watch.running = False
-        self._refresh([(space, watch) for space, watch in watches if watch.stale and watch.subscriptions])
 
     async def _evaluate(self, space: Space, watch: Watch, urgent: bool) -> None:
         async def evaluate(engine: EngineHandle) -> list[Subscription]:

@@ -24,8 +24,16 @@ def options(scenario: Scenario) -> list[str]:
     given += ["--no-step-log", "--no-warnings", "--duration-log.disable", "--xml-validation=never"]
     if traffic.model == "meso":
         return [*given, "--mesosim", "--meso-junction-control", "--meso-interpolate-pos"]
-    reaction_ms = max(1, round(traffic.reaction_s * 1000) // scenario.step_ms) * scenario.step_ms
-    return [*given, f"--default.action-step-length={reaction_ms / 1000}"]
+    return [*given, f"--default.action-step-length={_reaction_steps(scenario) * scenario.step_ms / 1000}"]
+
+
+def departure(scenario: Scenario, car: int, now_s: float) -> str:
+    """When a car sets off. Cars that leave together react in the same steps, which would make those long."""
+    return f"{now_s + car % _reaction_steps(scenario) * scenario.step_s:.3f}"
+
+
+def _reaction_steps(scenario: Scenario) -> int:
+    return max(1, round(scenario.traffic.reaction_s * 1000) // scenario.step_ms)
 
 
 class SumoLink:
@@ -43,6 +51,7 @@ class SumoLink:
         self.refusal: type[Exception] = self.api.TraCIException
         self.busy_s = 0.0
         """The real time that SUMO's steps have taken. It is only reported, and no result depends on it."""
+        self._scenario = scenario
         self._gui = gui
         self._folder = tempfile.TemporaryDirectory(prefix="maz-")
         self._log = Path(self._folder.name, "errors.log")
@@ -88,6 +97,9 @@ class SumoLink:
         start_s = time.perf_counter()
         self.api.simulationStep()
         self.busy_s += time.perf_counter() - start_s
+
+    def departure(self, car: int) -> str:
+        return departure(self._scenario, car, self.api.simulation.getTime())
 
     def follow(self, vehicle: str, getters: Iterable[str]) -> None:
         """Makes a vehicle's values available to `read`. Over a socket, a getter costs a round trip."""

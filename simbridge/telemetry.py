@@ -71,28 +71,35 @@ class Telemetry:
         return {name: np.array([value]) for name, value in values.items()}
 
     def fleet(self) -> Frames:
-        return {"fleet": self._vehicles("fleet")}
+        return {"fleet": self._vehicles("fleet") | {"state": self._states("fleet")}}
 
     def dashboards(self, lag_s: float) -> Frames:
         world, plugs = self._world, self._world.stations.plugs
         charged_kwh, plugged = np.zeros(len(world.cars)), plugs.car != NO_CAR
         charged_kwh[plugs.car[plugged]] = plugs.session_kwh[plugged]
-        decided = self._changes("dash", "decision", [car.decision for car in world.cars])
-        frame: Frame = {
+        frames = self.intentions()
+        frames["dash"] |= {
             **self._vehicles("dash"),
             "range_m": world.batteries.range_m(slice(None)).round(),
             "odometer_m": world.batteries.odometer_m.round(1),
             "remaining_m": world.traffic.remaining_m().round(),
             "charged_kwh": charged_kwh.round(4),
-            "whole_route": self._changes("dash", "whole_route", world.traffic.routes.copy()),
+        }
+        return frames | {"dash_clock": self.clock(lag_s)}
+
+    def intentions(self) -> Frames:
+        """The part of `dashboards` that can change between two steps."""
+        world = self._world
+        decided = self._changes("dash", "decision", [car.decision for car in world.cars])
+        routes = self._changes("dash", "whole_route", world.traffic.routes.copy())
+        frame: Frame = {
+            "state": self._states("dash"),
+            "whole_route": routes,
+            "remaining_m": world.traffic.remaining_m().round() if routes else {},
             "controlled_by": self._changes("dash", "controlled_by", [car.controller for car in world.cars]),
             "decision": decided,
         }
-        return {
-            "dash": frame,
-            "logbooks": {**self._logbooks.changes(decided)},
-            "dash_clock": self.clock(lag_s),
-        }
+        return {"dash": frame, "logbooks": {**self._logbooks.changes(decided)}}
 
     def stations(self) -> Frames:
         stations, plugs = self._world.stations, self._world.stations.plugs
@@ -117,9 +124,7 @@ class Telemetry:
         world, batteries = self._world, self._world.batteries
         with world.sumo.failures():
             lon, lat = world.roads.projection.to_lon_lat(world.traffic.points())
-        states = self._changes(table, "state", [car.state for car in world.cars])
         frame: Frame = {
-            "state": {row: state.value for row, state in states.items()},
             "lat": lat.round(6),
             "lon": lon.round(6),
             "speed_mps": world.traffic.speed_mps.round(2),
@@ -134,6 +139,10 @@ class Telemetry:
                 "mass_kg": batteries.mass_kg,
             }
         return frame
+
+    def _states(self, table: str) -> dict[int, object]:
+        states = self._changes(table, "state", [car.state for car in self._world.cars])
+        return {row: state.value for row, state in states.items()}
 
     def _changes(self, table: str, column: str, values: Sequence[Any]) -> dict[int, Any]:
         sent, self._sent[table, column] = self._sent.get((table, column)), values

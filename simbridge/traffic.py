@@ -89,7 +89,12 @@ class Traffic(ABC):
         vehicle = f"{'ev' if is_ev else 'car'}-{car + 1}.{next(self._serials)}"
         type_ = self._types[car] if is_ev else "DEFAULT_VEHTYPE"
         self._vehicles.add(
-            vehicle, edge.id, type_, departLane=str(edge.lane), departPos=str(route.start.along_m)
+            vehicle,
+            edge.id,
+            type_,
+            self._sumo.departure(car),
+            departLane=str(edge.lane),
+            departPos=str(route.start.along_m),
         )
         self._vehicles.setRoute(vehicle, self._roads.ids(route.edges))
         self._cars[vehicle] = car

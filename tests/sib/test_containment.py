@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import psutil
 import pytest
 from websockets.exceptions import InvalidStatus
@@ -37,6 +38,26 @@ def test_runaways_end_at_the_time_limit_while_others_are_served(served):
     assert query.result().error == update.result().error == (408, "time_limit")
     assert "1.5 s" in subscription.result()["error_description"]
     assert served.query(NOTES).values == sorted(notes)
+
+
+def test_a_runaway_among_trivial_subscriptions_fails_alone(serving):
+    def publish(limit):
+        served.call(served.server.broker.publish, {"rows": {"limit": np.array([limit, limit])}})
+
+    template = [("<x:{key}>", "<x:limit>", '"{limit}"')]
+    with serving(
+        Limits(query_s=1), lambda server: server.broker.declare("rows", "ab", template, "own")
+    ) as served:
+        publish(1)
+        served.update(FILL, "/dash/a/update")
+        runaway, bystander = served.socket("/dash/a/subscribe"), served.socket("/dash/b/subscribe")
+        runaway.subscribe(ENDLESS.replace("{", '{ ?row <x:limit> "2" .'))
+        bystander.subscribe("SELECT ?limit { ?row <x:limit> ?limit }")
+        publish(2)
+        assert bystander.added() == ["2"]
+        assert runaway.receive()["error"] == "time_limit"
+        publish(3)
+        assert bystander.added() == ["3"]
 
 
 def test_the_engine_of_a_runaway_is_ended(serving):
