@@ -140,7 +140,7 @@ def endurance(scale: float) -> Iterator[tuple[str, str]]:
     keys = REAL_STATIONS, "step_s=1", "stations.power_kw=50", "fleet.park_s=[0, 1200]", "fleet.background=0"
     query = "SELECT (AVG(?soc) AS ?mean) { ?ev ioe:hasBatteryData/maz:stateOfCharge ?soc }"
     with (
-        served("maz", *serve_arguments(*keys), "--speed=50") as city,
+        served("maz", *serve_arguments(*keys), "--speed=30") as city,
         KP(city.url) as kp,
         ThreadPoolExecutor() as threads,
     ):
@@ -161,7 +161,7 @@ def endurance(scale: float) -> Iterator[tuple[str, str]]:
         attending.result()
         health = city.get("/health")
     yield (
-        "At 50 times real time: simulated hours, bookings and lag",
+        "At 30 times real time: simulated hours, bookings and lag",
         f"{health['sim_s'] / 3600:.1f}, {len(bookings)} and {health['lag_s']:.1f} s",
     )
     for what, unit, first, last in zip(("Query time", "Memory"), ("ms", "MB"), *marks, strict=True):

@@ -142,13 +142,15 @@ class _Stopwatch:
 
 def _simulate(server: _Server) -> NoReturn:
     scenario, speed, gui = server.orders
+    # What is loaded lasts as long as the process, so the collector need never look at it.
+    gc.disable()
     with World(scenario, server, speed=speed, gui=gui) as world:
         service = embedded_service(scenario.service, server)
         broadcast, clock = _Broadcast(server, world), world.clock
         server.send("ready", streets_geojson(world.roads), len(world.stations.sites))
 
-        # The map and the fleet last as long as the process, so the collector need never look at them again.
         gc.freeze()
+        gc.enable()
         pacer, complaints, unsent, stopwatch = Pacer(speed), Rhythm(60), False, _Stopwatch(server, world)
         while True:
             server.listen(max(0, min(pacer.until_s(clock.sim_s), _TICK_S)))

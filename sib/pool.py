@@ -19,6 +19,7 @@ T = TypeVar("T")
 _QUICK_CATCH_UP_QUADS = 1000
 _WARM_ENGINES = 2
 _TRIVIAL_JOBS_S = 1.0
+_SPARE_FOR_S = 20.0
 _EVICTABLE_S = 0.5
 
 
@@ -27,6 +28,7 @@ class _EngineProcess:
         self.child = child
         self.usable = True
         self.evicted = False
+        self.retirement: asyncio.TimerHandle | None = None
         self.on_job: Callable[[], None] = lambda: None
         self._limits = limits
 
@@ -157,8 +159,23 @@ class EnginePool:
             self._idle.append(engine)
         else:
             self._idle.appendleft(engine)
+        self._plan_retirement(engine)
         # Tasks that the work spawned get to queue first, so subscribers see each update before the next.
         asyncio.get_running_loop().call_soon(self._pass_turn, lane, ticket)
+
+    def _plan_retirement(self, engine: _EngineProcess) -> None:
+        """Engines that a burst of slow work called for give their memory back once they stand idle."""
+
+        def retire() -> None:
+            if engine in self._idle and len(self._engines) > _WARM_ENGINES and not self._closed:
+                self._idle.remove(engine)
+                self._engines.remove(engine)
+                self.spawn(self._discard(engine))
+
+        if engine.retirement:
+            engine.retirement.cancel()
+        if len(self._engines) > _WARM_ENGINES:
+            engine.retirement = asyncio.get_running_loop().call_later(_SPARE_FOR_S, retire)
 
     async def _discard(self, engine: _EngineProcess) -> None:
         await engine.child.end()
@@ -212,6 +229,7 @@ class EnginePool:
             self._starter = None
         self._engines.add(engine)
         self._idle.appendleft(engine)
+        self._plan_retirement(engine)
         self._advance()
 
     def _fail_waiting(self, error: RequestError) -> None:

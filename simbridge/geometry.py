@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +56,7 @@ class Geometry:
         return np.column_stack([np.interp(at_m, self._vertices_m, axis) for axis in self.vertices.T])
 
     def points_of(self, places: Sequence[Place]) -> Floats:
-        edges, along_m = np.array(places).reshape(-1, 2).T
+        edges, along_m = np.fromiter(chain.from_iterable(places), float).reshape(-1, 2).T
         return self.points(edges.astype(np.intp), along_m)
 
     def polyline(self, route: Route) -> Floats:

@@ -30,6 +30,9 @@ from simbridge.stations import Stations
 from simbridge.sumo_link import SumoLink
 from simbridge.takeover import Takeover
 
+# One update for a large fleet would run into the broker's time limit.
+_FACTS_AT_ONCE = 50
+
 
 class World:
     """Talks to the City SIB as two KPs: the cars over a delayed cellular link, the rest by wire."""
@@ -178,5 +181,6 @@ class World:
                         reservation_list=calendar,
                     ),
                 ]
-        self._wired.insert(*facts)
+        for first in range(0, len(facts), _FACTS_AT_ONCE):
+            self._wired.insert(*facts[first : first + _FACTS_AT_ONCE])
         self._wired.flush()

@@ -11,12 +11,15 @@ from kps.client.transport import Json, OnError, OnNews, SibError, Transport
 
 _log = logging.getLogger("kps.client")
 
+# A much longer update holds up the broker's other clients, and is taken to read all that the SIB has.
+_BATCH_CHARS = 80_000
+
 
 class SteppedKP(KP):
     """Sends updates only in `flush` and calls back only in `deliver`, on the caller's thread.
 
     Each update and each notification is held for `delay_s` of the time given to `deliver`. Updates that
-    are due together go out as one, so they must not declare prefixes.
+    are due together go out joined, so they must not declare prefixes.
     """
 
     def __init__(
@@ -37,9 +40,15 @@ class SteppedKP(KP):
         return delivered
 
     def flush(self) -> None:
-        due = []
+        due: list[str] = []
+        chars = 0
         while self._outbox and self._outbox[0][0] <= self._now_s:
-            due.append(self._outbox.popleft()[1])
+            sparql = self._outbox.popleft()[1]
+            if due and chars + len(sparql) > _BATCH_CHARS:
+                self._send(due)
+                due, chars = [], 0
+            due.append(sparql)
+            chars += len(sparql)
         if due:
             self._send(due)
 

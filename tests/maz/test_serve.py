@@ -118,6 +118,12 @@ def test_a_dump_of_a_running_city_fits_the_shapes_and_the_ontology():
     assert not pyshacl.validate(dump[0], shacl_graph=shapes)[0]
 
 
+def test_a_large_fleet_is_announced_within_the_broker_s_limits(town):
+    keys = "--set=fleet.evs=3000", "--set=traffic.model=meso", "--limit=result_bytes=320000"
+    with started("serve", town, "--port=0", *keys) as city, KP(city.url) as kp:
+        assert kp.query("SELECT (COUNT(*) AS ?n) { ?person a ioe:Person }") == [{"n": 3000}]
+
+
 def test_a_dash_sib_has_one_car_at_every_step(town):
     with started("serve", town, "--port=0", "--set=fleet.evs=3") as city, KP(city.url) as kp:
         dash, times_s = kp.dash("ev-2"), []

@@ -166,6 +166,21 @@ def test_slow_subscriptions_cannot_take_every_engine(delays):
     asyncio.run(scenario())
 
 
+def test_spare_engines_are_ended(delays, monkeypatch):
+    monkeypatch.setattr("sib.pool._SPARE_FOR_S", 0.1)
+
+    async def scenario():
+        before = set(psutil.Process().children())
+        async with counter() as broker:
+            together = asyncio.Barrier(4)
+            delays[VALUE.sparql] = together.wait
+            assert await asyncio.gather(*(value(broker) for _ in range(4))) == [0] * 4
+            while len(set(psutil.Process().children()) - before) > 2:
+                await asyncio.sleep(0.05)
+
+    asyncio.run(scenario())
+
+
 def test_starting_and_loading_bring_no_herd_of_engines():
     async def scenario():
         before = set(psutil.Process().children())
