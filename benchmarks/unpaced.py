@@ -14,6 +14,7 @@ from maz.services import grid_plan
 from simbridge.scenario import Scenario
 from simbridge.scenario_file import load_scenario
 
+_CONTROLS = "none", "distributed", "ideal"
 _MODELS = "traffic.model=micro", "traffic.model=meso"
 
 
@@ -93,13 +94,12 @@ def growth(scale: float) -> Iterator[tuple[str, str]]:
 def grid(scale: float) -> Iterator[tuple[str, str]]:
     """The grid's part is timed within the run, as throttled cars change the traffic and with it SUMO's time."""
     evening = "start=2026-05-05T17:45:00+02:00", "grid.load_scale=1.08"
-    for control in "none", "distributed", "ideal":
-        scenario = bologna(
-            REAL_STATIONS, "step_s=1", "fleet.background=0", *evening, f"grid.control={control}"
-        )
-        whole_s, grid_s, throttled_hours = apart(_run_with_grid, scenario, round(3600 * scale))
+    for control, step_s, duration_s in (*((name, 1, 3600) for name in _CONTROLS), ("distributed", 0.1, 1800)):
+        keys = f"step_s={step_s}", "fleet.background=0", *evening, f"grid.control={control}"
+        steps = round(duration_s * scale / step_s)
+        whole_s, grid_s, throttled_hours = apart(_run_with_grid, bologna(REAL_STATIONS, *keys), steps)
         yield (
-            f"400 EVs: what the grid adds with control {control} (target: at most 15 %)",
+            f"400 EVs, steps of {step_s} s: what the grid adds with control {control} (target: at most 15 %)",
             f"{grid_s / (whole_s - grid_s):.1%}, with {throttled_hours:.0f} car hours throttled",
         )
 

@@ -19,6 +19,7 @@ _Lines = dict[bytes, None]
 
 _TRIVIAL_S = 0.005
 _FEW_QUADS = 5000
+_FEW_ROOTS = 8
 
 
 class Rows:
@@ -48,6 +49,10 @@ class Rows:
         for key in [key for key, part in new.items() if not part]:
             del parts[key]
         return Rows(header, parts)
+
+    def is_mostly(self, roots: set[str]) -> bool:
+        """Whether these are so many that the whole query costs less than copying their triples for it."""
+        return len(roots) > max(_FEW_ROOTS, len(self._parts) / 4)
 
     def lines_not_in(self, other: "Rows") -> list[bytes]:
         known = other._parts
@@ -130,6 +135,8 @@ class Watch(Reader):
             self._tree = None
         # Cells change without notice, so a query that reads any is evaluated whole.
         self._roots = None if columns or self._columns or self._unanswered else self._stale_roots
+        if self._roots and self.rows.is_mostly(self._roots):
+            self._roots = None
         self._columns, self._versions = columns, [column.version for column in columns]
         self._is_marked = bool(
             may_mark and columns and self._select and only_shows(self._select, self.footprint, columns)
