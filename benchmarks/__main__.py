@@ -2,12 +2,13 @@
 
 import argparse
 
-from benchmarks import broker, live, unpaced
+from benchmarks import broker, households, live, unpaced
 
 _ALL = (
     *(broker.notifications, broker.overwrites),
     *(live.real_time, live.large_fleet, live.start, live.endurance),
     *(unpaced.batch, unpaced.day, unpaced.consumption, unpaced.growth, unpaced.grid),
+    *(households.acn_sim, households.population),
 )
 
 if __name__ == "__main__":

@@ -34,6 +34,8 @@ class CarAccount(NamedTuple):
     going_to_charge_s: float
     queued_s: float
     charging_s: float
+    home_kwh: float
+    off_map_kwh: float
 
 
 class StationAccount(NamedTuple):
@@ -77,6 +79,8 @@ def car_accounts(batch: Batch) -> list[CarAccount]:
             going_to_charge_s=diary.seconds_in(car, State.DISCHARGED, State.RESERVED),
             queued_s=diary.seconds_in(car, State.QUEUED),
             charging_s=diary.seconds_in(car, State.CHARGING),
+            home_kwh=batteries.home_kwh.item(n),
+            off_map_kwh=batteries.off_map_kwh.item(n),
         )
         for n, car in enumerate(batch.world.cars)
     ]

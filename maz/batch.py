@@ -4,9 +4,10 @@ from typing import TYPE_CHECKING, Self
 
 from kps.strategies.built_in import SERVED
 from maz.errors import UsageError
-from maz.services import embedded_grid, embedded_service
+from maz.services import embedded_aggregator, embedded_grid, embedded_service
 from maz.summary import Summary, summarise
 from sib import LocalSib
+from simbridge.households.telemetry import HomeTelemetry
 from simbridge.records import Decision, Journey, Record, Session
 from simbridge.scenario import Scenario
 from simbridge.telemetry import Demands
@@ -38,11 +39,24 @@ class Batch:
         except BaseException:
             self.world.close()
             raise
+        self._aggregator = embedded_aggregator(scenario.households, self.sib)
+        self._homes, self._demands = HomeTelemetry(self.world), Demands(self.world)
+        self.tables = [
+            *self._homes.tables * bool(self.grid or self._aggregator),
+            *self._demands.tables * bool(self.grid),
+        ]
+        """Only what a KP reads is published."""
+        for table in self.tables:
+            self.sib.declare(*table)
+        if self.tables:
+            self.sib.publish(self._homes.frames())
+        self._step_aggregator()
         if self.grid:
             self._connect(self.grid)
 
     def step(self) -> None:
         self._step_city()
+        self._step_aggregator()
         self._step_grid()
 
     def summary(self) -> Summary:
@@ -59,6 +73,12 @@ class Batch:
         if self._service:
             self._service.step(self.world.clock.now_ms, speed=1)
 
+    def _step_aggregator(self) -> None:
+        if self._aggregator:
+            if frames := self._homes.frames_if_due():
+                self.sib.publish(frames)
+            self._aggregator.step()
+
     def _step_grid(self) -> None:
         if self.grid:
             if frames := self._demands.changes():
@@ -70,8 +90,6 @@ class Batch:
 
         self.grid_record = GridRecord(grid.flow, grid.ieds)
         grid.on_flow = self.grid_record.add
-        self._demands = Demands(self.world)
-        self.sib.declare(*self._demands.table)
         self._step_grid()
 
     def _record(self, row: Record) -> None:

@@ -16,7 +16,7 @@ from typer import Argument, Option
 from kps.client import SibError
 from kps.client.network import DEFAULT_URL
 from kps.strategies.loading import StrategyError
-from maz import scenario_command, shell, stations_command, study_command, sweep_command
+from maz import population_command, scenario_command, shell, stations_command, study_command, sweep_command
 from maz.errors import UsageError
 from maz.extras import require_extra
 from maz.messages import show_messages
@@ -38,7 +38,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-_KPS = ("city-service", "grid", "mqtt", "v2x")
+_KPS = ("aggregator", "city-service", "grid", "mqtt", "v2x")
 
 Gui = Annotated[bool, Option("--gui", help="Show the traffic in sumo-gui.")]
 Port = Annotated[int, Option(min=0, max=65535, help="The port; 0 takes a free one.")]
@@ -155,7 +155,7 @@ def kp(
     sib: Sib = DEFAULT_URL,
     token: Token = None,
     overrides: Annotated[
-        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set a service.* or grid.* key.")
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set a service, grid or households key.")
     ] = None,
     scenario: Annotated[
         str | None, Option(metavar="FILE", help="Take those keys from this scenario.")
@@ -178,6 +178,10 @@ def kp(
         from maz.services import run_city_service
 
         run_city_service(sib, token, load_scenario(scenario or "demo", overrides or ()).service)
+    elif name == "aggregator":
+        from maz.services import run_aggregator
+
+        run_aggregator(sib, token, load_scenario(scenario or "demo", overrides or ()).households)
     elif name == "grid":
         require_extra("grid", "the power grid")
         from maz.grid import run_grid
@@ -265,6 +269,7 @@ def run(
 
 app.command()(sweep_command.sweep)
 app.command()(study_command.study)
+app.command()(population_command.population)
 app.add_typer(scenario_command.app, name="scenario")
 app.command()(stations_command.stations)
 

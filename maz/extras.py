@@ -4,7 +4,13 @@ from importlib.util import find_spec
 
 from maz.errors import UsageError
 
-_MODULES = {"app": "kivy", "cluster": "distributed", "grid": "power_grid_model_io", "v2x": "asn1tools"}
+_MODULES = {
+    "app": "kivy",
+    "cluster": "distributed",
+    "fmi": "pythonfmu",
+    "grid": "power_grid_model_io",
+    "v2x": "asn1tools",
+}
 
 
 def require_extra(extra: str, user: str) -> None:

@@ -19,6 +19,8 @@ class Load(NamedTuple):
     edges_s: Floats
     station_kw: Floats
     evse_kw: Floats
+    home_kw: Floats
+    """With households, two columns: the wallboxes, and the homes' other load."""
 
 
 class History:
@@ -59,7 +61,8 @@ class History:
         edges_s = self.edges_s
         readings_kwh = [*self._readings_kwh[: len(edges_s) - 1], self._meters_kwh()]
         power_kw = np.diff(readings_kwh, axis=0) * 3600 / np.diff(edges_s)[:, None]
-        return Load(edges_s, *np.hsplit(power_kw, [len(self._world.stations.sites)]))
+        stations = self._world.stations
+        return Load(edges_s, *np.hsplit(power_kw, np.cumsum([len(stations.sites), len(stations.plugs.keys)])))
 
     def fleet(self) -> dict[State, list[int]]:
         """How many cars are in each state at each of `edges_s`."""
@@ -67,8 +70,11 @@ class History:
         return {state: [census[state] for census in censuses] for state in State}
 
     def _meters_kwh(self) -> Floats:
-        plugs = self._world.stations.plugs
-        return np.concatenate([plugs.station_meter_kwh, plugs.meter_kwh[plugs.real]])
+        plugs, homes = self._world.stations.plugs, self._world.homes
+        home_kwh = (
+            [(homes.wallboxes.drawn_kwh - homes.wallboxes.fed_kwh).sum(), homes.other_kwh] if homes else []
+        )
+        return np.concatenate([plugs.station_meter_kwh, plugs.meter_kwh[plugs.real], home_kwh])
 
     def _census(self) -> Counter[State]:
         return Counter(car.state for car in self._world.cars)

@@ -13,6 +13,7 @@ from fastapi import Response
 from maz.console import add_console
 from maz.gateways import Gateway, keep_running
 from maz.metrics import LAG_WORTH_A_WORD_S, CityMetrics
+from maz.population.routes import add_population
 from sib.channel import Child
 from sib.engine import Query, Update
 from sib.errors import RequestError
@@ -53,6 +54,7 @@ class LiveCity:
         self._metrics = CityMetrics(server.metrics)
         server.health = self._health
         add_console(server)
+        add_population(server)
         server.app.add_api_route("/streets.geojson", self._get_streets, summary="The streets as GeoJSON")
 
     async def run(self, on_ready: Callable[[int, int], None]) -> None:

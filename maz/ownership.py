@@ -15,7 +15,7 @@ def _terms(*iris: str) -> frozenset[str]:
 _TYPE = f"<{RDF.type}>"
 _CITY_NAMESPACES = tuple(f"<{namespace}" for namespace in PREFIXES.values())
 _USERS_PREDICATES = _terms(
-    MAZ.controlledBy, IOE.confirmByUser, IOE.ackByUser, MAZ.allowedPowerKw, MAZ.gridLimitKw
+    MAZ.controlledBy, IOE.confirmByUser, IOE.ackByUser, MAZ.allowedPowerKw, MAZ.gridLimitKw, MAZ.setpointKw
 )
 _SERVICE_CLASSES = _terms(IOE.ChargeResponse, IOE.ChargeOption, IOE.Reservation, MAZ.Advice)
 _SERVICE_PREDICATES = _terms(IOE.confirmBySystem, IOE.hasRelatedRequest, IOE.hasReservation, MAZ.reservation)

@@ -2,15 +2,20 @@
 
 import logging
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from kps.aggregator.controllers import CONTROLLERS
+from kps.aggregator.service import RELEASE, Aggregator
 from kps.city_service.service import CityService, Policy
 from kps.client import KP
 from kps.client.pace import keep_stepping
 from kps.client.stepped import SteppedKP
 from kps.client.transport import Transport
+from maz.errors import UsageError
 from maz.extras import require_extra
-from ontology import Iri
+from ontology import MAZ, Iri
+from simbridge.keys.households import Households
 from simbridge.names import driver_iri, station_iri
 from simbridge.roads import Roads
 from simbridge.scenario import Scenario, Service
@@ -35,6 +40,12 @@ def embedded_grid(scenario: Scenario, sib: Transport, sites: Sequence[Sited]) ->
     return plan.operator(SteppedKP(sib))
 
 
+def embedded_aggregator(keys: Households, sib: Transport) -> Aggregator | None:
+    return (
+        None if keys.cap_kw is None else Aggregator(SteppedKP(sib), CONTROLLERS[keys.controller], keys.cap_kw)
+    )
+
+
 def grid_plan(scenario: Scenario) -> "GridPlan":
     require_extra("grid", "the power grid")
     from maz.grid import GridPlan
@@ -50,6 +61,30 @@ def run_city_service(url: str, token: str | None, keys: Service) -> None:
             CityService(kp, _policy(keys), can_use=_can_use).step,
             lambda: _log.info("The City Service is working for %s. Ctrl-C stops it.", url),
         )
+
+
+def run_aggregator(url: str, token: str | None, keys: Households) -> None:
+    """Serves until interrupted. It begins and ends by deleting every set-point."""
+    if keys.cap_kw is None:
+        raise UsageError(
+            "the aggregator needs --set households.controller=NAME and --set households.cap_kw=KW"
+        )
+    with KP(url, token) as clock_kp, SteppedKP(url, token) as kp:
+        if not clock_kp.ask("ASK { [] a $kind }", kind=MAZ.Households):
+            raise UsageError(
+                f"the city at {url} has no households: serve it with --set demand.kind=households"
+            )
+        clock_kp.update(RELEASE)
+        aggregator = Aggregator(kp, CONTROLLERS[keys.controller], keys.cap_kw)
+        try:
+            keep_stepping(
+                clock_kp,
+                lambda now_ms, speed: aggregator.step(),
+                lambda: _log.info("The aggregator is steering the wallboxes of %s. Ctrl-C stops it.", url),
+            )
+        finally:
+            with suppress(ConnectionError):
+                clock_kp.update(RELEASE)
 
 
 def _can_use(user: Iri, station: Iri) -> bool:

@@ -16,13 +16,14 @@ from kps.strategies.loading import StrategyError
 from maz.errors import UsageError
 from maz.messages import show_messages
 from maz.metrics import LAG_WORTH_A_WORD_S, StepTime
-from maz.services import embedded_grid, embedded_service
+from maz.services import embedded_aggregator, embedded_grid, embedded_service
 from sib.channel import parent
 from simbridge.errors import ScenarioError, SumoError
+from simbridge.frames import Frames
 from simbridge.pacing import Pacer, Rhythm
 from simbridge.scenario import Scenario
 from simbridge.streets import streets_geojson
-from simbridge.telemetry import Frames, Telemetry
+from simbridge.telemetry import Telemetry
 from simbridge.world import World
 
 _log = logging.getLogger("maz")
@@ -103,7 +104,9 @@ class _Broadcast:
         telemetry, clock = self._telemetry, self._clock
         frames: Frames = {}
         if self._dash.is_due() or everything:
-            frames = telemetry.dashboards(lag_s) | telemetry.demands.changes()
+            frames = (
+                telemetry.dashboards(lag_s) | telemetry.demands.changes() | telemetry.homes.frames_if_due()
+            )
         if self._city.is_due() or everything:
             self._on_air.append((clock.sim_s + self._delay_s, telemetry.fleet()))
             frames |= telemetry.stations()
@@ -173,6 +176,7 @@ def _simulate(server: _Server) -> NoReturn:
     with World(scenario, server, speed=speed, gui=gui) as world:
         service = embedded_service(scenario.service, server, world.roads)
         grid = embedded_grid(scenario, server, world.stations.sites)
+        aggregator = embedded_aggregator(scenario.households, server)
         watchdog = _Watchdog(world)
         broadcast, clock = _Broadcast(server, world), world.clock
         server.send("ready", streets_geojson(world.roads), len(world.cars), len(world.stations.sites))
@@ -190,6 +194,8 @@ def _simulate(server: _Server) -> NoReturn:
                 service.step(clock.now_ms, clock.speed)
             if grid:
                 grid.step(clock.now_ms, clock.speed)
+            if aggregator:
+                aggregator.step()
             watchdog.check()
             pacer.set_speed(0 if clock.paused or world.is_held else clock.speed, clock.sim_s)
 

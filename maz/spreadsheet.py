@@ -29,10 +29,10 @@ def write_csv(path: Path, sheet: Sheet) -> None:
 
 def write_rows(file: TextIO, rows: Iterable[Iterable[object]]) -> None:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front. Numbers never do."""
-    csv.writer(file, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+    csv.writer(file, lineterminator="\n").writerows(map(csv_cell, row) for row in rows)
 
 
-def _cell(value: object) -> object:
+def csv_cell(value: object) -> object:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, str):

@@ -1,14 +1,15 @@
 """The figures of a run, and what each means."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from kps.strategies.loading import label
-from maz.spreadsheet import DECIMALS
+from maz.metric import Metric
 from simbridge.cars import Car, State
 from simbridge.geometry import Floats
+from simbridge.households.homes import Homes
 from simbridge.records import Journey, Session, Tally
 from simbridge.world import World
 
@@ -19,18 +20,6 @@ FORMAT = 1
 
 Summary = dict[str, Any]
 """`format`, a number or None for each of METRICS, `by_strategy` and `sessions_by_station`."""
-
-
-class Metric(NamedTuple):
-    """`unit` is empty for counts and ratios."""
-
-    label: str
-    unit: str
-    meaning: str
-
-    @property
-    def title(self) -> str:
-        return f"{self.label} ({self.unit})" if self.unit else self.label
 
 
 def _statistics(name: str, noun: str, span: str) -> dict[str, Metric]:
@@ -106,6 +95,14 @@ METRICS: dict[str, Metric] = {
         "s",
         "The time in which the power flow did not converge. The grid's other figures omit it.",
     ),
+    "home_peak_kw": Metric(
+        "Peak of the homes", "kW", "The highest power of all homes with their wallboxes, in any one step."
+    ),
+    "home_drawn_kwh": Metric("Drawn at home", "kWh", "What the wallboxes took from the grid."),
+    "home_fed_back_kwh": Metric("Fed back at home", "kWh", "What the wallboxes gave to the grid."),
+    "home_left_short": Metric(
+        "Left home short", "", "How often a car was unplugged below its minimum charge."
+    ),
     "cost": Metric("Cost", "", "The price of all delivered energy, in the currency of the stations' prices."),
     "teleports": Metric("Teleports", "", "How often SUMO moved a stuck car on; many mean a jammed map."),
     "distance_km": Metric("Distance", "km", "How far the EVs drove."),
@@ -118,6 +115,12 @@ METRICS: dict[str, Metric] = {
     ),
     "energy_recovered_kwh": Metric("Energy recovered", "kWh", "What the EVs won back by braking."),
     "energy_used_kwh": Metric("Energy used", "kWh", "What the EVs drew from their batteries."),
+    "energy_at_home_kwh": Metric(
+        "Energy gained at home", "kWh", "What the batteries gained at wallboxes, net."
+    ),
+    "energy_off_map_kwh": Metric(
+        "Energy used off the map", "kWh", "What commutes took beyond the map's edge."
+    ),
     "energy_at_end_kwh": Metric("Energy at the end", "kWh", "What the batteries hold at the end."),
 }
 
@@ -140,6 +143,7 @@ def summarise(
         "peak_load_kw": plugs.peak_kw,
         "throttled_hours": plugs.throttled_s / 3600,
         **(grid.figures() if grid else {name: None for name in METRICS if name.startswith("grid_")}),
+        **_of_homes(world.homes),
         "energy_delivered_kwh": float(plugs.station_meter_kwh.sum()),
         "cost": float(plugs.station_meter_kwh @ [site.price_per_kwh for site in world.stations.sites]),
     }
@@ -153,14 +157,6 @@ def summarise(
         **{name: figures[name] for name in METRICS},
         "by_strategy": {name: _of_cars(world, groups[name], sessions, journeys) for name in sorted(groups)},
         "sessions_by_station": {str(n): count for n, count in enumerate(counts.tolist(), start=1)},
-    }
-
-
-def rounded(summary: Summary) -> Summary:
-    """As summary.json has it."""
-    return {
-        name: rounded(value) if isinstance(value, dict) else value and round(value, DECIMALS)
-        for name, value in summary.items()
     }
 
 
@@ -208,7 +204,20 @@ def _of_cars(
         "energy_delivered_kwh": total(batteries.charged_kwh),
         "energy_recovered_kwh": total(batteries.recovered_kwh),
         "energy_used_kwh": total(batteries.used_kwh),
+        "energy_at_home_kwh": total(batteries.home_kwh),
+        "energy_off_map_kwh": total(batteries.off_map_kwh),
         "energy_at_end_kwh": total(batteries.stored_kwh),
+    }
+
+
+def _of_homes(homes: Homes | None) -> dict[str, float | None]:
+    if not homes:
+        return {name: None for name in METRICS if name.startswith("home_")}
+    return {
+        "home_peak_kw": homes.peak_kw,
+        "home_drawn_kwh": float(homes.wallboxes.drawn_kwh.sum()),
+        "home_fed_back_kwh": float(homes.wallboxes.fed_kwh.sum()),
+        "home_left_short": int(homes.wallboxes.left_short.sum()),
     }
 
 

@@ -27,6 +27,7 @@ from ontology.commands import (
     TakeOutOfService,
 )
 from ontology.grid import Grid, GridBranch, GridNode
+from ontology.households import Households, Wallbox, WallboxPower
 from ontology.message import MalformedMessage, Message
 from ontology.reservation import ChargeOption, ChargeRequest, ChargeResponse, Reservation, ReservationRetire
 from ontology.terms import IOE, MAZ, RDF, BlankNode, Iri, Literal
@@ -50,6 +51,7 @@ __all__ = [
     "Grid",
     "GridBranch",
     "GridNode",
+    "Households",
     "Intention",
     "Iri",
     "Literal",
@@ -70,4 +72,6 @@ __all__ = [
     "TakeOutOfService",
     "Vehicle",
     "Visit",
+    "Wallbox",
+    "WallboxPower",
 ]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ontology.message import Message, Part, at
 from ontology.terms import GEO, IOE, MAZ, Iri
 
-_GPS = Part(IOE.hasGPSData, "gps", (IOE.GPSData,))
+GPS = Part(IOE.hasGPSData, "gps", (IOE.GPSData,))
 _BATTERY = Part(IOE.hasBatteryData, "battery", (IOE.BatteryData,))
 _CONNECTOR = Part(IOE.hasConnector, "connector", (IOE.Connector,))
 _PROFILE = Part(IOE.hasChargeProfile, "profile", (IOE.ChargeProfile,))
@@ -42,8 +42,8 @@ class Vehicle(Message):
     identifier: str = at(IOE.hasVehicleIdentifier)
     model: str | None = at(IOE.hasModel, default=None)
     state: Iri = at(MAZ.state)
-    lat: float = at(_GPS, IOE.hasGPSLatitude)
-    lon: float = at(_GPS, IOE.hasGPSLongitude)
+    lat: float = at(GPS, IOE.hasGPSLatitude)
+    lon: float = at(GPS, IOE.hasGPSLongitude)
     speed_mps: float = at(MAZ.speedMps)
     soc: float = at(_BATTERY, MAZ.stateOfCharge)
     capacity_kwh: float = at(_BATTERY, MAZ.capacityKwh)
@@ -83,8 +83,8 @@ class Station(Message):
 
     TYPE = IOE.GridConnectionPoint
     name: str = at(IOE.hasName, default="")
-    lat: float = at(_GPS, IOE.hasGPSLatitude)
-    lon: float = at(_GPS, IOE.hasGPSLongitude)
+    lat: float = at(GPS, IOE.hasGPSLatitude)
+    lon: float = at(GPS, IOE.hasGPSLongitude)
     evses: tuple[Iri, ...] = at(IOE.hasEVSE, default=())
     limit_kw: float | None = at(MAZ.powerLimitKw, default=None)
     throttled_kw: float | None = at(MAZ.throttledPowerKw, default=None)

@@ -3,7 +3,7 @@
 Equations 1 to 8 of Bedogni et al., IEEE TVT 65(8), 2016, with recuperation and an auxiliary load added.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,44 +16,43 @@ _GRAVITY_MPS2 = 9.81
 _AIR_KG_M3 = 1.21
 _JOULES_PER_KWH = 3.6e6
 _PAPER_FRONTAL_AREA_M2 = 0.16
-# What a car without a rating is taken to use, and how far that guess counts against its own record.
-_PRIOR_KWH_PER_KG_M = 0.15e-6
+# How far a car's rating counts against its own record.
 _PRIOR_M = 5000.0
 _MIDPOINTS = (np.arange(50) + 0.5) / 50
 
 
 class Batteries:
-    """For each car, `initial_kwh + charged_kwh + recovered_kwh - used_kwh` equals `stored_kwh`."""
+    """For each car, `stored_kwh` is `initial_kwh + charged_kwh + recovered_kwh + home_kwh - used_kwh - off_map_kwh`."""
 
     def __init__(self, constants: Battery, types: Sequence[VehicleType], soc: Floats) -> None:
         self._recuperation, self._auxiliary_kw = constants.recuperation_and_auxiliary_kw
         self._constants = constants
-        areas_m2 = [
-            _PAPER_FRONTAL_AREA_M2 if constants.preset == "paper" else t.frontal_area_m2 for t in types
-        ]
-        self._drag_kg_m = 0.5 * _AIR_KG_M3 * constants.drag_coefficient * np.array(areas_m2)
-        self.mass_kg: Floats = np.array([type_.mass_kg for type_ in types], dtype=float)
-        self.capacity_kwh: Floats = np.array([type_.capacity_kwh for type_ in types], dtype=float)
-        self.max_charge_kw: Floats = np.array([type_.max_charge_kw for type_ in types], dtype=float)
-        self.max_ac_kw: Floats = np.minimum(
-            [type_.max_ac_kw or np.inf for type_ in types], self.max_charge_kw
+        _, firsts, kinds = np.unique(list(map(id, types)), return_index=True, return_inverse=True)
+
+        def column(value_of: Callable[[VehicleType], float]) -> Floats:
+            return np.array([value_of(types[first]) for first in firsts], float)[kinds]
+
+        areas_m2 = column(
+            lambda one: _PAPER_FRONTAL_AREA_M2 if constants.preset == "paper" else one.frontal_area_m2
         )
-        self._curve_is_of_peak = np.array([type_.curve_of == "peak" for type_ in types])
-        rated_kwh_per_m = np.array([type_.rated_kwh_per_km or np.nan for type_ in types]) / 1000
-        self._rated_kwh_per_m = np.where(
-            np.isnan(rated_kwh_per_m), _PRIOR_KWH_PER_KG_M * self.mass_kg, rated_kwh_per_m
+        self._drag_kg_m = 0.5 * _AIR_KG_M3 * constants.drag_coefficient * areas_m2
+        self.mass_kg = column(lambda one: one.mass_kg)
+        self.capacity_kwh = column(lambda one: one.capacity_kwh)
+        self.max_charge_kw = column(lambda one: one.max_charge_kw)
+        self.max_ac_kw: Floats = np.minimum(column(lambda one: one.max_ac_kw or np.inf), self.max_charge_kw)
+        self.max_discharge_kw: Floats = np.minimum(
+            column(lambda one: np.inf if one.max_discharge_kw is None else one.max_discharge_kw),
+            self.max_ac_kw,
         )
-        self.initial_kwh = soc * self.capacity_kwh
-        self.stored_kwh: Floats = self.initial_kwh.copy()
-        self.used_kwh: Floats = np.zeros(len(soc))
-        self.recovered_kwh: Floats = np.zeros(len(soc))
-        self.charged_kwh: Floats = np.zeros(len(soc))
-        self.odometer_m: Floats = np.zeros(len(soc))
-        self.power_kw: Floats = np.zeros(len(soc))
+        self._curve_is_of_peak = column(lambda one: one.curve_of == "peak") > 0
+        self.rated_kwh_per_km = column(lambda one: one.kwh_per_km)
+        self._rated_kwh_per_m = self.rated_kwh_per_km / 1000
+        self.stored_kwh: Floats = soc * self.capacity_kwh
+        self.restart_accounts()
 
         # The curves lie side by side on one axis, two units apart, so that one lookup serves all types.
-        curves = list(dict.fromkeys(tuple(type_.charging_curve) for type_ in types))
-        self._curve_offset = np.array([2.0 * curves.index(tuple(type_.charging_curve)) for type_ in types])
+        curves = sorted({tuple(types[first].charging_curve) for first in firsts})
+        self._curve_offset = column(lambda one: 2 * curves.index(tuple(one.charging_curve)))
         self._curve_socs, self._curve_shares = np.array(
             [
                 (2 * number + soc_, share)
@@ -61,6 +60,17 @@ class Batteries:
                 for soc_, share in ((-0.5, curve[0][1]), *curve, (1.4, curve[-1][1]))
             ]
         ).T
+
+    def restart_accounts(self) -> None:
+        cars = len(self.stored_kwh)
+        self.initial_kwh = self.stored_kwh.copy()
+        self.used_kwh: Floats = np.zeros(cars)
+        self.recovered_kwh: Floats = np.zeros(cars)
+        self.charged_kwh: Floats = np.zeros(cars)
+        self.home_kwh: Floats = np.zeros(cars)
+        self.off_map_kwh: Floats = np.zeros(cars)
+        self.odometer_m: Floats = np.zeros(cars)
+        self.power_kw: Floats = np.zeros(cars)
 
     @property
     def soc(self) -> Floats:
@@ -113,6 +123,15 @@ class Batteries:
         self._draw(np.array([car]), self.kwh_per_m(np.array([car])) * distance_m)
         self.odometer_m[car] += distance_m
 
+    def drive_off_map(self, cars: Indices, distance_km: Floats | float) -> Floats:
+        """Spends the rated energy for a way that is not simulated, and returns what the batteries could not give."""
+        wanted_kwh = self.rated_kwh_per_km[cars] * distance_km
+        drawn_kwh = np.minimum(wanted_kwh, self.stored_kwh[cars])
+        self.stored_kwh[cars] -= drawn_kwh
+        self.off_map_kwh[cars] += drawn_kwh
+        missing_kwh: Floats = wanted_kwh - drawn_kwh
+        return missing_kwh
+
     def brake(self, car: int, speed_mps: float) -> None:
         """Accounts for a car that stops on the spot."""
         self._draw(
@@ -126,13 +145,19 @@ class Batteries:
         )
         return usable_kw
 
-    def accepted_kw(self, cars: Indices, usable_kw: Floats) -> Floats:
+    def accepted_kw(self, cars: Indices | slice, usable_kw: Floats) -> Floats:
         return self._on_curve_kw(cars, self.stored_kwh[cars] / self.capacity_kwh[cars], usable_kw)
 
     def charge(self, cars: Indices, energy_kwh: Floats, step_s: float) -> None:
         self.stored_kwh[cars] = np.minimum(self.stored_kwh[cars] + energy_kwh, self.capacity_kwh[cars])
         self.charged_kwh[cars] += energy_kwh
         self.power_kw[cars] = energy_kwh * (-3600 / step_s)
+
+    def exchange_at_home(self, is_plugged: NDArray[np.bool_], gain_kwh: Floats, step_s: float) -> None:
+        """Takes a gain for every car, which is 0 unless it is plugged in."""
+        np.minimum(self.stored_kwh + gain_kwh, self.capacity_kwh, out=self.stored_kwh)
+        self.home_kwh += gain_kwh
+        np.copyto(self.power_kw, gain_kwh * (-3600 / step_s), where=is_plugged)
 
     def taper_factor(self, car: int, energy_kwh: float, usable_kw: float) -> float:
         """How many times longer the next `energy_kwh` take than they would at this power throughout."""
@@ -144,7 +169,7 @@ class Batteries:
         net_kwh = np.maximum(self.used_kwh[cars] - self.recovered_kwh[cars], 0)
         return (net_kwh + prior_kwh) / (self.odometer_m[cars] + _PRIOR_M)
 
-    def _on_curve_kw(self, cars: Indices | int, soc: Floats, usable_kw: Floats | float) -> Floats:
+    def _on_curve_kw(self, cars: Indices | slice | int, soc: Floats, usable_kw: Floats | float) -> Floats:
         share = np.interp(self._curve_offset[cars] + soc, self._curve_socs, self._curve_shares)
         peak_kw = self.max_charge_kw[cars]
         top_kw = np.where(self._curve_is_of_peak[cars], peak_kw, np.minimum(usable_kw, peak_kw))

@@ -17,6 +17,7 @@ from simbridge.clock import SimClock
 from simbridge.consulting import Consultations
 from simbridge.diary import Diary
 from simbridge.geometry import Place
+from simbridge.households.homes import Homes
 from simbridge.names import station_iri
 from simbridge.outlook import Outlook
 from simbridge.radio import Radio
@@ -49,6 +50,7 @@ class Drivers:
         bookings: Bookings,
         consultations: Consultations,
         diary: Diary,
+        homes: Homes | None,
     ) -> None:
         self._scenario = scenario
         self._clock = clock
@@ -61,6 +63,7 @@ class Drivers:
         self._bookings = bookings
         self._consultations = consultations
         self._diary = diary
+        self._homes = homes
         self._note, self._enter = diary.note, diary.enter
         self._strategies = {name: load_strategy(name) for name in scenario.charging.shares}
         self._alarms: list[tuple[int, int]] = []
@@ -92,6 +95,8 @@ class Drivers:
             self._tow(car, booking)
         elif car.state is not State.CHARGING:
             self._begin_due_trip(car)
+            if self._homes and stored_kwh < low_kwh:
+                low_kwh = self._homes.low_kwh(car, low_kwh)
             # Nobody sits in a car between its trips, to notice that it is low.
             is_low = (car.trip or car.errand) and stored_kwh < max(low_kwh, _EMPTY_KWH)
             if booking and (car.sent_to is None or self.is_due(booking)):
@@ -108,6 +113,8 @@ class Drivers:
             self._consultations.end(car)
         if car.state is not State.DISCHARGED or not car.errand:
             self._radio.withdraw(car)
+        if self._homes:
+            self._homes.review(car)
         is_carefree = car.state is State.DRIVING and car.controller is None
         self._alarm_kwh[car.number] = 0 if car.state in _STANDING else max(_EMPTY_KWH, low_kwh * is_carefree)
 
@@ -139,8 +146,14 @@ class Drivers:
         self._diary.set_off(car)
         if car.trip.start and car.state is State.PARKED:
             self._traffic.halt(car.number, car.trip.start)
-        if (near := self._outlook.station_near(car.trip.goal)) is not None:
+        if car.trip.off_map_km:
+            self._batteries.drive_off_map(np.array([car.number]), car.trip.off_map_km)
+        if (near := self._station_near(car, car.trip.goal)) is not None:
             car.trip = car.trip._replace(goal=self._stations.sites[near].place, edges=None)
+
+    def _station_near(self, car: Car, goal: Place) -> int | None:
+        """Nobody parks at a station in place of their own wallbox."""
+        return None if self._homes and self._homes.is_home(car, goal) else self._outlook.station_near(goal)
 
     def _next_trip_ms(self, car: Car) -> int:
         leave_s = car.next_trip.leave_s if car.next_trip else self._clock.sim_s + _LONGEST_STAY_S
@@ -305,7 +318,7 @@ class Drivers:
         car.trip = None
         self._diary.arrive(car)
         self._rest(car, park_s)
-        station, until_ms = self._outlook.station_near(goal), self._next_trip_ms(car)
+        station, until_ms = self._station_near(car, goal), self._next_trip_ms(car)
         is_worth_it = (
             until_ms - self._clock.now_ms >= _TOP_UP_MS and self._outlook.missing_kwh(car) >= _TOP_UP_KWH
         )

@@ -22,6 +22,10 @@ def evse_iri(key: str) -> Iri:
     return Iri(f"urn:maz:evse:{key}")
 
 
+def wallbox_iri(key: str) -> Iri:
+    return Iri(f"urn:maz:wallbox:{key}")
+
+
 def request_iri(serial: int) -> Iri:
     return Iri(f"{DIALOGUES[0]}{serial}")
 

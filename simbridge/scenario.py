@@ -2,8 +2,10 @@
 
 import math
 import random
-from datetime import UTC, datetime
+from collections.abc import Iterable
+from datetime import UTC, datetime, tzinfo
 from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo
 
 from pydantic import AwareDatetime, Field, model_validator
 
@@ -12,6 +14,7 @@ from simbridge.keys.charging import Charging
 from simbridge.keys.demand import Demand, Jams
 from simbridge.keys.fleet import Battery, Fleet
 from simbridge.keys.grid import Grid
+from simbridge.keys.households import Households
 from simbridge.keys.map import Map
 from simbridge.keys.section import NotNegative, Positive, Section, require
 from simbridge.keys.stations import Stations
@@ -55,6 +58,7 @@ class Scenario(Section):
     map: Map
     traffic: Traffic = Traffic()
     demand: Demand = Demand()
+    households: Households = Households()
     jams: Jams = Jams()
     vehicles: dict[str, VehicleType] = {}
     fleet: Fleet = Fleet()
@@ -73,9 +77,15 @@ class Scenario(Section):
 
     @property
     def demand_kind(self) -> str:
+        if self.households.enabled:
+            return self.demand.kind or "households"
         if self.demand.inhabitants or self.demand.statistics_file:
             return self.demand.kind or "population"
         return self.demand.kind or ("routes" if is_sumo_config(self.map.file) else "constant")
+
+    @property
+    def home_zone(self) -> tzinfo | None:
+        return ZoneInfo(self.households.time_zone) if self.households.time_zone else self.start.tzinfo
 
     @property
     def serves_by_deadline(self) -> bool:
@@ -97,12 +107,19 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for key, names in ("mix", self.fleet.mix), ("soc_min_by_type", self.fleet.soc_min_by_type):
+        naming: dict[str, Iterable[str]] = {
+            "fleet.mix": self.fleet.mix,
+            "fleet.soc_min_by_type": self.fleet.soc_min_by_type,
+            **{
+                f"households.groups.{name}.models": one.models for name, one in self.households.groups.items()
+            },
+        }
+        for key, names in naming.items():
             for name in names:
                 known = ", ".join(self.vehicle_types)
                 require(
                     name in self.vehicle_types,
-                    f"fleet.{key} names {name!r}, but the vehicle types are {known}",
+                    f"{key} names {name!r}, but the vehicle types are {known}",
                 )
         fleet = self.fleet
         spread = " with twice fleet.soc_min_spread" * bool(fleet.soc_min_spread)
@@ -121,6 +138,14 @@ class Scenario(Section):
         require(
             self.demand_kind != "routes" or is_sumo_config(self.map.file),
             'demand.kind = "routes" needs a .sumocfg as map.file',
+        )
+        require(
+            not self.households.enabled
+            or (
+                self.demand_kind == "households"
+                and not (self.demand.inhabitants or self.demand.statistics_file)
+            ),
+            "households.enabled cannot go with another demand.kind or a population",
         )
         if self.grid.enabled:
             require(

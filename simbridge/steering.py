@@ -1,9 +1,9 @@
-"""What controllers ask of the city by single triples: limits on stations' power, and holds on the clock."""
+"""What controllers ask by single triples: limits on stations, set-points of wallboxes, and holds on the clock."""
 
 import logging
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -11,29 +11,38 @@ from kps.client import KP
 from kps.client.mirror import Row
 from ontology import MAZ, Iri
 from ontology.terms import short
-from simbridge.names import station_iri
+from simbridge.cars import Car
+from simbridge.names import station_iri, wallbox_iri
 
 _log = logging.getLogger("maz")
 
 # One subscription for all, so a hold is never seen to move before a limit that was written earlier.
 _ORDERS = """SELECT * { { ?subject maz:allowedPowerKw ?allowed } UNION { ?subject maz:gridLimitKw ?grid }
-    UNION { ?subject maz:holdsClockAtMillisec ?hold } }"""
-_PREDICATES = {"allowed": MAZ.allowedPowerKw, "grid": MAZ.gridLimitKw, "hold": MAZ.holdsClockAtMillisec}
+    UNION { ?subject maz:setpointKw ?setpoint } UNION { ?subject maz:holdsClockAtMillisec ?hold } }"""
+_PREDICATES = {
+    "allowed": MAZ.allowedPowerKw,
+    "grid": MAZ.gridLimitKw,
+    "setpoint": MAZ.setpointKw,
+    "hold": MAZ.holdsClockAtMillisec,
+}
 
 
 class Steering:
-    """Of several values, the lowest counts. One that is not a number from zero up is ignored, with a warning.
+    """Of several values, the lowest counts. One that is not a number is ignored, with a warning.
 
+    Only a set-point may be negative. `setpoints_kw` has one for each of these cars, which is NaN unless it is given.
     `on_limits` follows a change of `allowed_kw` or `grid_kw`, which have a value for each station.
     """
 
     on_limits: Callable[[], None]
 
-    def __init__(self, kp: KP, stations: int) -> None:
+    def __init__(self, kp: KP, stations: int, cars_with_homes: Sequence[Car]) -> None:
         self.allowed_kw, self.grid_kw = np.full((2, stations), math.inf)
+        self.setpoints_kw = np.full(len(cars_with_homes), math.nan)
         self.hold_ms = math.inf
         self._kp = kp
         self._numbers = {station_iri(str(number + 1)): number for number in range(stations)}
+        self._wallboxes = {wallbox_iri(car.key): car.number for car in cars_with_homes}
         self._orders: Counter[tuple[str, Iri, float]] = Counter()
         kp.subscribe(_ORDERS, self._on_orders)
 
@@ -54,12 +63,18 @@ class Steering:
             else:
                 [kind] = row.keys() - {"subject"}
                 fact = f"{row['subject']} {short(_PREDICATES[kind])} {str(row[kind])[:40]!r}"
-                _log.warning("Ignored, as it is not a number from zero up: %s", fact)
+                _log.warning(
+                    "Ignored, as it is not a number%s: %s", " from zero up" * (kind != "setpoint"), fact
+                )
         self._orders = +self._orders
         self.allowed_kw[:] = self.grid_kw[:] = self.hold_ms = math.inf
+        self.setpoints_kw[:] = math.nan
         for kind, subject, value in self._orders:
             if kind == "hold":
                 self.hold_ms = min(self.hold_ms, value)
+            elif kind == "setpoint":
+                if (car := self._wallboxes.get(subject)) is not None:
+                    self.setpoints_kw[car] = np.fmin(self.setpoints_kw[car], value)
             elif (number := self._numbers.get(subject)) is not None:
                 limits_kw = self.grid_kw if kind == "grid" else self.allowed_kw
                 limits_kw[number] = min(limits_kw[number], value)
@@ -72,4 +87,4 @@ def _order(row: Row) -> tuple[str, Iri, float] | None:
         value = float(str(row[kind]))
     except ValueError:
         return None
-    return (kind, Iri(row["subject"]), value) if value >= 0 else None
+    return (kind, Iri(row["subject"]), value) if value >= (-math.inf if kind == "setpoint" else 0) else None

@@ -2,45 +2,46 @@
 
 import itertools
 import operator
-from collections.abc import Callable, Sequence
-from typing import Any, Literal, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ontology import MAZ, Clock, Dashboard, EvseStatus, StationDemand, StationStatus, Vehicle
+from ontology import MAZ, Clock, Dashboard, EvseStatus, StationDemand, StationStatus, Vehicle, WallboxPower
 from ontology.message import template
+from simbridge.frames import Frame, Frames, Table
+from simbridge.geometry import Floats
+from simbridge.households.telemetry import HomeTelemetry
 from simbridge.logbooks import Logbooks
-from simbridge.names import evse_iri, station_iri, vehicle_iri
+from simbridge.names import evse_iri, station_iri, vehicle_iri, wallbox_iri
 from simbridge.plugs import NO_CAR
 from simbridge.route_ahead import RouteAhead
 from simbridge.world import World
 
-Frame = dict[str, NDArray[Any] | dict[int, object]]
-Frames = dict[str, Frame]
-
-
-class Table(NamedTuple):
-    name: str
-    keys: list[str]
-    template: list[tuple[str, str, str]]
-    scope: Literal["root", "own", "every"]
-    formulas: dict[str, tuple[Callable[..., object], list[str]]] | None = None
-
 
 class Demands:
-    """The table from which a grid learns what the stations would draw."""
+    """The tables from which a grid learns what the stations would draw, and what the wallboxes do."""
 
     def __init__(self, world: World) -> None:
-        self._plugs = world.stations.plugs
-        self._sent = b""
+        self._plugs, self._homes = world.stations.plugs, world.homes
+        self._sent: dict[str, bytes] = {}
         stations = [str(number + 1) for number in range(len(world.stations.sites))]
-        self.table = Table("demands", stations, template(StationDemand, station_iri("{key}")), "root")
+        self.tables = [Table("demands", stations, template(StationDemand, station_iri("{key}")), "root")]
+        if world.homes:
+            cars = [car.key for car in world.cars]
+            self.tables += [
+                Table("wallbox_powers", cars, template(WallboxPower, wallbox_iri("{key}")), "root")
+            ]
 
     def changes(self) -> Frames:
-        demand_kw = self._plugs.demand_kw.round(1)
-        sent, self._sent = self._sent, demand_kw.tobytes()
-        return {} if sent == self._sent else {"demands": {"demand_kw": demand_kw}}
+        frames = self._if_changed("demands", "demand_kw", self._plugs.demand_kw.round(1))
+        if self._homes:
+            frames |= self._if_changed("wallbox_powers", "power_kw", self._homes.wallboxes.power_kw.round(2))
+        return frames
+
+    def _if_changed(self, table: str, column: str, values: Floats) -> Frames:
+        sent, self._sent[table] = self._sent.get(table), values.tobytes()
+        return {} if sent == self._sent[table] else {table: {column: values}}
 
 
 class Telemetry:
@@ -49,6 +50,7 @@ class Telemetry:
     def __init__(self, world: World) -> None:
         self._world = world
         self.demands = Demands(world)
+        self.homes = HomeTelemetry(world)
         self._logbooks = Logbooks(world.cars, world.clock.start_ms)
         self._sent: dict[tuple[str, str], Sequence[object]] = {}
 
@@ -63,7 +65,8 @@ class Telemetry:
             Table("clock", [""], template(Clock, MAZ.clock), "root"),
             Table("fleet", cars, template(Vehicle, car, "identifier"), "root"),
             Table("stations", stations, template(StationStatus, station_iri("{key}")), "root"),
-            self.demands.table,
+            *self.demands.tables,
+            *self.homes.tables,
             Table("evses", world.stations.plugs.keys, template(EvseStatus, evse_iri("{key}")), "root"),
             Table("dash_clock", [""], template(Clock, MAZ.clock), "every"),
             Table(
@@ -123,21 +126,25 @@ class Telemetry:
     def stations(self) -> Frames:
         stations, plugs = self._world.stations, self._world.stations.plugs
         vehicles = [None if car == NO_CAR else self._world.cars[car].iri for car in plugs.car[plugs.real]]
-        return self.demands.changes() | {
-            "stations": {
-                "free_evses": np.array(stations.free_evses()),
-                "queue_length": np.array(stations.queue_lengths()),
-                "power_kw": np.bincount(plugs.station, plugs.power_kw).round(2),
-                "limited_by": self._changes("stations", "limited_by", stations.throttling.causes()),
-            },
-            "evses": {
-                "status": self._changes(
-                    "evses", "status", ["plugged" if car else "unplugged" for car in vehicles]
-                ),
-                "power_kw": plugs.power_kw[plugs.real].round(2),
-                "vehicle": self._changes("evses", "vehicle", vehicles),
-            },
-        }
+        return (
+            self.demands.changes()
+            | self.homes.frames()
+            | {
+                "stations": {
+                    "free_evses": np.array(stations.free_evses()),
+                    "queue_length": np.array(stations.queue_lengths()),
+                    "power_kw": np.bincount(plugs.station, plugs.power_kw).round(2),
+                    "limited_by": self._changes("stations", "limited_by", stations.throttling.causes()),
+                },
+                "evses": {
+                    "status": self._changes(
+                        "evses", "status", ["plugged" if car else "unplugged" for car in vehicles]
+                    ),
+                    "power_kw": plugs.power_kw[plugs.real].round(2),
+                    "vehicle": self._changes("evses", "vehicle", vehicles),
+                },
+            }
+        )
 
     def _vehicles(self, table: str) -> Frame:
         world, batteries = self._world, self._world.batteries

@@ -21,6 +21,7 @@ from simbridge.demand import demand_of
 from simbridge.desk import Desk
 from simbridge.diary import Diary
 from simbridge.drivers import Drivers
+from simbridge.households.homes import Homes
 from simbridge.jams import Jams
 from simbridge.maps import network_file
 from simbridge.meso import MesoTraffic
@@ -31,6 +32,7 @@ from simbridge.radio import Radio
 from simbridge.records import Record
 from simbridge.roads import Roads
 from simbridge.scenario import Scenario
+from simbridge.shares import apportion
 from simbridge.siting import site_stations
 from simbridge.stations import Stations
 from simbridge.steering import Steering
@@ -59,8 +61,10 @@ class World:
 
         fleet, mix = scenario.fleet, scenario.fleet.mix
         models = scenario.random("models").choices(list(mix), list(mix.values()), k=demand.evs)
+        if demand.households:
+            models = demand.households.people.models.tolist()
         types = [scenario.vehicle_types[model] for model in models]
-        strategies = _apportion(scenario.charging.shares, demand.evs)
+        strategies = apportion(scenario.charging.shares, demand.evs)
         charges, thresholds = scenario.random("charge"), scenario.random("thresholds")
         self.cars = [
             Car(n, model, strategies[n], fleet.draw_soc_min(model, thresholds), demand.trips_of(n))
@@ -74,7 +78,7 @@ class World:
         link = Quality(scenario.network.delay_s, scenario.network.jitter_s)
         self._cellular = SteppedKP(sib, link=link, chance=scenario.random("cellular"))
         plugs = Plugs(sites, self.batteries, strategies.count(UNLIMITED), scenario.serves_by_deadline)
-        self.steering = Steering(self._wired, len(sites))
+        self.steering = Steering(self._wired, len(sites), self.cars if demand.households else ())
         throttling = Throttling(self._wired, plugs, self.steering)
         self.stations = stations = Stations(
             self._wired, self.clock, sites, self.batteries, plugs, throttling, record
@@ -93,13 +97,30 @@ class World:
                 self._jams = Jams(scenario.jams, roads, self.sumo, scenario.random("jams"))
                 at = roads.geometry.points_of([site.place for site in sites])[:, :2]
                 self._radio = Radio(scenario, self._wired, self.clock, self.cars, self.traffic, at)
+                self.homes = demand.households and Homes(
+                    scenario.households,
+                    demand.households,
+                    self.clock,
+                    roads,
+                    self.batteries,
+                    self.traffic,
+                    self.steering,
+                )
                 things = self.traffic, self.batteries, stations, self._radio
                 outlook, consultations = (
                     Outlook(scenario, self.clock, roads, *things),
                     Consultations(self._cellular, self.clock),
                 )
                 self.drivers = Drivers(
-                    scenario, self.clock, self.cars, *things, outlook, bookings, consultations, self.diary
+                    scenario,
+                    self.clock,
+                    self.cars,
+                    *things,
+                    outlook,
+                    bookings,
+                    consultations,
+                    self.diary,
+                    self.homes,
                 )
                 self._takeover = Takeover(
                     self._wired,
@@ -133,6 +154,8 @@ class World:
                 self._background.step([car for car in arrived if car >= evs], self.clock.sim_s)
                 self.drivers.step([car for car in arrived if car < evs])
                 self.stations.step(step_s)
+                if self.homes:
+                    self.homes.step(step_s)
                 self._radio.step()
         self._flush()
 
@@ -170,12 +193,3 @@ class World:
 
 def roads_of(scenario: Scenario) -> Roads:
     return Roads(network_file(scenario.map), with_gateways=scenario.demand_kind == "routes")
-
-
-def _apportion(shares: dict[str, float], count: int) -> list[str]:
-    """Each car goes to whichever name is furthest behind its share, so a small fleet has them too."""
-    given, names = dict.fromkeys(shares, 0), []
-    for _ in range(count):
-        names.append(name := max(shares, key=lambda name: shares[name] / (2 * given[name] + 1)))
-        given[name] += 1
-    return names

@@ -68,7 +68,7 @@ class City(Batch):
         self.kp, self.cars, self.car = KP(self.sib), self.world.cars, self.world.cars[0]
         self._telemetry = Telemetry(self.world)
         for table in self._telemetry.tables():
-            if not (self.grid and table.name == "demands"):
+            if table not in self.tables:
                 self.sib.declare(*table)
 
     def publish(self):

@@ -1,4 +1,4 @@
-// A live copy of what the City SIB says about the clock, the cars and the stations.
+// A live copy of what the City SIB says about the clock, the cars, the stations and the households.
 
 import { Sib } from "./sib.js";
 import { PREFIXES } from "./terms.js";
@@ -20,12 +20,16 @@ const STATIONS = `SELECT ?id ?name ?lat ?lon ?inService ?limitKw (COUNT(?evse) A
 const USAGE = `SELECT * { ?id a ioe:GridConnectionPoint ; maz:freeEvses ?free ; maz:queueLength ?queue ; maz:powerKw ?powerKw .
   OPTIONAL { ?id maz:limitedBy ?limitedBy FILTER isIRI(?limitedBy) } }`;
 
+const HOMES = `SELECT * { <urn:maz:households> maz:pluggedInCars ?plugged ; maz:wallboxesKw ?kw ; maz:otherLoadKw ?otherKw ;
+  maz:flexibilityUpKwh ?upKwh ; maz:flexibilityDownKwh ?downKwh }`;
+
 export const stateName = (state) => String(state).replace(PREFIXES.maz, "");
 
-/** Its events are "clock", "cars", "stations" and "access". */
+/** Its events are "clock", "cars", "stations", "homes" and "access". */
 export class City extends EventTarget {
   sib = new Sib();
   clock = null;
+  homes = null;
   cars = new Map();
   stations = new Map();
   #access = null;
@@ -55,6 +59,7 @@ export class City extends EventTarget {
     if (this.#started) return;
     this.#started = true;
     this.#follow(CLOCK, "clock", ([clock]) => (this.clock = clock ?? null));
+    this.#follow(HOMES, "homes", ([homes]) => (this.homes = homes ?? null));
     this.#follow(FLEET, "cars", ([fleet]) => (this.cars = readFleet(fleet?.lines ?? "")));
     let [sites, usage] = [[], new Map()];
     const join = () => {

@@ -1,14 +1,12 @@
 // SPARQL results as CSV that a spreadsheet can open safely.
 
-import { el } from "./page.js";
+import { save } from "./page.js";
 import { isNumber, textOf } from "./terms.js";
 
 /** Text that a spreadsheet would run as a formula gets an apostrophe in front. Numbers never do. */
 export function downloadCsv(names, rows) {
   const lines = [names, ...rows.map((row) => names.map((name) => cell(row[name])))].map((cells) => `${cells.join(",") || '""'}\r\n`);
-  const href = URL.createObjectURL(new Blob(lines, { type: "text/csv" }));
-  el("a", { href, download: "results.csv" }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  save(new Blob(lines, { type: "text/csv" }), "results.csv");
 }
 
 function cell(term) {

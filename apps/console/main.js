@@ -1,4 +1,4 @@
-// Starts the console, and opens the view that the address names: #city, #cars/ev-1, #stations, #sparql.
+// Starts the console, and opens the view that the address names: #city, #cars/ev-1, #stations, #homes, #sparql.
 
 import { openCar } from "./car_view.js";
 import { City } from "./city.js";
@@ -9,12 +9,13 @@ import { History } from "./history.js";
 import { openCars, openStations } from "./lists.js";
 import { CityMap } from "./map.js";
 import { offerPairing } from "./pairing.js";
+import { openPopulation } from "./population_view.js";
 import { openSparql } from "./sparql_view.js";
 import { openStation } from "./station_view.js";
 import { takeTokenFromLink } from "./token.js";
 
 // Each view is given a signal, and ends all that it has started when that is aborted.
-const VIEWS = { city: openCity, cars: openCars, car: openCar, stations: openStations, station: openStation, sparql: openSparql };
+const VIEWS = { city: openCity, cars: openCars, car: openCar, stations: openStations, station: openStation, homes: openPopulation, sparql: openSparql };
 const isPhone = matchMedia("(max-width: 760px)");
 
 takeTokenFromLink();
@@ -23,7 +24,7 @@ const shared = { city, map: new CityMap(city), history: new History(city) };
 let shown = null;
 
 function showView() {
-  const [, tab = isPhone.matches ? "map" : "city", key] = /^#(city|cars|stations|sparql)(?:\/(.+))?$/.exec(location.hash) ?? [];
+  const [, tab = isPhone.matches ? "map" : "city", key] = /^#(city|cars|stations|homes|sparql)(?:\/(.+))?$/.exec(location.hash) ?? [];
   const view = (key && { cars: "car", stations: "station" }[tab]) || tab;
   shown?.abort();
   shown = new AbortController();

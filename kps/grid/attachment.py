@@ -1,4 +1,4 @@
-"""Which node of the grid feeds a station."""
+"""Which node of the grid feeds a station or a home."""
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
@@ -32,6 +32,8 @@ class Attachment:
             for node, at in flow.positions.items()
             if self._is_live[node] and flow.rated_kv[node] <= _HIGHEST_KV
         }
+        self._degrees = np.array(list(self._placed.values()))
+        self._home_turns = itertools.cycle(node for node in flow.loaded_nodes if self._is_live[node])
 
     def unused(self, stations: Iterable[Station]) -> list[str]:
         """The keys of `by_station` that mean none of these stations."""
@@ -50,6 +52,15 @@ class Attachment:
                 f"the node {nodes[node]!r} of the station {station.name!r} is cut off from every source"
             )
         return node
+
+    def node_of_home(self, lat: float, lon: float) -> int | None:
+        """The nearest node if it is near enough or, in a grid without positions, the next that has a load."""
+        if not self._placed:
+            return next(self._home_turns, None)
+        node = list(self._placed)[
+            np.hypot(*((self._degrees - (lat, lon)) * (1, np.cos(np.radians(lat)))).T).argmin()
+        ]
+        return node if distance_m(lat, lon, *self._placed[node]) <= self._max_distance_m else None
 
     def _nearest(self, station: Station) -> int:
         advice = "name its node in grid.attach, or list nodes for all stations in grid.nodes"

@@ -1,44 +1,18 @@
 """The grid's state as triples in the City SIB."""
 
 import itertools
-from collections.abc import Sequence
 
 import numpy as np
 
 from kps.client import KP
-from kps.client.sparql import block
-from kps.grid.flow import Floats, Indices, PowerFlow, Solution
+from kps.column import FACTS_AT_ONCE, Column
+from kps.grid.flow import Indices, PowerFlow, Solution
 from ontology import Grid, GridBranch, GridNode, Iri, Message
 from ontology.message import fields_of
 
 CLEARING = """DELETE WHERE { ?station maz:gridLimitKw ?kw }; DELETE WHERE { ?part a maz:GridNode; ?p ?o };
     DELETE WHERE { ?part a maz:GridBranch; ?p ?o }; DELETE WHERE { ?grid a maz:Grid; ?p ?o }"""
 """The update that takes a grid out of the SIB."""
-
-# Much longer updates would hold up the broker's other clients.
-_FACTS_AT_ONCE = 100
-
-
-class Column:
-    """One number for each subject, of which only the changes are sent. One that is not finite has no triple."""
-
-    def __init__(self, kp: KP, subjects: Sequence[Iri], predicate: Iri, kind: type = float) -> None:
-        self._kp, self._subjects, self._predicate, self._kind = kp, subjects, predicate, kind
-        self._shown: Floats = np.full(len(subjects), np.inf)
-
-    def show(self, values: Floats) -> None:
-        values = np.where(np.isfinite(values), values + 0.0, np.inf)
-        changed = np.flatnonzero(values != self._shown)
-        for first in range(0, len(changed), _FACTS_AT_ONCE):
-            old, new = (
-                self._facts(one, changed[first : first + _FACTS_AT_ONCE]) for one in (self._shown, values)
-            )
-            self._kp.update(f"DELETE DATA {{ {old} }}; INSERT DATA {{ {new} }}")
-        self._shown = values
-
-    def _facts(self, values: Floats, rows: Indices) -> str:
-        known = rows[np.isfinite(values[rows])]
-        return block((self._subjects[row], self._predicate, self._kind(values[row])) for row in known)
 
 
 class Display:
@@ -62,8 +36,8 @@ class Display:
                 )
             ]
         kp.update(CLEARING)
-        for first in range(0, len(parts), _FACTS_AT_ONCE):
-            kp.insert(*parts[first : first + _FACTS_AT_ONCE])
+        for first in range(0, len(parts), FACTS_AT_ONCE):
+            kp.insert(*parts[first : first + FACTS_AT_ONCE])
         self._kp = kp
         self._grid: Grid | None = None
 

@@ -61,6 +61,12 @@ class PowerFlow:
         self._branch_of = {int(row["id"]): (number, kind) for number, (kind, row) in enumerate(rows)}
         self.loads = sum(len(tables[kind]) for kind in _LOADS if kind in tables)
 
+        self.loaded_nodes = sorted(
+            {numbers[id] for kind in _LOADS if kind in tables for id in tables[kind]["node"]}
+        )
+        self.unsteered_kw: Floats = np.zeros(len(node_ids))
+        """By node, the charging that no control holds back. Every solution includes it."""
+
         self._tables = tables
         # Any node can get a station, so each has a load for them.
         ids = _unused_ids(tables, len(node_ids))
@@ -93,7 +99,8 @@ class PowerFlow:
         return np.asarray(np.bincount(nodes, power_kw, len(self.nodes)), float)
 
     def solve(self, station_kw: Floats) -> Solution | None:
-        """With this much charging at each node. None if the calculation does not converge."""
+        """With this much more charging at each node. None if the calculation does not converge."""
+        station_kw = station_kw + self.unsteered_kw
         key = station_kw.tobytes()
         if not self._solved or self._solved[0] != key:
             self._stations["p_specified"] = station_kw * 1000

@@ -11,11 +11,13 @@ import numpy as np
 
 from kps.client.mirror import Row
 from kps.client.stepped import SteppedKP
+from kps.column import Column
 from kps.grid.attachment import Attachment
 from kps.grid.city_load import CityLoad
-from kps.grid.display import Column, Display
+from kps.grid.display import Display
 from kps.grid.feeders import Feeders
 from kps.grid.flow import Floats, Indices, PowerFlow, Solution
+from kps.grid.home_load import HomeLoad
 from kps.grid.network import GridError
 from ontology import MAZ, Iri, Station
 
@@ -44,7 +46,7 @@ class Control(Protocol):
 class GridOperator:
     """Solves the power flow whenever a load has changed, and writes what `control_of` decides as `maz:gridLimitKw`.
 
-    A station that states no demand, such as a real charger, is taken to draw what it meters.
+    A station that states no demand, such as a real charger, is taken to draw what it meters, and so is a wallbox.
     `on_flow(solution, length_ms)` hears of each stretch of time.
     """
 
@@ -76,6 +78,7 @@ class GridOperator:
         self._nodes: Indices = np.zeros(0, np.intp)
         self._limits_kw: Floats = np.zeros(0)
         self._solved_kw: Floats | None = None
+        self._homes = HomeLoad(kp, attachment, len(flow.nodes))
         kp.watch(Station, self._on_stations)
         for kind, sparql in _POWERS.items():
             kp.subscribe(sparql, partial(self._on_powers, kind))
@@ -87,7 +90,7 @@ class GridOperator:
             self._set_up(now_ms)
         elif now_ms == self._now_ms:
             return
-        if self._has_news:
+        if self._has_news or self._homes.has_news:
             self._read_powers()
         if self.control:
             self._due_ms = max(self._due_ms, now_ms - _PERIODS_TO_CATCH_UP * self._period_ms)
@@ -107,8 +110,7 @@ class GridOperator:
             raise
 
     def _advance(self, now_ms: int) -> None:
-        drawn_kw = np.minimum(self._wanted_kw, self._limits_kw) + self._metered_kw
-        node_kw = self.flow.by_node(self._nodes, drawn_kw)
+        node_kw = self.flow.by_node(self._nodes, np.minimum(self._wanted_kw, self._limits_kw))
         if (minute := now_ms // _MINUTE_MS) != self._minute:
             self._minute = minute
             self.flow.set_loads(self._city_load.factors(minute, self.flow.loads))
@@ -149,7 +151,10 @@ class GridOperator:
         demand_kw, metered_kw = column("demand"), column("metered")
         obeys = np.isfinite(demand_kw)
         self._wanted_kw = np.where(obeys, np.minimum(demand_kw, column("allowed")), 0)
-        self._metered_kw = np.where(obeys | np.isinf(metered_kw), 0, metered_kw)
+        metered_kw = np.where(obeys | np.isinf(metered_kw), 0, metered_kw)
+        unsteered_kw = self.flow.by_node(self._nodes, metered_kw) + self._homes.node_kw()
+        if (unsteered_kw != self.flow.unsteered_kw).any():
+            self.flow.unsteered_kw, self._solved_kw = unsteered_kw, None
 
     def _on_stations(self, changed: list[Station], gone: list[Station]) -> None:
         # In the order of their numbers.

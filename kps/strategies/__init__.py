@@ -4,6 +4,7 @@ Only the names in `__all__` are public; the modules of this package are its inne
 """
 
 from kps.client.queues import Notice
+from kps.strategies.fleet_state import FleetState
 from kps.strategies.view import AskAdvice, Choice, GoTo, Reserve, StationView, View
 
-__all__ = ["AskAdvice", "Choice", "GoTo", "Notice", "Reserve", "StationView", "View"]
+__all__ = ["AskAdvice", "Choice", "FleetState", "GoTo", "Notice", "Reserve", "StationView", "View"]

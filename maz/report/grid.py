@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-from plotly.graph_objects import Figure, Scatter
+from plotly.graph_objects import Figure
 
 from kps.grid.operator import GridOperator
 from kps.grid.record import GridRecord
 from maz.history import History
 from maz.report.charts import wall_times
-from maz.report.page import Block, Chart, Heading, Paragraph, Table, number, plotly_text
+from maz.report.page import Block, Chart, Heading, Paragraph, Table, number
+from maz.report.series import lines
 from simbridge.geometry import Floats
 
 _CHARTED = 5
@@ -25,15 +26,17 @@ def grid_blocks(grid: GridOperator, record: GridRecord, history: History) -> Ite
         return
     # Sorting puts NaN last.
     busiest = np.argsort(-record.peak_loading[grid.ieds], kind="stable")[:_CHARTED]
-    loading = _steps(times, {flow.branches[grid.ieds[n]]: 100 * loadings[n] for n in busiest})
+    loading = _steps(
+        times, {flow.branches[grid.ieds[n]]: 100 * loadings[n] for n in busiest}, "Loading (% of the rating)"
+    )
     loading.add_hline(100, line={"dash": "dot", "width": 1})
     yield Chart(
-        loading.update_yaxes(title="Loading (% of the rating)", rangemode="tozero"),
+        loading.update_yaxes(rangemode="tozero"),
         "The busiest feeders and transformers, at their highest in each minute, with the grid's other customers. "
         "Above the dotted line they are overloaded.",
     )
     yield Chart(
-        _steps(times, {"Highest": max_pu, "Lowest": min_pu}).update_yaxes(title="Voltage (pu)"),
+        _steps(times, {"Highest": max_pu, "Lowest": min_pu}, "Voltage (pu)"),
         "The extremes over all nodes, where 1 is the rated voltage. A jump is usually a transformer changing its tap.",
     )
     rows = [
@@ -45,18 +48,6 @@ def grid_blocks(grid: GridOperator, record: GridRecord, history: History) -> Ite
     yield Table(["Line or transformer", "Peak loading", "Overloaded (s)"], rows)
 
 
-def _steps(times: list[str], series: Mapping[str, Floats]) -> Figure:
-    lines = [
-        Scatter(
-            x=times,
-            y=[
-                None if np.isnan(value) else round(value, 4)
-                for value in np.append(values, values[-1]).tolist()
-            ],
-            name=plotly_text(name),
-            mode="lines",
-            line={"shape": "hv", "width": 1.5},
-        )
-        for name, values in series.items()
-    ]
-    return Figure(lines, {"showlegend": True, "hovermode": "x unified"})
+def _steps(times: list[str], series: Mapping[str, Floats], title: str) -> Figure:
+    held = {name: np.append(values, values[-1]) for name, values in series.items()}
+    return lines(times, held, title).update_traces(line_shape="hv")

@@ -8,7 +8,8 @@ from maz.accounts import StationAccount
 from maz.batch import Batch
 from maz.history import History
 from maz.report import charts
-from maz.report.page import Block, Cards, Caution, Chart, Heading, Paragraph, Table, number, render
+from maz.report.page import Block, Cards, Caution, Chart, Heading, Paragraph, Table, counted, number, render
+from maz.report.series import home_chart
 from maz.summary import METRICS, Summary
 from simbridge.world import World
 
@@ -47,13 +48,13 @@ def report(batch: Batch, history: History, summary: Summary, stations: Sequence[
         Paragraph("A figure is n/a when there was nothing to measure it on."),
         Table(["Figure", "Value", "Meaning"], everything),
     ]
-    return render(f"Charging {_count(summary['evs'], 'electric car')} for {_time(summary['sim_s'])}", blocks)
+    return render(f"Charging {counted(summary['evs'], 'electric car')} for {_time(summary['sim_s'])}", blocks)
 
 
 def _setting(world: World, summary: Summary) -> str:
     return (
-        f"A simulation by MAZ of {_count(summary['evs'], 'electric car')} and "
-        f"{_count(len(world.stations.sites), 'station')} with {_count(summary['evses'], 'charge point')}. "
+        f"A simulation by MAZ of {counted(summary['evs'], 'electric car')} and "
+        f"{counted(len(world.stations.sites), 'station')} with {counted(summary['evses'], 'charge point')}. "
         f"A driver looks for energy when the battery falls below {_percent(world.scenario.fleet.soc_min)}. "
         "This is one run with random trips, and another seed gives other figures."
     )
@@ -61,22 +62,22 @@ def _setting(world: World, summary: Summary) -> str:
 
 def _cautions(summary: Summary) -> Iterator[str]:
     if stranded := summary["stranded"]:
-        yield f"A battery ran empty on the road {_count(stranded, 'time')}. Such a car waits to be towed to a station."
+        yield f"A battery ran empty on the road {counted(stranded, 'time')}. Such a car waits to be towed to a station."
     if waiting := summary["waiting_at_end"]:
         yield (
-            f"The run ended with {_count(waiting, 'car')} still in a queue. The waiting times count finished "
+            f"The run ended with {counted(waiting, 'car')} still in a queue. The waiting times count finished "
             "charges only, so true waits may be longer. "
             f"In all, cars queued for {_time(summary['queued_hours'] * 3600)}."
         )
     if summary["sessions"] < max(_FEW_SESSIONS, summary["charging_at_end"]):
         yield (
-            f"The run saw {_count(summary['sessions'], 'charge')} finish, and ended with "
+            f"The run saw {counted(summary['sessions'], 'charge')} finish, and ended with "
             f"{summary['charging_at_end']:,} under way. That is too few to judge waiting and charging times: "
             "simulate a longer time (duration_s)."
         )
     if summary["teleports"] > _MANY_TELEPORTS_PER_TRIP * summary["trips"]:
         yield (
-            f"The traffic model had to lift a stuck car out of a jam {_count(summary['teleports'], 'time')}. "
+            f"The traffic model had to lift a stuck car out of a jam {counted(summary['teleports'], 'time')}. "
             "The streets may hold more cars than they can carry, so treat trip times with care."
         )
     if overloaded_s := summary["grid_overloaded_s"]:
@@ -89,6 +90,8 @@ def _cautions(summary: Summary) -> Iterator[str]:
         )
     if throttled_hours := summary["throttled_hours"]:
         yield f"Cars spent {_time(throttled_hours * 3600)} in all at stations whose power was held back."
+    if short := summary["home_left_short"]:
+        yield f"A car left home with less than its minimum charge {counted(short, 'time')}."
     if "unlimited" in summary["by_strategy"]:
         yield (
             "Cars of the strategy unlimited get an extra charge point whenever they need one. They show the "
@@ -134,6 +137,14 @@ def _over_time(batch: Batch, history: History) -> Iterator[Block]:
         f"The mean power in each minute, by the simulated clock ({world.scenario.start:%Z}). The peak load can be "
         "higher, as it may last only seconds. load.xlsx has each station and each charge point.",
     )
+    if world.homes:
+        keys, (wallboxes_kw, other_kw) = world.scenario.households, history.load().home_kw.T
+        yield Heading("Charging at home")
+        yield Chart(
+            home_chart(charts.wall_times(history)[:-1], wallboxes_kw, other_kw, keys.cap_kw),
+            f"The mean power in each minute, with the controller {keys.controller}. Below zero, "
+            "the cars feed the grid. A dotted line is the controller's cap.",
+        )
     if batch.grid and batch.grid_record:
         from maz.report.grid import grid_blocks
 
@@ -223,7 +234,7 @@ def _settings(world: World, summary: Summary) -> list[tuple[str, str]]:
         (
             "Strategies",
             ", ".join(
-                f"{name} ({_count(one['evs'], 'car')})" for name, one in summary["by_strategy"].items()
+                f"{name} ({counted(one['evs'], 'car')})" for name, one in summary["by_strategy"].items()
             ),
         ),
         (
@@ -251,7 +262,3 @@ def _time(seconds: float) -> str:
 
 def _percent(share: float) -> str:
     return f"{number(round(100 * share, 1))} %"
-
-
-def _count(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -7,10 +7,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from maz.batch import Batch
+from maz.metric import rounded
 from maz.report.page import Block, Chart, Heading, Paragraph, Table
 from maz.studies.study import BEDOGNI, Setup, Study, having
 from maz.studies.sumo_battery import device_kwh
-from maz.summary import METRICS, Summary, rounded
+from maz.summary import METRICS, Summary
 from maz.sweep.charts import chart
 from maz.sweep.estimates import estimate
 from maz.sweep.runs import Labels, Point, Row

@@ -7,9 +7,10 @@ from plotly.graph_objects import Figure, Scatter
 
 from maz.batch import Batch
 from maz.errors import UsageError
+from maz.metric import Metric, rounded
 from maz.report.page import COLOURS, Block, Chart, Heading, Paragraph, Table
 from maz.studies.study import Setup, Study, having
-from maz.summary import METRICS, Metric, Summary, rounded
+from maz.summary import METRICS, Summary
 from maz.sweep.comparison import means_table
 from maz.sweep.estimates import estimate, grouped
 from maz.sweep.runs import Point, Row

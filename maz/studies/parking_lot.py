@@ -8,9 +8,10 @@ from plotly.graph_objects import Figure, Scatter
 
 from maz.batch import Batch
 from maz.history import History
+from maz.metric import Metric, rounded
 from maz.report.page import COLOURS, Block, Chart, Heading, Paragraph
 from maz.studies.study import BEDOGNI, Setup, Study, having
-from maz.summary import METRICS, Metric, Summary, rounded
+from maz.summary import METRICS, Summary
 from maz.sweep.comparison import means_table
 from maz.sweep.estimates import grouped
 from maz.sweep.runs import Point, Row

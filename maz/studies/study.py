@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from maz.metric import Metric
 from maz.report.page import Block, Caution, Chart, Heading, Paragraph, render
 from maz.scenario_report import missing_files
-from maz.summary import METRICS, Metric
+from maz.summary import METRICS
 from maz.sweep.charts import chart
 from maz.sweep.comparison import failures, means_table, on_chance
 from maz.sweep.parcel import MEASURE
@@ -36,8 +37,8 @@ class Study:
     """Overrides of that scenario."""
     quick: Sequence[str]
     """The overrides that make it small."""
-    on_demo_map: Sequence[str] = ()
-    """Those that it needs besides, away from Bologna."""
+    on_demo_map: Sequence[str] | None = ()
+    """Those that it needs besides, away from Bologna. None if it has no traffic."""
     points: Callable[["Setup"], Iterable[Point]]
     rows: Callable[["Setup", list[Row]], list[Row]] = lambda setup, runs: runs
     """The lines of results.csv, from the runs."""
@@ -52,8 +53,10 @@ class Setup:
         self.quick, self.seeds = quick, seeds
         self._study, self._own = study, overrides
         self._own_keys = {override.partition("=")[0].strip() for override in overrides}
-        self._is_demo = quick and self._own_keys.isdisjoint({"map", "map.file"})
-        demo = [_DEMO_MAP, *study.on_demo_map] if self._is_demo else []
+        self._is_demo = (
+            quick and study.on_demo_map is not None and self._own_keys.isdisjoint({"map", "map.file"})
+        )
+        demo = [_DEMO_MAP, *(study.on_demo_map or ())] if self._is_demo else []
         self._overrides = [*study.changes, *(study.quick if quick else ()), *demo, *overrides]
         self._file = str(Path(__file__).parent / study.scenario)
         self.scenario = self.point({}).scenario

@@ -8,9 +8,10 @@ import numpy as np
 from plotly.graph_objects import Bar, Figure
 
 from maz.batch import Batch
+from maz.metric import Metric, rounded
 from maz.report.page import COLOURS, Block, Chart
 from maz.studies.study import Setup, Study, having
-from maz.summary import METRICS, Metric, Summary, rounded
+from maz.summary import METRICS, Summary
 from maz.sweep.estimates import estimate, grouped
 from maz.sweep.runs import Labels, Point, Row
 from simbridge.records import Session

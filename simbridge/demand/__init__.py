@@ -1,5 +1,6 @@
 """Which cars there are, and where and when they drive. It depends on the seed alone, whatever happens in the city."""
 
+from simbridge.demand.commutes import household_demand
 from simbridge.demand.day_profile import profile_demand
 from simbridge.demand.population import population_demand
 from simbridge.demand.sumo_routes import routes_demand
@@ -12,6 +13,7 @@ _KINDS = {
     "once": once_demand,
     "profile": profile_demand,
     "population": population_demand,
+    "households": household_demand,
     "routes": routes_demand,
 }
 

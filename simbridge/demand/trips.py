@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from simbridge.geometry import Place
+from simbridge.households.people import People
+from simbridge.households.routine import Routine
 from simbridge.roads import Roads
 from simbridge.scenario import Scenario
 
@@ -25,6 +27,16 @@ class Trip(NamedTuple):
     """Where the car enters the map again, if it has left it elsewhere."""
     edges: list[int] | None = None
     """The way to take, unless the driver has to turn aside."""
+    off_map_km: float = 0
+    """A way beyond the map, whose energy is spent when the trip begins."""
+    needed_km: float = 0
+    """For a trip from home, the range to leave with."""
+
+
+class Commuters(NamedTuple):
+    people: People
+    routine: Routine
+    homes: list[Place]
 
 
 @dataclass(frozen=True)
@@ -36,6 +48,7 @@ class Demand:
     trips_of: Callable[[int], Iterator[Trip]]
     replaced: frozenset[str] = frozenset()
     """The vehicles of a user's route files that the EVs stand in for."""
+    households: Commuters | None = None
 
 
 def constant_demand(scenario: Scenario, roads: Roads) -> Demand:

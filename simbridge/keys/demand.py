@@ -14,9 +14,9 @@ _BOLOGNA_PERCENT = (
 
 
 class Demand(Section):
-    """Without a kind, it is a `.sumocfg`'s own routes, a population if one is given, or else constant."""
+    """Without a kind, it is households or a population if given, a `.sumocfg`'s own routes, or else constant."""
 
-    kind: Literal["constant", "once", "profile", "population", "routes"] | None = None
+    kind: Literal["constant", "once", "profile", "population", "households", "routes"] | None = None
     daily_trips: Annotated[float, Field(gt=0, le=1000)] = 4
     hourly_shares: list[NotNegative] = Field(default=list(_BOLOGNA_PERCENT), min_length=24, max_length=24)
     inhabitants: Annotated[int, Field(ge=10, le=200_000)] | None = None

@@ -1,11 +1,11 @@
 """The power grid behind the stations, and its control."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from kps.client.radio_link import PRESETS, Quality
-from simbridge.keys.section import NotNegative, Positive, Section, Share
+from simbridge.keys.section import NotNegative, Positive, Share, Switched
 
 # Our round figures for a town's weekday, as shares of the peak at 18:00.
 _CITY_LOAD = (
@@ -14,10 +14,9 @@ _CITY_LOAD = (
 )
 
 
-class Grid(Section):
-    """Any key turns it on. A value of the link that is None comes from the preset."""
+class Grid(Switched):
+    """A value of the link that is None comes from the preset."""
 
-    enabled: bool = False
     file: str | None = None
     attach: dict[str, str] = {}
     nodes: list[str] = []
@@ -41,8 +40,3 @@ class Grid(Section):
     def link_quality(self) -> Quality:
         own = {name: value for name in Quality._fields if (value := getattr(self, name)) is not None}
         return PRESETS[self.link]._replace(**own)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _turn_on(cls, keys: Any) -> Any:
-        return {"enabled": True} | keys if keys and isinstance(keys, dict) else keys

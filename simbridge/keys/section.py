@@ -1,8 +1,8 @@
 """What the keys of all sections are made of."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
@@ -16,6 +16,17 @@ FromList = BeforeValidator(lambda value: tuple(value) if isinstance(value, list)
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class Switched(Section):
+    """A section that any of its keys turns on."""
+
+    enabled: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _turn_on(cls, keys: Any) -> Any:
+        return {"enabled": True} | keys if keys and isinstance(keys, dict) else keys
 
 
 def require(valid: bool, problem: str) -> None:

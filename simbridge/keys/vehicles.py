@@ -5,9 +5,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from simbridge.keys.section import FromList, Positive, Section, Share, require
+from simbridge.keys.section import FromList, NotNegative, Positive, Section, Share, require
 
 Curve = list[Annotated[tuple[Share, Annotated[float, Field(gt=0, le=1)]], FromList]]
+
+# What a car without a rating is taken to use.
+_KWH_PER_KG_KM = 0.15e-3
 
 
 class VehicleType(Section):
@@ -18,8 +21,18 @@ class VehicleType(Section):
     rated_kwh_per_km: Positive | None = None
     max_charge_kw: Positive = 50
     max_ac_kw: Positive | None = None
+    max_discharge_kw: NotNegative | None = None
+    price_eur: NotNegative | None = None
     charging_curve: Curve = Field(default=[(0, 1), (0.8, 1), (1, 0.2)], min_length=1)
     curve_of: Literal["supply", "peak"] = "supply"
+
+    @property
+    def kwh_per_km(self) -> float:
+        return self.rated_kwh_per_km or _KWH_PER_KG_KM * self.mass_kg
+
+    @property
+    def range_km(self) -> float:
+        return self.capacity_kwh / self.kwh_per_km
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -65,6 +78,30 @@ _MODELS = {
     "vw-id3": (1830, 58, 4.26, 1.81, 1.55, 11, 135, 428, _MEB),
     "vw-id4": (2250, 77, 4.58, 1.85, 1.64, 11, 135, 480, _MEB),
 }
+# Our round estimates of list prices in Europe, in thousands of euros.
+_PRICES = {
+    "dacia-spring": 18,
+    "renault-5": 29,
+    "fiat-500e": 30,
+    "mg4": 32,
+    "byd-dolphin": 33,
+    "nissan-leaf": 34,
+    "peugeot-e-208": 35,
+    "volvo-ex30": 38,
+    "vw-id3": 39,
+    "cupra-born": 40,
+    "hyundai-kona": 41,
+    "renault-megane": 42,
+    "tesla-model-3": 43,
+    "vw-id4": 48,
+    "hyundai-ioniq-5": 51,
+    "polestar-2": 51,
+    "mercedes-eqa": 52,
+    "tesla-model-y": 53,
+    "ford-mach-e": 55,
+    "audi-q4": 56,
+    "bmw-i4": 60,
+}
 # The share of width times height that a car's front fills.
 _FRONT_SHARE = 0.84
 
@@ -95,6 +132,7 @@ BUILT_IN_TYPES = {
             rated_kwh_per_km=kwh / range_km,
             max_ac_kw=ac_kw,
             max_charge_kw=dc_kw,
+            price_eur=1000 * _PRICES[name],
             charging_curve=curve,
             curve_of="peak",
         )

@@ -11,6 +11,7 @@ import pytest
     [
         ("kivy", "app", "app"),
         ("asn1tools", "serve --v2x=0", "v2x"),
+        ("pythonfmu", "population --out=out --fmu", "fmi"),
         ("distributed", "sweep demo --out=out --scheduler=tcp://127.0.0.1:1", "cluster"),
     ],
 )

@@ -80,7 +80,13 @@ def test_a_city_service_in_its_own_process_serves_the_example(town):
         drive_and_charge(city)
 
 
-def test_a_dump_of_a_running_city_fits_the_shapes_and_the_ontology():
+def dump_of(city, *where):
+    return rdflib.Graph().parse(
+        data=maz("query", "CONSTRUCT WHERE { ?s ?p ?o }", "--sib", city.url, *where).stdout
+    )
+
+
+def test_a_dump_of_a_running_city_fits_the_shapes_and_the_ontology(town):
     keys = "--set=grid.enabled=true", "--set=charging.strategy={reservation=1, nearest=1}"
     with started("serve", "--port=0", "--speed=10", *keys) as city, KP(city.url) as kp:
         eventually(
@@ -105,9 +111,10 @@ def test_a_dump_of_a_running_city_fits_the_shapes_and_the_ontology():
         Advisor(kp, ALICE).ask(asking).result(WAIT_S)
         kp.insert(Intention(vehicle=car.id, station=station, arrival_ms=now_ms, charge_s=60))
         kp.insert(SetSpeed(speed=10), TakeOutOfService(station=station), ReturnToService(station=station))
-        dump = rdflib.Graph(), rdflib.Graph()
-        for graph, where in zip(dump, ([], ["--dash", car.identifier]), strict=True):
-            graph.parse(data=maz("query", "CONSTRUCT WHERE { ?s ?p ?o }", "--sib", city.url, *where).stdout)
+        dump = [dump_of(city), dump_of(city, "--dash", car.identifier)]
+    morning = "--set=demand.kind=households", "--set=fleet.evs=8", "--set=start=2027-01-15T07:30:00Z"
+    with started("serve", town, "--port=0", *morning) as city:
+        dump.append(dump_of(city))
     declared, shapes = (
         rdflib.Graph().parse(data=files("ontology").joinpath(name).read_text("utf-8"))
         for name in ("ioe.ttl", "shapes.ttl")
@@ -116,7 +123,7 @@ def test_a_dump_of_a_running_city_fits_the_shapes_and_the_ontology():
     for target in shapes.objects(None, rdflib.SH.targetClass):
         has_one = "ASK { ?one a/rdfs:subClassOf* ?target }"
         assert any(graph.query(has_one, initBindings={"target": target}).askAnswer for graph in dump), target
-    for graph in (dump[0], dump[1] + declared):
+    for graph in (dump[0], dump[1] + declared, dump[2]):
         conforms, _, report = pyshacl.validate(graph, shacl_graph=shapes)
         assert conforms, report
         terms = {term for triple in graph for term in triple if isinstance(term, rdflib.URIRef)}

@@ -115,7 +115,20 @@ def test_control_keeps_the_feeders_near_their_limit(tmp_path):
     assert "(1.0143)" in report
 
 
-@pytest.mark.parametrize("name", NAMES)
+def test_a_tight_cap_holds_and_wears_the_buffer_down(tmp_path):
+    rows, report = quick("peak-shaving", tmp_path)
+    for controller in "fuzzy", "least-laxity":
+        free, tight = (
+            {"commute_factor": "2", "controller": controller, "cap_percent": percent}
+            for percent in ("100", "10")
+        )
+        assert figure(rows, "peak_kw", **free) > 200 > figure(rows, "peak_kw", **tight) == 45
+        assert figure(rows, "ready_share", **free) > figure(rows, "ready_share", **tight)
+        assert figure(rows, "mean_buffer", **free) > figure(rows, "mean_buffer", **tight) + 0.1
+    assert "(23.4)" in report
+
+
+@pytest.mark.parametrize("name", [name for name in NAMES if name != "peak-shaving"])
 def test_a_full_study_is_in_bologna_and_a_quick_one_downloads_nothing(name):
     for is_quick in False, True:
         study, setup = setup_of(name, quick=is_quick)

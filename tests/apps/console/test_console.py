@@ -6,7 +6,7 @@ import json
 import re
 import urllib.error
 import urllib.request
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
 import pytest
 import segno
@@ -436,3 +436,44 @@ def test_the_grid_shows_its_feeders_and_a_station_says_why_it_is_slow(visit, tow
         expect(page.locator("#grid .figures")).to_contain_text(re.compile(r"Lowest voltage[01]\.\d{3} pu"))
         page.goto(f"{server.url}/#stations/{MARKET}")
         expect(page.locator("#station-view")).to_contain_text("The power grid is congested")
+
+
+def test_the_form_runs_a_population_and_offers_its_plots_and_files(server, visit):
+    page = visit(f"{server.url}/#token={quote(FULL, safe='')}")
+    page.click("nav >> text=Homes")
+    expect(page.locator("#population-limits")).to_contain_text("2,000 cars")
+    page.fill("[name=cars]", "2000")
+    page.click("#simulate")
+    expect(page.locator("#population-fault")).to_have_text(re.compile("cars times samples is 500,000 here"))
+    for name, value in {"cars": "8", "days": "1", "day": "2027-03-28", "zone": "Europe/Rome"}.items():
+        page.fill(f"[name={name}]", value)
+    page.click("#add-group")
+    page.locator(".group >> nth=1").locator("[name=share]").fill("3")
+    page.select_option("[name=controller]", "least-laxity")
+    page.fill("[name=cap]", "2")
+    page.click("#simulate")
+    expect(page.locator("#population-figures")).to_contain_text("Peak of wallboxes2.0 kW")
+    expect(page.locator("#population-results .scatterlayer .trace")).to_have_count(10)
+    assert page.evaluate("document.getElementById('homes-power').data[0].x.length") == 23 * 4
+    with page.expect_download() as download:
+        page.click("#population-files >> text=households.csv")
+    groups = [row["group"] for row in csv.DictReader(io.StringIO(download.value.path().read_text()))]
+    assert sorted(groups) == ["1"] * 2 + ["2"] * 6
+
+
+@pytest.mark.parametrize(
+    ("token", "body", "status", "cause"),
+    [
+        (READ, '{"set": []}', 403, "only read"),
+        (FULL, '{"set": [1]}', 400, "must be JSON"),
+        (FULL, '{"set": ["map.file=town.osm"]}', 400, "not 'map.file'"),
+        (FULL, '{"set": ["households.days=32"]}', 413, "days is 31"),
+        (FULL, '{"set": ["households.groups.a.budget_eur=[[1, 2, 3]]"]}', 400, "cheapest car"),
+    ],
+)
+def test_a_population_is_refused_with_its_cause(server, token, body, status, cause):
+    request = urllib.request.Request(f"{server.url}/population", body.encode(), {"Authorization": token})
+    with pytest.raises(urllib.error.HTTPError) as refusal:
+        urllib.request.urlopen(request)
+    with refusal.value as answer:
+        assert (answer.code, cause in answer.read().decode()) == (status, True)

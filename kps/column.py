@@ -1,0 +1,35 @@
+"""Keeping a number for each of many subjects in a SIB."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kps.client import KP
+from kps.client.sparql import block
+from ontology import Iri
+
+# Much longer updates would hold up the broker's other clients.
+FACTS_AT_ONCE = 100
+
+
+class Column:
+    """One number for each subject, of which only the changes are sent. One that is not finite has no triple."""
+
+    def __init__(self, kp: KP, subjects: Sequence[Iri], predicate: Iri, kind: type = float) -> None:
+        self._kp, self._subjects, self._predicate, self._kind = kp, subjects, predicate, kind
+        self._shown: NDArray[np.float64] = np.full(len(subjects), np.inf)
+
+    def show(self, values: NDArray[np.float64]) -> None:
+        values = np.where(np.isfinite(values), values + 0.0, np.inf)
+        changed = np.flatnonzero(values != self._shown)
+        for first in range(0, len(changed), FACTS_AT_ONCE):
+            old, new = (
+                self._facts(one, changed[first : first + FACTS_AT_ONCE]) for one in (self._shown, values)
+            )
+            self._kp.update(f"DELETE DATA {{ {old} }}; INSERT DATA {{ {new} }}")
+        self._shown = values
+
+    def _facts(self, values: NDArray[np.float64], rows: NDArray[np.intp]) -> str:
+        known = rows[np.isfinite(values[rows])]
+        return block((self._subjects[row], self._predicate, self._kind(values[row])) for row in known)
