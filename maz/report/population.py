@@ -85,7 +85,7 @@ def _cautions(summary: Mapping[str, Any]) -> Iterator[str]:
     if count := summary["out_of_reach"]:
         yield f"Commutes that no affordable car can make on one charge: {count:,}. They are listed below."
     if missing_kwh := summary["energy_missing_kwh"]:
-        yield f"Batteries ran empty on the way. The trips lacked {number(missing_kwh)} kWh, which the other figures leave out."
+        yield f"Batteries ran empty on the way. No other figure has the {number(missing_kwh)} kWh that they lacked."
 
 
 def _fleet(run: Run, charted: Charted) -> Iterator[Block]:
