@@ -23,10 +23,13 @@ def lock_step(kp: KP, period_s: float) -> Generator[Clock, None, None]:
         raise ValueError(f"period_s must be at least 0.001, not {period_s}")
     if not kp.read(Clock, id=MAZ.clock):
         raise ValueError("this SIB has no clock to hold")
-    holder, at_ms, ticked = new_iri(), 0, threading.Event()
+    holder, is_first, ticked = new_iri(), True, threading.Event()
     clocks = kp.watch(Clock, lambda changed, gone: ticked.set(), id=MAZ.clock)
-    kp.insert((holder, MAZ.holdsClockAtMillisec, at_ms))
+    kp.insert((holder, MAZ.holdsClockAtMillisec, 0))
     try:
+        # The clock may still show an earlier holder's turn. Only a later time is surely ours.
+        at_ms = kp.read(Clock, id=MAZ.clock)[0].time_ms + 1
+        kp.update(_MOVE, holder=holder, at_ms=at_ms)
         while True:
             if not kp.ask("ASK { $holder maz:holdsClockAtMillisec ?at }", holder=holder):
                 raise TimeoutError(
@@ -36,7 +39,7 @@ def lock_step(kp: KP, period_s: float) -> Generator[Clock, None, None]:
                 ticked.clear()
             if clock:
                 yield clock
-                at_ms = (at_ms or clock.time_ms) + round(period_s * 1000)
+                at_ms, is_first = (clock.time_ms if is_first else at_ms) + round(period_s * 1000), False
                 kp.update(_MOVE, holder=holder, at_ms=at_ms)
     finally:
         clocks.close()
