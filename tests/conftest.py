@@ -33,6 +33,9 @@ def _own_environment(tmp_path_factory):
             patch.delenv(name)
         patch.setenv("MAZ_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
         patch.setenv("no_proxy", "*")
+        # The tests start hundreds of processes, and each would compile all of MAZ and start a pool of threads.
+        patch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
+        patch.setenv("OPENBLAS_NUM_THREADS", "1")
         yield
 
 

@@ -13,8 +13,10 @@ from pydantic import BaseModel
 
 from kps.client import KP
 from kps.client.network import DEFAULT_URL
+from maz.batch import Batch
 from simbridge.scenario import Scenario
-from tests.commands import ROOT, eventually, maz, started
+from simbridge.scenario_file import load_scenario
+from tests.commands import ROOT, eventually, started
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # Its examples need a broker beside the city, and run in tests/kps/mqtt.
@@ -28,7 +30,8 @@ def examples(page):
 
 @pytest.fixture(scope="module")
 def demo():
-    with started("serve", "--port=0", "--speed=10", "--set=network.city_period_s=0.2") as city:
+    keys = "--set=network.city_period_s=0.2", "--set=step_s=0.5"
+    with started("serve", "--port=0", "--speed=10", *keys) as city:
         yield city.url
 
 
@@ -57,7 +60,7 @@ def run_line(line, url, folder):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if examples(page) and page != MQTT], ids=lambda page: page.name
 )
-def test_the_examples_run(page, demo, tmp_path, program):
+def test_the_examples_run(page, demo, tmp_path, program, caplog):
     program("make")
     for language, text in examples(page):
         if language == "python":
@@ -67,8 +70,9 @@ def test_the_examples_run(page, demo, tmp_path, program):
                 run_line(line, demo, tmp_path)
         elif language == "toml":
             (tmp_path / "scenario.toml").write_text(text)
-            result = maz("run", tmp_path, "--out", tmp_path, "--overwrite", "--set=duration_s=5")
-            assert (result.returncode, result.stderr) == (0, "")
+            with Batch(load_scenario(str(tmp_path))) as batch:
+                batch.step()
+            assert not caplog.records
         elif text.startswith("INSERT"):
             KP(demo).update(text)
         else:

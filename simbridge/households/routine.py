@@ -6,7 +6,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from simbridge.errors import ScenarioError
 from simbridge.geometry import Floats
@@ -91,6 +90,9 @@ class Routine:
 
 
 def _in_hours(group: Group, works: bool, commute_km: Floats, draws: Floats) -> tuple[Absences, Absences]:
+    # The server loads this module, and SciPy would delay its start.
+    from scipy.special import ndtri
+
     leave, lunch, back, *traffic = ndtri(draws[:7]).clip(-MOST_DEVIATIONS, MOST_DEVIATIONS)
     goes_out, lunches, charges, public = draws[7:11]
     leaving, returning = (

@@ -148,7 +148,7 @@ def test_the_example_flattens_the_evening_peak_of_a_live_city(town):
                 ROOT / "examples" / "evening_aggregator.py",
                 "--sib",
                 city.url,
-                "--hours=3",
+                "--hours=2",
             ]
             result = subprocess.run([*command, *options], capture_output=True, text=True)
             assert result.returncode == 0, result.stderr

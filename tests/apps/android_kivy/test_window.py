@@ -75,8 +75,7 @@ def test_take_over_drive_book_and_charge(serve, screen, tmp_path):
         town.command(SetSpeed(speed=30))
         town.command(Resume())
         phone.see("Where to\\?")
-        car = town.car("ev-2")
-        assert car.state == MAZ.Parked
+        car = eventually(lambda: (shown := town.car("ev-2")).state == MAZ.Parked and shown)
         assert distance_m(car.lat, car.lon, *goal) < 25
 
         town.command(Pause())
