@@ -9,7 +9,7 @@ run: .venv/installed
 
 test: .venv/installed
 	@$(BIN)/python -m simbridge.sumo_install
-	$(BIN)/pytest -n 2 $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 lint: .venv/installed
 	$(BIN)/ruff check .

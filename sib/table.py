@@ -6,19 +6,21 @@ import secrets
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from itertools import compress, count
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import TYPE_CHECKING, Any
 
 from sib.footprint import DEFAULT_GRAPH
 from sib.quads import Change, Quad
 
+# Each engine and each command loads this module, and NumPy would take a third of their start.
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
 Template = Sequence[tuple[str, str, str]]
 """Triples in N-Triples syntax. `{key}` stands for a row's key, and `{name}` in an object for its cell."""
 
-Frame = Mapping[str, NDArray[Any] | Mapping[int, object]]
+Frame = Mapping[str, "NDArray[Any] | Mapping[int, object]"]
 """New values by column: an array with every row, or some rows by number. None or NaN is no triple."""
 
 Formulas = Mapping[str, tuple[Callable[..., object], Sequence[str]]]
@@ -60,6 +62,8 @@ class Table:
                 self._columns[name] = values
                 continue
             if name not in self._columns:
+                import numpy as np
+
                 self._columns[name] = np.full(len(self.keys), None)
             self._columns[name] = self._columns[name].astype(object, copy=False)
             self._columns[name][list(values)] = list(values.values())
@@ -135,6 +139,6 @@ def _lexical_form(cell: object) -> str:
         # Adding zero turns -0.0 into 0.0, which compares equal to it and so must read the same.
         text = repr(cell + 0)
         if "e" in text:
-            return np.format_float_positional(cell, trim="-")
+            return f"{Decimal(text):f}"
         return text.removesuffix(".0").replace("inf", "INF")
     return str(cell).lower() if isinstance(cell, int) else str(cell).translate(_ESCAPES)

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kps.aggregator.priority import priority
-from kps.strategies.fleet_state import FleetState, Floats
+from kps.aggregator.priority import Floats, priority
+from kps.strategies import FleetState
 
 Controller = Callable[[FleetState, float], Floats]
 

@@ -4,8 +4,9 @@ The sets are those of its Table 2. It does not give its rules, so these are ours
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
-from kps.strategies.fleet_state import Floats
+Floats = NDArray[np.float64]
 
 # Trapezoids, in per cent.
 _REQUISITE = (-100, -100, -20, 0), (-20, 0, 0, 10), (0, 10, 20, 30), (10, 30, 100, 100)

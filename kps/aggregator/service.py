@@ -3,9 +3,10 @@
 import numpy as np
 
 from kps.aggregator.controllers import Controller
+from kps.aggregator.priority import Floats
 from kps.client.stepped import SteppedKP
 from kps.column import Column
-from kps.strategies.fleet_state import FleetState, Floats
+from kps.strategies import FleetState
 from ontology import MAZ, Households, Iri, Wallbox
 
 RELEASE = "DELETE WHERE { ?wallbox maz:setpointKw ?kw }"

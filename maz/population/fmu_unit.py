@@ -1,6 +1,9 @@
 """The script inside an exported unit. It runs in the host's Python, which must have the MAZ that exported it."""
 
+import ctypes
 import json
+import os
+import sys
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -54,6 +57,16 @@ class Households(Fmi2Slave):  # type: ignore[misc]
 
     def setup_experiment(self, start_time: float, *stop_time_and_tolerance: object) -> None:
         self._start_s = start_time
+
+    def exit_initialization_mode(self) -> None:
+        """PythonFMU 0.7 releases its hold on Python twice when the process ends, which can abort the host.
+
+        A host that is itself Python needs no such hold, so it is given up now.
+        """
+        if sys.platform == "linux" and sys.orig_argv:
+            library = ctypes.CDLL(f"{self.resources}/../binaries/linux64/{self.modelName}.so", os.RTLD_NOLOAD)
+            library.finalizePythonInterpreter()
+            ctypes.CDLL(None).dlclose(ctypes.c_void_p(library._handle))
 
     def do_step(self, current_time: float, step_size: float) -> bool:
         engine, from_s = self._engine, current_time - self._start_s

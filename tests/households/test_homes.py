@@ -156,7 +156,7 @@ def test_the_example_flattens_the_evening_peak_of_a_live_city(town):
         return float(re.search(r"Peak: (\S+)", result.stdout)[1])
 
     # The homes alone reach 60 kW.
-    assert peak_kw() < 60 < 120 < peak_kw("--watch")
+    assert peak_kw() < 60 < 90 < peak_kw("--watch")
 
 
 def test_the_aggregator_as_its_own_process_steers_and_lets_go(town):

@@ -24,6 +24,7 @@ def test_the_same_seed_gives_the_same_bytes(town, tmp_path):
             *BUSY,
             stations,
             "--set=duration_s=900",
+            "--set=step_s=1",
             f"--set=seed={seed}",
         )
         assert maz(*arguments, env=os.environ | {"PYTHONHASHSEED": hash_seed}).returncode == 0

@@ -1,13 +1,16 @@
-"""`maz study`: the quick versions as a user runs them, and the definitions of the full ones."""
+"""`maz study`: two quick versions as a user runs them, the telling runs of the others, and the full definitions."""
 
 import csv
 import importlib
+import json
+import pkgutil
 
 import numpy as np
 import pytest
 
 from maz.studies import NAMES, consumption
 from maz.studies.study import Setup
+from maz.sweep.runs import Row
 from simbridge.scenario_file import load_scenario
 from tests.commands import maz
 
@@ -29,12 +32,27 @@ def quick(name, out, *overrides):
     return rows, report
 
 
+def sampled(name, *overrides, having):
+    """As `quick`, but in this process, and only the points that have one of these sets of labels are run."""
+    (study, setup), runs = setup_of(name, *overrides, quick=True), []
+    for labels, scenario, measure in study.points(setup):
+        if any(wanted.items() <= labels.items() for wanted in having):
+            runs.append(Row(labels, 1, json.loads(json.dumps(pkgutil.resolve_name(measure)(scenario))), None))
+        else:
+            runs.append(Row(labels, 1, None, "left out"))
+    rows = study.rows(setup, runs)
+    lines = [
+        row.summary | {key: str(value) for key, value in row.labels.items()} for row in rows if row.summary
+    ]
+    return lines, setup.report(runs, rows)
+
+
 def figure(rows, metric, **labels):
     (row,) = (row for row in rows if labels.items() <= row.items())
     return float(row[metric])
 
 
-def test_sumo_agrees_on_consumption_in_town_and_slopes_count(tmp_path):
+def test_sumo_agrees_on_consumption_and_the_study_resumes_in_a_folder_of_its_own(tmp_path):
     rows, report = quick("consumption", tmp_path)
     for car in "small", "medium", "large":
         ours, sumos = (
@@ -48,6 +66,9 @@ def test_sumo_agrees_on_consumption_in_town_and_slopes_count(tmp_path):
     )
     assert downhill < 0 < flat < uphill
     assert "MAZ over real" in report
+    assert "0 to make" in maz("study", "consumption", "--quick", "--out", tmp_path).stderr
+    other = maz("study", "peak-shaving", "--quick", "--out", tmp_path)
+    assert (other.returncode, "--overwrite" in other.stderr) == (2, True)
 
 
 @pytest.mark.parametrize("grade", [0, 0.05])
@@ -59,8 +80,11 @@ def test_sumos_device_with_our_constants_gives_our_energy(grade):
     assert kwh["SUMO, its defaults"] != pytest.approx(kwh["MAZ"], rel=0.02)
 
 
-def test_reservations_and_the_number_of_stations(tmp_path):
-    rows, report = quick("reservation", tmp_path, "duration_s=3600")
+def test_reservations_and_the_number_of_stations():
+    fleets = (
+        {"experiment": "fleet", "scheme": scheme, "evs": 40} for scheme in ("polling", "reservation, 24 h")
+    )
+    rows, report = sampled("reservation", "duration_s=3600", having=[{"experiment": "stations"}, *fleets])
     few, many = (figure(rows, "evse_occupation", experiment="stations", evses=count) for count in "24")
     assert few > many > 0
     polling, booking = (
@@ -71,8 +95,8 @@ def test_reservations_and_the_number_of_stations(tmp_path):
     assert "Figures 14 and 15" in report
 
 
-def test_at_a_car_park_reservations_fill_more_cars(tmp_path):
-    rows, report = quick("parking-lot", tmp_path)
+def test_at_a_car_park_reservations_fill_more_cars():
+    rows, report = sampled("parking-lot", having=[{"connectors": 1}])
     booked, walking_in = (
         figure(rows, "full_share", scheme=scheme, connectors="1") for scheme in ("reservation", "walk-in")
     )
@@ -80,21 +104,16 @@ def test_at_a_car_park_reservations_fill_more_cars(tmp_path):
     assert "Parked EVs" in report
 
 
-def test_trip_duration_resumes_and_keeps_its_folder_from_other_studies(tmp_path):
-    rows, report = quick("trip-duration", tmp_path, "duration_s=1800")
-    assert {row["scheme"] for row in rows if int(row["sessions"])} == {"mqt", "mcwt", "mtd", "mtd-ru"}
+def test_cars_charge_under_each_scheme_of_trip_duration():
+    rows, report = sampled("trip-duration", "duration_s=1800", having=[{"parking_s": 1200}])
+    assert {row["scheme"] for row in rows if row["sessions"]} == {"mqt", "mcwt", "mtd", "mtd-ru"}
     assert "(1,321)" in report
-    again = maz("study", "trip-duration", "--quick", "--out", tmp_path, "--set=duration_s=1800")
-    assert "0 to make" in again.stderr
-    other = maz("study", "consumption", "--quick", "--out", tmp_path)
-    assert (other.returncode, "--overwrite" in other.stderr) == (2, True)
 
 
-def test_with_v2x_a_journey_lies_between_the_naive_and_the_optimal_one(tmp_path):
-    rows, report = quick("v2x", tmp_path)
-    naive, informed, optimal = (
-        figure(rows, "mean_charging_trip_s", strategy=name) for name in ("naive", "v2x-cont-ext", "optimal")
-    )
+def test_with_v2x_a_journey_lies_between_the_naive_and_the_optimal_one():
+    names = "naive", "v2x-cont-ext", "optimal"
+    rows, report = sampled("v2x", having=[{"strategy": name} for name in names])
+    naive, informed, optimal = (figure(rows, "mean_charging_trip_s", strategy=name) for name in names)
     assert naive > informed > optimal
     parts_s = (
         figure(rows, f"journey_{part}_s", strategy="naive") for part in ("driving", "charging", "waiting")
@@ -104,11 +123,10 @@ def test_with_v2x_a_journey_lies_between_the_naive_and_the_optimal_one(tmp_path)
     assert "Figure 5.7" in report
 
 
-def test_control_keeps_the_feeders_near_their_limit(tmp_path):
-    rows, report = quick("grid", tmp_path)
-    free, clean, lossy = (
-        figure(rows, "peak_2", case=case) for case in ("no control", "clean, 1 s", "lossy, 1 s")
-    )
+def test_control_keeps_the_feeders_near_their_limit():
+    cases = "no control", "clean, 1 s", "lossy, 1 s"
+    rows, report = sampled("grid", having=[{"experiment": "day"}, *({"case": case} for case in cases)])
+    free, clean, lossy = (figure(rows, "peak_2", case=case) for case in cases)
     assert free > 1.05 > max(clean, lossy) > 1
     assert figure(rows, "gap_2_kw", case="clean, 1 s") < figure(rows, "gap_2_kw", case="lossy, 1 s")
     assert 1 > figure(rows, "least_share", ev_percent="10") < figure(rows, "least_share", ev_percent="5")

@@ -85,12 +85,10 @@ def test_in_a_rush_v2x_shortens_waits_and_without_reception_it_is_naive(town):
         return statistics.fmean(one.start_s - one.arrive_s for one in sessions)
 
     naive = sessions("charging.strategy=naive")
-    assert sessions("charging.strategy=v2x-cont-ext", "v2x.loss=1") != sessions(
-        "charging.strategy=v2x-cont-ext"
-    )
+    informed = [sessions(f"charging.strategy={strategy}") for strategy in ("v2x-os", "v2x-cont-ext")]
+    assert max(map(wait_s, informed)) < wait_s(naive)
     assert sessions("charging.strategy=v2x-os", "v2x.loss=1") == naive
-    for strategy in "v2x-os", "v2x-cont-ext":
-        assert wait_s(sessions(f"charging.strategy={strategy}")) < wait_s(naive)
+    assert sessions("charging.strategy=v2x-cont-ext", "v2x.loss=1") != informed[1]
 
 
 def test_a_lossy_run_repeats_itself(town):
