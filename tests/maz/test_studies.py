@@ -42,7 +42,7 @@ def sampled(name, *overrides, having):
             runs.append(Row(labels, 1, None, "left out"))
     rows = study.rows(setup, runs)
     lines = [
-        row.summary | {key: str(value) for key, value in row.labels.items()} for row in rows if row.summary
+        {key: str(value) for key, value in (row.summary | row.labels).items()} for row in rows if row.summary
     ]
     return lines, setup.report(runs, rows)
 
@@ -106,7 +106,7 @@ def test_at_a_car_park_reservations_fill_more_cars():
 
 def test_cars_charge_under_each_scheme_of_trip_duration():
     rows, report = sampled("trip-duration", "duration_s=1800", having=[{"parking_s": 1200}])
-    assert {row["scheme"] for row in rows if row["sessions"]} == {"mqt", "mcwt", "mtd", "mtd-ru"}
+    assert {row["scheme"] for row in rows if int(row["sessions"])} == {"mqt", "mcwt", "mtd", "mtd-ru"}
     assert "(1,321)" in report
 
 
