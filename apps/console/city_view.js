@@ -5,7 +5,7 @@ import { openGrid } from "./grid_view.js";
 import { byId, el, patch } from "./page.js";
 import { STATES } from "./palette.js";
 import { figures } from "./parts.js";
-import { percent, power, whole } from "./wording.js";
+import { bulk, percent, power, whole } from "./wording.js";
 
 const CHART_PERIOD_MS = 2000;
 const SHORTEST_SPAN_MS = 30_000;
@@ -48,8 +48,8 @@ function homeFigures({ plugged, kw, otherKw, upKwh, downKwh }) {
     "Plugged in": whole(plugged),
     Wallboxes: power(kw),
     "Other load": power(otherKw),
-    "Could give": `${whole(upKwh)} kWh`,
-    "Could take": `${whole(downKwh)} kWh`,
+    "Could give": bulk(upKwh),
+    "Could take": bulk(downKwh),
   };
   return [el("h2", {}, "Households"), el("dl", { class: "figures" }, figures(values))];
 }

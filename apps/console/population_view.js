@@ -5,7 +5,7 @@ import { attempt, byId, el, patch, save } from "./page.js";
 import { figures } from "./parts.js";
 import { addGroup, overridesOf } from "./population_form.js";
 import { request } from "./sib.js";
-import { count, power, whole } from "./wording.js";
+import { bulk, count, power, whole } from "./wording.js";
 
 const COLOURS = ["#35e0a1", "#7dbcff", "#ffb02e"];
 const form = byId("population");
@@ -71,8 +71,8 @@ async function readTable(path) {
 
 function show(summary, files) {
   patch(byId("population-figures"), figures({
-    "Energy drawn": `${whole(summary.energy_drawn_kwh)} kWh`,
-    "Fed back": `${whole(summary.energy_fed_back_kwh)} kWh`,
+    "Energy drawn": bulk(summary.energy_drawn_kwh),
+    "Fed back": bulk(summary.energy_fed_back_kwh),
     "Left ready": summary.ready_share === null ? "n/a" : `${(100 * summary.ready_share).toFixed(1)}%`,
     "Peak of wallboxes": power(summary.peak_kw),
     "With the homes": power(summary.peak_with_homes_kw),

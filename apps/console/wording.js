@@ -12,5 +12,6 @@ export const percent = (share) => `${Math.round(share * 100)}%`;
 export const distance = (metres) => (metres < 1000 ? `${whole(metres)} m` : `${(metres / 1000).toFixed(metres < 1e5 ? 1 : 0)} km`);
 export const power = (kw) => `${Math.abs(kw) < 100 ? Number(kw).toFixed(1) : whole(kw)} kW`;
 export const energy = (kwh) => `${Number(kwh).toFixed(1)} kWh`;
+export const bulk = (kwh) => (kwh < 10_000 ? `${whole(kwh)} kWh` : `${(kwh / 1000).toFixed(1)} MWh`);
 export const money = (euros) => `€${Number(euros).toFixed(2)}`;
 export const count = (number, noun) => `${whole(number)} ${noun}${number === 1 ? "" : "s"}`;

@@ -41,6 +41,8 @@ class Fleet:
 def load_population(name: str | None, overrides: Sequence[str]) -> Scenario:
     keys: Keys = read_keys(name) if name else {}
     apply_overrides(keys, overrides)
+    # A city's other demand would clash with the households.
+    keys.pop("demand", None)
     scenario = scenario_of({"map": UNUSED_MAP} | keys, name or "of the population")
     if "initial_soc" in keys.get("fleet", ()) and "warm_up_days" not in keys.get("households", ()):
         # Who states the first charge expects to see it.

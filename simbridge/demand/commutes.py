@@ -48,7 +48,9 @@ def household_demand(scenario: Scenario, roads: Roads) -> Demand:
                 goal, on_map_km = goal_for(car, planned_km)
                 yield Trip(goal, leave_s=leave_s - start_s, needed_km=needed_km)
                 way_back_s = on_map_km * 1000 / scenario.fleet.expected_speed_mps
-                off_map_km = max(0, out_km + back_km - 2 * on_map_km)
+                # The first charge of a car that starts at work is what the way there has left.
+                legs_km = (out_km, back_km) if leave_s >= start_s else (back_km,)
+                off_map_km = max(0, sum(legs_km) - len(legs_km) * on_map_km)
                 yield Trip(homes[car], leave_s=return_s - way_back_s - start_s, off_map_km=off_map_km)
 
     firsts = [next(trips_from_home(car)) for car in range(others.evs)]

@@ -9,9 +9,11 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, model_validator
 
-from simbridge.keys.section import Count, FromList, NotNegative, Positive, Section, Share, Switched, require
+from simbridge.keys.section import Count, FromList, NotNegative, Section, Share, Switched, require
 
 Distance = Annotated[float, Field(ge=0, le=2000)]
+Weight = Annotated[float, Field(ge=0, le=1e12)]
+Power = Annotated[float, Field(gt=0, le=1000)]
 TimeOfDay = Annotated[
     tuple[Annotated[float, Field(ge=0, le=24)], Annotated[float, Field(ge=0, le=6)]], FromList
 ]
@@ -28,15 +30,15 @@ _HOME_LOAD_KW = (
 class Group(Section):
     """A band is its low end, its high end and its weight. A time is its mean and its standard deviation."""
 
-    share: NotNegative = 1
-    commute_km: list[Annotated[tuple[Distance, Distance, NotNegative], FromList]] = [
+    share: Weight = 1
+    commute_km: list[Annotated[tuple[Distance, Distance, Weight], FromList]] = [
         *((1, 10, 29), (10, 30, 32), (30, 50, 18), (50, 100, 21))
     ]
-    budget_eur: list[Annotated[tuple[NotNegative, NotNegative, NotNegative], FromList]] = [
+    budget_eur: list[Annotated[tuple[NotNegative, NotNegative, Weight], FromList]] = [
         *((10_000, 30_000, 20), (30_000, 50_000, 50), (50_000, 70_000, 20), (70_000, 100_000, 10))
     ]
     models: list[str] = []
-    wallbox_kw: list[Annotated[tuple[Positive, NotNegative], FromList]] = [(3, 1), (4.5, 1), (6, 1)]
+    wallbox_kw: list[Annotated[tuple[Power, Weight], FromList]] = [(3, 1), (4.5, 1), (6, 1)]
     v2g_share: Share = 1
     work_days: list[Weekday] = Field(default=["mon", "tue", "wed", "thu", "fri"], min_length=1)
     morning_h: TimeOfDay = (7.5, 0.806)
@@ -50,7 +52,7 @@ class Group(Section):
     buffer: Annotated[float, Field(ge=0, le=10)] = 0.2
     public_share: Share = 0.1
     public_h: Annotated[tuple[NotNegative, NotNegative], FromList] = (0.5, 2)
-    public_kw: Positive = 11
+    public_kw: Power = 11
     outing_share: Share = 0.5
     outing_km: Distance = 15
     outing_leave_h: TimeOfDay = (10.5, 1.5)
@@ -80,7 +82,9 @@ class Households(Switched):
     protect_min_soc: bool = True
     site_charge_kw: NotNegative | None = None
     site_discharge_kw: NotNegative | None = None
-    hourly_load_kw: list[NotNegative] = Field(default=list(_HOME_LOAD_KW), min_length=24, max_length=24)
+    hourly_load_kw: list[Annotated[float, Field(ge=0, le=1e6)]] = Field(
+        default=list(_HOME_LOAD_KW), min_length=24, max_length=24
+    )
     controller: Literal["uncontrolled", "fuzzy", "least-laxity", "peak-shaving"] = "uncontrolled"
     cap_kw: NotNegative | None = None
     period_s: Annotated[float, Field(ge=1, le=1800)] = 60

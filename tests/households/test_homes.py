@@ -12,6 +12,7 @@ from kps.client import KP
 from ontology import MAZ, GridBranch, Households, Iri, Wallbox, WallboxPower
 from simbridge.cars import State
 from tests.commands import ROOT, eventually, maz, started
+from tests.kps.grid.grids import saved, two_bus
 from tests.town import lat_lon
 
 ALL = "households.groups.all"
@@ -59,7 +60,7 @@ def test_a_low_car_goes_home_and_not_to_a_station_if_it_can(city):
     town = city(
         *CLOCKWORK,
         "start=2027-01-11T08:25:00Z",
-        "fleet.initial_soc=[0.25, 0.25]",
+        "fleet.initial_soc=[0.15, 0.15]",
         "charging.top_up=walk-in",
         "charging.top_up_m=2000",
     )
@@ -116,6 +117,21 @@ def test_wallboxes_load_the_grid_and_v2g_relieves_it(city):
         town.run(61)
         flows_kw[setpoint_kw] = town.kp.read(GridBranch, name="Substation")[0].flow_kw
     assert (flows_kw[4] - flows_kw[0], flows_kw[-4] - flows_kw[0]) == pytest.approx((160, -160), rel=0.03)
+
+
+def test_homes_load_their_nearest_node_and_ideal_control_leaves_the_stations_the_rest(city, tmp_path):
+    # The cable carries about 1,630 kW.
+    grid = *saved(tmp_path, two_bus(load_kw=1560)), "grid.control=ideal"
+    town = city(
+        *CLOCKWORK, *grid, "start=2027-01-11T01:00:00Z", "fleet.evs=10", "fleet.initial_soc=[0.3, 0.3]"
+    )
+    town.take()
+    town.book(energy_kwh=20)
+    town.until(lambda: town.car.state is State.CHARGING)
+    town.run(5)
+    assert town.grid.flow.unsteered_kw.tolist() == [0, 9 * 4]
+    assert 0 < town.world.stations.plugs.power_kw[0] < 49
+    assert town.grid.solution.loading[0] == pytest.approx(1, abs=0.001)
 
 
 def test_the_embedded_aggregator_holds_its_cap_and_the_results_add_up(town, tmp_path):

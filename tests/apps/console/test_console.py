@@ -477,3 +477,11 @@ def test_a_population_is_refused_with_its_cause(server, token, body, status, cau
         urllib.request.urlopen(request)
     with refusal.value as answer:
         assert (answer.code, cause in answer.read().decode()) == (status, True)
+
+
+def test_the_city_view_shows_its_households(town, visit):
+    night = "--set=households.groups.all.wallbox_kw=[[4, 1]]", "--set=start=2027-01-11T01:00:00Z"
+    with serving(town, "--port=0", *night) as city:
+        page = visit(f"{city.url}/#city")
+        expect(figure(page, "Wallboxes")).to_have_text("24.0 kW")
+        expect(page.locator("#load-chart .legend")).to_contain_text("With homes")
