@@ -2,11 +2,11 @@
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from kps.client import KP
-from kps.client.pace import keep_stepping
+from kps.client.pace import clearing, keep_stepping
 from kps.client.stepped import SteppedKP
 from kps.grid.attachment import Attachment
 from kps.grid.city_load import CityLoad
@@ -82,18 +82,13 @@ class GridPlan:
 def run_grid(url: str, token: str | None, scenario: Scenario) -> None:
     """Serves until interrupted, and then takes its grid and its limits out of the SIB."""
     plan = GridPlan(scenario)
-    with KP(url, token) as clock_kp, SteppedKP(url, token) as kp:
-        # A city with a grid of its own refuses this.
-        clock_kp.update(CLEARING)
-        try:
-            keep_stepping(
-                clock_kp,
-                plan.operator(kp).step,
-                lambda: _log.info("The grid is feeding %s. Ctrl-C stops it.", url),
-            )
-        finally:
-            with suppress(ConnectionError):
-                clock_kp.update(CLEARING)
+    # A city with a grid of its own refuses the clearing.
+    with KP(url, token) as clock_kp, SteppedKP(url, token) as kp, clearing(clock_kp, CLEARING):
+        keep_stepping(
+            clock_kp,
+            plan.operator(kp).step,
+            lambda: _log.info("The grid is feeding %s. Ctrl-C stops it.", url),
+        )
 
 
 def _text(path: Path) -> str:

@@ -2,14 +2,13 @@
 
 import logging
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from kps.aggregator.controllers import CONTROLLERS
 from kps.aggregator.service import RELEASE, Aggregator
 from kps.city_service.service import CityService, Policy
 from kps.client import KP
-from kps.client.pace import keep_stepping
+from kps.client.pace import clearing, keep_stepping
 from kps.client.stepped import SteppedKP
 from kps.client.transport import Transport
 from maz.errors import UsageError
@@ -74,17 +73,13 @@ def run_aggregator(url: str, token: str | None, keys: Households) -> None:
             raise UsageError(
                 f"the city at {url} has no households: serve it with --set demand.kind=households"
             )
-        clock_kp.update(RELEASE)
-        aggregator = Aggregator(kp, CONTROLLERS[keys.controller], keys.cap_kw)
-        try:
+        with clearing(clock_kp, RELEASE):
+            aggregator = Aggregator(kp, CONTROLLERS[keys.controller], keys.cap_kw)
             keep_stepping(
                 clock_kp,
                 lambda now_ms, speed: aggregator.step(),
                 lambda: _log.info("The aggregator is steering the wallboxes of %s. Ctrl-C stops it.", url),
             )
-        finally:
-            with suppress(ConnectionError):
-                clock_kp.update(RELEASE)
 
 
 def _can_use(user: Iri, station: Iri) -> bool:

@@ -6,6 +6,8 @@ from ontology.city import GPS
 from ontology.message import Message, at
 from ontology.terms import IOE, MAZ, Iri
 
+HOUSEHOLDS = Iri("urn:maz:households")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Households(Message):

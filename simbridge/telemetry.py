@@ -126,25 +126,22 @@ class Telemetry:
     def stations(self) -> Frames:
         stations, plugs = self._world.stations, self._world.stations.plugs
         vehicles = [None if car == NO_CAR else self._world.cars[car].iri for car in plugs.car[plugs.real]]
-        return (
-            self.demands.changes()
-            | self.homes.frames()
-            | {
-                "stations": {
-                    "free_evses": np.array(stations.free_evses()),
-                    "queue_length": np.array(stations.queue_lengths()),
-                    "power_kw": np.bincount(plugs.station, plugs.power_kw).round(2),
-                    "limited_by": self._changes("stations", "limited_by", stations.throttling.causes()),
-                },
-                "evses": {
-                    "status": self._changes(
-                        "evses", "status", ["plugged" if car else "unplugged" for car in vehicles]
-                    ),
-                    "power_kw": plugs.power_kw[plugs.real].round(2),
-                    "vehicle": self._changes("evses", "vehicle", vehicles),
-                },
-            }
-        )
+        frames: Frames = {
+            "stations": {
+                "free_evses": np.array(stations.free_evses()),
+                "queue_length": np.array(stations.queue_lengths()),
+                "power_kw": np.bincount(plugs.station, plugs.power_kw).round(2),
+                "limited_by": self._changes("stations", "limited_by", stations.throttling.causes()),
+            },
+            "evses": {
+                "status": self._changes(
+                    "evses", "status", ["plugged" if car else "unplugged" for car in vehicles]
+                ),
+                "power_kw": plugs.power_kw[plugs.real].round(2),
+                "vehicle": self._changes("evses", "vehicle", vehicles),
+            },
+        }
+        return frames | self.demands.changes() | self.homes.frames()
 
     def _vehicles(self, table: str) -> Frame:
         world, batteries = self._world, self._world.batteries

@@ -8,6 +8,7 @@ from kps.client.stepped import SteppedKP
 from kps.column import Column
 from kps.strategies import FleetState
 from ontology import MAZ, Households, Iri, Wallbox
+from ontology.households import HOUSEHOLDS
 
 RELEASE = "DELETE WHERE { ?wallbox maz:setpointKw ?kw }"
 """The update that returns every wallbox to full power."""
@@ -26,7 +27,7 @@ class Aggregator:
 
     def step(self) -> None:
         self._kp.deliver()
-        if not (homes := self._households.get(Iri("urn:maz:households"))) or not self._wallboxes:
+        if not (homes := self._households.get(HOUSEHOLDS)) or not self._wallboxes:
             return
         if (period := homes.time_ms // (1000 * homes.period_s)) == self._period:
             return

@@ -2,7 +2,8 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import NoReturn
 
 from kps.client.kp import KP
@@ -29,3 +30,14 @@ def keep_stepping(kp: KP, step: Callable[[int, float], object], on_ready: Callab
             _log.warning("%s", error)
             time.sleep(_RETRY_S)
         time.sleep(_POLL_S)
+
+
+@contextmanager
+def clearing(kp: KP, update: str) -> Iterator[None]:
+    """Applies the update that removes a KP's triples, before the block and, if the SIB is still there, after it."""
+    kp.update(update)
+    try:
+        yield
+    finally:
+        with suppress(ConnectionError):
+            kp.update(update)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ontology import Households, Wallbox
+from ontology.households import HOUSEHOLDS
 from ontology.message import template
 from simbridge.frames import Frame, Frames, Table
 from simbridge.names import wallbox_iri
@@ -23,7 +24,7 @@ class HomeTelemetry:
                     template(Wallbox, wallbox_iri("{key}")),
                     "root",
                 ),
-                Table("households", [""], template(Households, "urn:maz:households"), "root"),
+                Table("households", [""], template(Households, HOUSEHOLDS), "root"),
             ]
             lon, lat = world.roads.projection.to_lon_lat(world.roads.geometry.points_of(homes.places))
             self._constants = {
@@ -35,7 +36,7 @@ class HomeTelemetry:
             }
 
     def frames_if_due(self) -> Frames:
-        """Once in each of the aggregator's periods."""
+        """Once in each period. Like the aggregator's, they count from 1970."""
         return self.frames() if self._world.clock.now_ms >= self._due_ms else {}
 
     def frames(self) -> Frames:
@@ -43,7 +44,7 @@ class HomeTelemetry:
         if not (homes := world.homes):
             return {}
         wallboxes, now_ms, period_ms = homes.wallboxes, world.clock.now_ms, round(keys.period_s * 1000)
-        self._due_ms = now_ms + period_ms - (now_ms - world.clock.start_ms) % period_ms
+        self._due_ms = (now_ms // period_ms + 1) * period_ms
         is_plugged, (up_kwh, down_kwh) = wallboxes.is_plugged.copy(), wallboxes.flexibility_kwh()
         in_kw, out_kw = (np.floor(limit_kw * 1000) / 1000 for limit_kw in wallboxes.limits_kw(keys.period_s))
         constants, self._constants = self._constants, {}

@@ -12,7 +12,7 @@ from simbridge.keys.households import Households
 # A battery at exactly zero would count as stranded.
 _KEPT_KWH = 1e-6
 # A car that leaves with less than this missing has what it needs.
-SHORT_KWH = 0.01
+_SHORT_KWH = 0.01
 
 
 class Wallboxes:
@@ -44,7 +44,7 @@ class Wallboxes:
 
     def plug_out(self, cars: Indices) -> None:
         self.departures[cars] += 1
-        self.left_short[cars] += self._batteries.stored_kwh[cars] < self.min_kwh[cars] - SHORT_KWH
+        self.left_short[cars] += self._batteries.stored_kwh[cars] < self.min_kwh[cars] - _SHORT_KWH
         self.is_plugged[cars] = False
         self.min_kwh[cars] = self._batteries.power_kw[cars] = 0
 
