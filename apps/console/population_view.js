@@ -92,7 +92,11 @@ async function plot() {
   const draw = (id, rows, series) => {
     const x = rows.map((row) => row.time.slice(0, 16));
     const traces = Object.entries(series).map(([name, of], index) => ({ name, x, y: rows.map(of), mode: "lines", line: { width: 1.5, color: COLOURS[index] } }));
-    drawChart(Plotly, byId(id), traces, { xaxis: { fixedrange: false, tickformat: "%a %e, %H:%M", nticks: 4 } });
+    drawChart(Plotly, byId(id), traces, {
+      xaxis: { fixedrange: false, tickformat: "%a %e<br>%H:%M", tickangle: 0, nticks: 4 },
+      legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+      margin: { l: 48, r: 24, t: 6, b: 40 },
+    });
   };
   const [{ total }, car] = [result, result.cars.get(byId("population-car").value)];
   draw("homes-power", total, { Wallboxes: (row) => row.power_kw, "Other load": (row) => row.other_load_kw, Together: (row) => row.power_kw + row.other_load_kw });
