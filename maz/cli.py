@@ -1,7 +1,5 @@
 """The `maz` command. Heavy modules are imported by the commands that need them, so `maz query` starts quickly."""
 
-import importlib.metadata
-import importlib.util
 import io
 import math
 import signal
@@ -16,7 +14,15 @@ from typer import Argument, Option
 from kps.client import SibError
 from kps.client.network import DEFAULT_URL
 from kps.strategies.loading import StrategyError
-from maz import population_command, scenario_command, shell, stations_command, study_command, sweep_command
+from maz import (
+    __version__,
+    population_command,
+    scenario_command,
+    shell,
+    stations_command,
+    study_command,
+    sweep_command,
+)
 from maz.errors import UsageError
 from maz.extras import require_extra
 from maz.messages import show_messages
@@ -71,7 +77,7 @@ Format = Annotated[shell.Format, Option(help="How rows are printed.")]
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"maz {importlib.metadata.version('maz-sandbox')}")
+        print(f"maz {__version__}")
         raise typer.Exit
 
 

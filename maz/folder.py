@@ -16,6 +16,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import track
 
+from maz import __version__
 from maz.errors import UsageError
 
 _log = logging.getLogger("maz")
@@ -78,11 +79,11 @@ def writing_to(out: Path) -> Iterator[None]:
 
 def write_documents(folder: Path, scenario: dict[str, Any], wall_s: float, summary: dict[str, Any]) -> None:
     """run.json and summary.json."""
-    versions = {name: importlib.metadata.version(name) for name in ("maz-sandbox", "eclipse-sumo", "numpy")}
+    versions = {name: importlib.metadata.version(name) for name in ("eclipse-sumo", "numpy")}
     about = {
         "format": summary["format"],
         "scenario": scenario,
-        "versions": versions | {"python": platform.python_version()},
+        "versions": {"maz-sandbox": __version__, **versions, "python": platform.python_version()},
         "wall_s": round(wall_s, 3),
     }
     for name, document in ("run.json", about), ("summary.json", summary):

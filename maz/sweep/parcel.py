@@ -7,6 +7,7 @@ import json
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
+from maz import __version__
 from simbridge.scenario import Scenario
 
 MEASURE = "maz.results:measure"
@@ -48,4 +49,4 @@ class Parcel:
 
 @functools.cache
 def engine_versions() -> dict[str, str]:
-    return {name: importlib.metadata.version(name) for name in ("maz-sandbox", "eclipse-sumo")}
+    return {"maz-sandbox": __version__, "eclipse-sumo": importlib.metadata.version("eclipse-sumo")}
