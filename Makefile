@@ -8,7 +8,7 @@ run: .venv/installed
 	$(BIN)/maz serve $(ARGS)
 
 test: .venv/installed
-	@$(BIN)/python -m simbridge.sumo_install
+	@$(BIN)/python -m simbridge.sumo.install
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 lint: .venv/installed

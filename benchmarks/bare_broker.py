@@ -9,8 +9,8 @@ import pyoxigraph as ox
 import uvicorn
 from fastapi import FastAPI, Request, Response, WebSocket
 
-from sib.endpoint import listen
-from sib.watch import NO_ROWS, Rows
+from sib.http.endpoint import listen
+from sib.subscriptions.shared_query import NO_ROWS, Rows
 
 app = FastAPI()
 store = ox.Store()

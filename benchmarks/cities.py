@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from simbridge.maps import network_file
-from simbridge.scenario import Scenario
-from simbridge.scenario_file import load_scenario
+from simbridge.scenario.load import load_scenario
+from simbridge.scenario.schema import Scenario
 
 _DATA = Path(__file__).parents[2] / "shared" / "data" / "bologna"
 

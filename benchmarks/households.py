@@ -14,8 +14,8 @@ from benchmarks.processes import apart
 from maz.population.files import write_population
 from maz.population.fleet import load_population
 from maz.population.run import Run
-from simbridge.geometry import Floats
-from simbridge.households.engine import PlugEvents
+from simbridge.arrays import Floats
+from simbridge.households.standalone import PlugEvents
 
 _VOLTS = 230
 _CAR_KW = 7.4

@@ -16,7 +16,7 @@ from benchmarks.audience import Audience
 from benchmarks.cities import REAL_STATIONS, bologna, serve_arguments
 from benchmarks.processes import Served, apart, served
 from kps.client import KP
-from maz.metrics import StepTime
+from maz.serve.prometheus import StepTime
 from ontology import Dashboard, Reservation
 
 _SETTLING_S = 20

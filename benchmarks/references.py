@@ -13,13 +13,13 @@ import libsumo
 import pyoxigraph as ox
 import traci
 
+from simbridge.charging.siting import site_stations
 from simbridge.demand import demand_of
 from simbridge.maps import network_file
-from simbridge.roads import Roads
-from simbridge.scenario import Scenario
-from simbridge.siting import site_stations
-from simbridge.sumo_install import program
-from simbridge.sumo_link import departure, options
+from simbridge.maps.roads import Roads
+from simbridge.scenario.schema import Scenario
+from simbridge.sumo.install import program
+from simbridge.traffic.sumo_process import departure, options
 
 _OVERWRITE = """
     DELETE {{ <x:{car}> <x:lat> ?lat ; <x:lon> ?lon ; <x:speed> ?speed }}

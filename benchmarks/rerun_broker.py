@@ -3,7 +3,7 @@
 from unittest.mock import patch
 
 from maz.cli import main
-from sib.readers import Readers
+from sib.store.read_index import Readers
 
 if __name__ == "__main__":
     with patch.object(Readers, "affected", lambda readers, *change: list(readers._all)):

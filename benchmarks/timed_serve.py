@@ -5,7 +5,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 from maz.cli import main
-from maz.metrics import CityMetrics, StepTime
+from maz.serve.prometheus import CityMetrics, StepTime
 
 if __name__ == "__main__":
     with Path(sys.argv.pop(1)).open("w", buffering=1) as log:

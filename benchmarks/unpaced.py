@@ -9,10 +9,10 @@ import psutil
 from benchmarks import references
 from benchmarks.cities import MAP, REAL_STATIONS, bologna
 from benchmarks.processes import apart
-from maz.batch import Batch
-from maz.services import grid_plan
-from simbridge.scenario import Scenario
-from simbridge.scenario_file import load_scenario
+from maz.run.batch import Batch
+from maz.wiring.services import grid_plan
+from simbridge.scenario.load import load_scenario
+from simbridge.scenario.schema import Scenario
 
 _CONTROLS = "none", "distributed", "ideal"
 _MODELS = "traffic.model=micro", "traffic.model=meso"

@@ -14,7 +14,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from kps.client.queues import Arrival, Notice
+from kps.strategies import Arrival, Notice
 from kps.v2x import wire
 from ontology.geodesy import distance_m
 

@@ -7,17 +7,17 @@ from dataclasses import replace
 from functools import partial
 from typing import Literal
 
-from sib.cache import Cache
-from sib.engine import RESULTS_TSV, Answer, Job, Query, Update, run_job
+from sib.engine.jobs import RESULTS_TSV, Answer, Job, Query, Update, run_job
+from sib.engine.replica import Cache
+from sib.engine.scheduling import PATIENCE_S, EngineHandle, Engines, Turn
 from sib.errors import RequestError
-from sib.journal import Journal
 from sib.limits import Limits
-from sib.quads import Change
-from sib.readers import Reader
-from sib.space import Space
-from sib.table import Formulas, Frame, Table, Template
-from sib.turns import PATIENCE_S, EngineHandle, Engines, Turn
-from sib.watch import Subscription, Watch
+from sib.store.data_folder import Journal
+from sib.store.quads import Change
+from sib.store.read_index import Reader
+from sib.store.space import Space
+from sib.store.table import Formulas, Frame, Table, Template
+from sib.subscriptions.shared_query import Subscription, Watch
 
 Scope = Literal["root", "own", "every"]
 """Where a table shows: whole in the root SIB; each row in a SIB of its own; whole in every such SIB."""

@@ -8,12 +8,12 @@ from xml.parsers import expat
 
 import pyoxigraph as ox
 
-from sib.cache import Cache, as_text, node_of
+from sib.engine.replica import Cache, as_text, node_of
 from sib.errors import RequestError
-from sib.footprint import DEFAULT_GRAPH, EVERYTHING, Footprint
 from sib.limits import Limits
-from sib.offline import BASE_IRI
-from sib.quads import Change, graph_marker
+from sib.sparql.no_network import BASE_IRI
+from sib.sparql.read_set import DEFAULT_GRAPH, EVERYTHING, Footprint
+from sib.store.quads import Change, graph_marker
 
 RDF_XML = "application/rdf+xml"
 GRAPH_TYPES = ("text/turtle", "application/n-triples", RDF_XML, "application/ld+json")

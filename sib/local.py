@@ -7,13 +7,13 @@ from collections.abc import Awaitable, Callable, Coroutine, Mapping, Sequence
 from typing import Any, TypeVar
 
 from sib.broker import Broker, Scope
-from sib.engine import Engine, Job, Query, Update
+from sib.engine.jobs import Engine, Job, Query, Update
+from sib.engine.scheduling import EngineHandle, Turn
 from sib.errors import RequestError
 from sib.limits import Limits
-from sib.space import CatchUp
-from sib.table import Formulas, Frame, Template
-from sib.turns import EngineHandle, Turn
-from sib.watch import Subscription
+from sib.store.space import CatchUp
+from sib.store.table import Formulas, Frame, Template
+from sib.subscriptions.shared_query import Subscription
 
 T = TypeVar("T")
 Json = dict[str, Any]

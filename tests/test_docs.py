@@ -12,10 +12,10 @@ import pytest
 from pydantic import BaseModel
 
 from kps.client import KP
-from kps.client.network import DEFAULT_URL
-from maz.batch import Batch
-from simbridge.scenario import Scenario
-from simbridge.scenario_file import load_scenario
+from kps.client.transport.http import DEFAULT_URL
+from maz.run.batch import Batch
+from simbridge.scenario.load import load_scenario
+from simbridge.scenario.schema import Scenario
 from tests.commands import ROOT, eventually, started
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -4,10 +4,10 @@ import itertools
 import math
 
 from kps.client import KP, Control, Reservations
-from maz.batch import Batch
+from maz.run.batch import Batch
 from ontology import ChargeRequest, Iri
-from simbridge.scenario_file import load_scenario
-from simbridge.telemetry import Telemetry
+from simbridge.scenario.load import load_scenario
+from simbridge.telemetry.tables import Telemetry
 
 ALICE, BOB = Iri("urn:user:alice"), Iri("urn:user:bob")
 HOUR_MS = 3_600_000

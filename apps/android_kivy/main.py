@@ -7,8 +7,8 @@ import sys
 from pathlib import Path
 from typing import NoReturn
 
-from apps.android_kivy.memory import Memory
-from apps.android_kivy.pairing import Pairing, read_pairing
+from apps.android_kivy.state.pairing import Pairing, read_pairing
+from apps.android_kivy.state.saved_state import Memory
 
 _PHONE_DP = 360, 740
 

@@ -1,18 +1,18 @@
 // Starts the console, and opens the view that the address names: #city, #cars/ev-1, #stations, #homes, #sparql.
 
-import { openCar } from "./car_view.js";
-import { City } from "./city.js";
-import { openCity } from "./city_view.js";
-import { showClock } from "./clock.js";
-import { stayConnected } from "./connection.js";
-import { History } from "./history.js";
-import { openCars, openStations } from "./lists.js";
-import { CityMap } from "./map.js";
-import { offerPairing } from "./pairing.js";
-import { openPopulation } from "./population_view.js";
-import { openSparql } from "./sparql_view.js";
-import { openStation } from "./station_view.js";
-import { takeTokenFromLink } from "./token.js";
+import { openCar } from "./views/car.js";
+import { City } from "./city/city.js";
+import { openCity } from "./views/overview.js";
+import { showClock } from "./views/clock.js";
+import { stayConnected } from "./views/connection.js";
+import { History } from "./city/history.js";
+import { openCars, openStations } from "./views/lists.js";
+import { CityMap } from "./map/map.js";
+import { offerPairing } from "./views/pairing.js";
+import { openPopulation } from "./views/population.js";
+import { openSparql } from "./sparql/view.js";
+import { openStation } from "./views/station.js";
+import { takeTokenFromLink } from "./sib/token.js";
 
 // Each view is given a signal, and ends all that it has started when that is aborted.
 const VIEWS = { city: openCity, cars: openCars, car: openCar, stations: openStations, station: openStation, homes: openPopulation, sparql: openSparql };

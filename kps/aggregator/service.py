@@ -4,8 +4,8 @@ import numpy as np
 
 from kps.aggregator.controllers import Controller
 from kps.aggregator.priority import Floats
-from kps.client.stepped import SteppedKP
-from kps.column import Column
+from kps.runtime.stepped_kp import SteppedKP
+from kps.runtime.value_writer import Column
 from kps.strategies import FleetState
 from ontology import MAZ, Households, Iri, Wallbox
 from ontology.households import HOUSEHOLDS

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable, Mapping
 
+from kps.charging.calendar import Calendar
+from kps.charging.station_queues import Crowd, Queues, stay
 from kps.city_service.offers import sure_power_kw
-from kps.client.calendar import Calendar
 from kps.client.kp import KP
-from kps.client.patience import Patience
-from kps.client.queues import Crowd, Queues, stay
 from kps.client.sparql import block, erasure, naming
-from kps.client.transport import Refused
+from kps.client.transport.base import Refused
+from kps.runtime.timeouts import Patience
 from kps.strategies.schemes import Prospect, choose
 from ontology import Advice, AdviceRequest, BlankNode, Evse, Iri, Station
 from ontology.geodesy import distance_m

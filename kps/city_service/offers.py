@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from operator import attrgetter
 from typing import NamedTuple
 
-from kps.client.calendar import Calendar
-from kps.client.transport import Refused
+from kps.charging.calendar import Calendar
+from kps.client.transport.base import Refused
 from ontology import MAZ, AdviceRequest, ChargeOption, ChargeRequest, Evse, Iri, Station
 from ontology.geodesy import distance_m
 

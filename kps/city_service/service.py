@@ -8,14 +8,14 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from kps.charging.calendar import Calendar
 from kps.city_service.adviser import Adviser, StreetDistance, estimated_m
 from kps.city_service.offers import offer, travel_ms
-from kps.client.calendar import Calendar
 from kps.client.mirror import Row
-from kps.client.patience import Patience
 from kps.client.sparql import bind, block, erasure, naming
-from kps.client.stepped import SteppedKP
-from kps.client.transport import Refused
+from kps.client.transport.base import Refused
+from kps.runtime.stepped_kp import SteppedKP
+from kps.runtime.timeouts import Patience
 from ontology import (
     IOE,
     MAZ,

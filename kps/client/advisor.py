@@ -2,10 +2,10 @@
 
 from concurrent.futures import Future
 
+from kps.client.futures import Outcomes
 from kps.client.kp import KP
-from kps.client.outcomes import Outcomes
 from kps.client.sparql import erasure
-from kps.client.transport import Refused
+from kps.client.transport.base import Refused
 from ontology import Advice, AdviceRequest, Iri
 
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Self
 
 from kps.client.mirror import Mirror, Row
-from kps.client.network import DEFAULT_URL, Network
 from kps.client.sparql import bind, block, with_prefixes, without_prefix_line
-from kps.client.transport import Json, OnError, SibError, Transport
+from kps.client.transport.base import Json, OnError, SibError, Transport
+from kps.client.transport.http import DEFAULT_URL, Network
 from ontology.message import M, Message, select
 from ontology.terms import Triple, Value, from_json
 

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from concurrent.futures import Future
 
+from kps.client.futures import Outcomes
 from kps.client.kp import KP
 from kps.client.mirror import Mirror
-from kps.client.outcomes import Outcomes
 from kps.client.sparql import erasure
-from kps.client.transport import Refused
+from kps.client.transport.base import Refused
 from ontology import ChargeOption, ChargeRequest, ChargeResponse, Iri, Reservation, ReservationRetire
 
 

@@ -1,1 +1,4 @@
-"""The grid KP: the stations' load on a power grid, and the control that holds it back."""
+"""The grid KP: the stations' load on a power grid, and the control that holds it back.
+
+It may use `runtime` and the client.
+"""

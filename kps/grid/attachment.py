@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from kps.grid.flow import PowerFlow
-from kps.grid.network import GridError, find
+from kps.grid.power_network import GridError, find
 from ontology import Station
 from ontology.geodesy import distance_m
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kps.client.radio_link import Quality, RadioLink
 from kps.grid.feeders import Feeders
 from kps.grid.flow import Floats, Solution
+from kps.runtime.delayed_link import Quality, RadioLink
 
 # The paper gives none of these four.
 _SMALL_CHANGE = 1e-3

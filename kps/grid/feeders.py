@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from kps.grid.flow import Floats, Indices, PowerFlow, Solution
-from kps.grid.network import GridError, find
+from kps.grid.power_network import GridError, find
 
 _PROBE_KW = 1
 # In a meshed grid, a branch that carries less of a station's power than this does not hold it back.

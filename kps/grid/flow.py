@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from power_grid_model import PowerGridModel, TapChangingStrategy, initialize_array
 from power_grid_model.errors import PowerGridError
 
-from kps.grid.network import GridError, Network, Tables, first_lines, names_of
+from kps.grid.power_network import GridError, Network, Tables, first_lines, names_of
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]

@@ -10,15 +10,15 @@ from typing import Protocol
 import numpy as np
 
 from kps.client.mirror import Row
-from kps.client.stepped import SteppedKP
-from kps.column import Column
 from kps.grid.attachment import Attachment
 from kps.grid.city_load import CityLoad
-from kps.grid.display import Display
 from kps.grid.feeders import Feeders
 from kps.grid.flow import Floats, Indices, PowerFlow, Solution
 from kps.grid.home_load import HomeLoad
-from kps.grid.network import GridError
+from kps.grid.power_network import GridError
+from kps.grid.triples import Display
+from kps.runtime.stepped_kp import SteppedKP
+from kps.runtime.value_writer import Column
 from ontology import MAZ, Iri, Station
 
 _log = logging.getLogger("maz")

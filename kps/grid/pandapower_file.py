@@ -10,7 +10,7 @@ import pandas as pd
 from power_grid_model_io.converters import PandaPowerConverter
 from structlog.testing import capture_logs
 
-from kps.grid.network import MAX_NODES, GridError, Network, first_lines, is_place
+from kps.grid.power_network import MAX_NODES, GridError, Network, first_lines, is_place
 
 _log = logging.getLogger("maz")
 

@@ -4,8 +4,8 @@ import itertools
 import time
 from dataclasses import dataclass
 
+from kps.charging.calendar import Calendar
 from kps.client import KP, SibError
-from kps.client.calendar import Calendar
 from kps.mqtt.city import City
 from kps.mqtt.names import device_id, iri_of
 from kps.mqtt.payloads import REPORTS, ChargerReport, Report, decode

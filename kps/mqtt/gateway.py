@@ -7,7 +7,7 @@ from contextlib import closing, suppress
 from typing import NoReturn
 
 from kps.client import KP, SibError
-from kps.client.transport import OnError, OnNews, Transport
+from kps.client.transport.base import OnError, OnNews, Transport
 from kps.mqtt.city import City
 from kps.mqtt.commands import Commands
 from kps.mqtt.devices import Devices

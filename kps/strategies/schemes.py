@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from kps.client.queueing import Stay, expected_wait_s
+from kps.charging.wait_estimates import Stay, expected_wait_s
 from ontology import MAZ, Iri
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from kps.client.queues import Notice
+from kps.charging.station_queues import Notice
 from ontology.advice import SCHEMES
 
 

@@ -1,1 +1,4 @@
-"""The V2X gateway: ETSI's EVCSN and EV-RSR messages, in ASN.1 UPER over UDP."""
+"""The V2X gateway: ETSI's EVCSN and EV-RSR messages, in ASN.1 UPER over UDP.
+
+It may use `charging`, `runtime` and the client.
+"""

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterable, Mapping
 
+from kps.charging.station_queues import Notice, Queues
 from kps.client import KP
-from kps.client.queues import Notice, Queues
 from kps.v2x import wire
 from kps.v2x.directory import Directory, Site
 from kps.v2x.settings import Mode, Settings

@@ -9,9 +9,9 @@ import string
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from kps.charging.station_queues import OVERDUE_MS
 from kps.client import Refused
-from kps.client.patience import Patience
-from kps.client.queues import OVERDUE_MS
+from kps.runtime.timeouts import Patience
 from kps.v2x import wire
 from kps.v2x.claims import Claim, Ledger, Steps, Times, TooShort
 from kps.v2x.directory import Directory

@@ -6,19 +6,19 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 from typing import NoReturn
 
+from kps.charging.calendar import Calendar
 from kps.client import KP
-from kps.client.calendar import Calendar
-from kps.client.pace import keep_stepping
-from kps.client.stepped import SteppedKP
-from kps.client.transport import Transport
+from kps.client.transport.base import Transport
+from kps.runtime.main_loop import keep_stepping
+from kps.runtime.stepped_kp import SteppedKP
 from kps.v2x import wire
-from kps.v2x.bookings import Bookings
 from kps.v2x.claims import Ledger
 from kps.v2x.directory import Directory
 from kps.v2x.evcsn import GATEWAY_ID, Notices
 from kps.v2x.evrsr import Desk
 from kps.v2x.intentions import Intentions
 from kps.v2x.link import Link
+from kps.v2x.reservations import Bookings
 from kps.v2x.settings import Address, Mode, Settings, is_loopback, spelled
 
 _log = logging.getLogger("maz.v2x")

@@ -2,8 +2,8 @@
 
 import uuid
 
+from kps.charging.station_queues import OVERDUE_MS
 from kps.client import KP, Refused
-from kps.client.queues import OVERDUE_MS
 from kps.client.sparql import block, erasure
 from kps.v2x.claims import Claim, Steps, Times
 from ontology import Intention, Iri

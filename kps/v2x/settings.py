@@ -9,7 +9,7 @@ from enum import StrEnum
 from typing import Any, Self
 from urllib.parse import urlsplit
 
-from kps.client.queues import MOST_ARRIVALS
+from kps.charging.station_queues import MOST_ARRIVALS
 
 Address = tuple[Any, ...]
 """As a socket takes it: a numeric host, a port and, for IPv6, two more."""

@@ -1,5 +1,7 @@
 """Household fleets without traffic.
 
+It may use `output`.
+
 Only the names in `__all__` are public; the modules of this package are its inner design.
 """
 

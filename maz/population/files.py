@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from maz.folder import staged, with_progress, write_documents, writing_to
-from maz.metric import rounded
+from maz.output.folder import staged, write_documents, writing_to
+from maz.output.metric import rounded
+from maz.output.streamed_table import TableWriter, table
 from maz.population.fleet import population_keys
+from maz.population.report import Charted, report
 from maz.population.run import Run, Sample
-from maz.population.tables import TableWriter, table
-from maz.report.population import Charted, report
-from simbridge.households.engine import PlugEvents
-from simbridge.scenario import Scenario
+from maz.terminal import with_progress
+from simbridge.households.standalone import PlugEvents
+from simbridge.scenario.schema import Scenario
 
 _log = logging.getLogger("maz")
 

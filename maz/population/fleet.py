@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from numpy.typing import ArrayLike
 
 from kps.strategies import FleetState
-from simbridge.households.engine import Engine
-from simbridge.scenario import Scenario
-from simbridge.scenario_file import apply_overrides, read_keys, scenario_of
-from simbridge.scenario_keys import Keys
+from simbridge.households.standalone import Engine
+from simbridge.scenario.load import apply_overrides, read_keys, scenario_of
+from simbridge.scenario.schema import Scenario
+from simbridge.scenario.validate import Keys
 
 UNUSED_MAP = {"file": "unused"}
 """A scenario must have a map, but a population reads none."""

@@ -10,7 +10,7 @@ from pythonfmu import FmuBuilder
 from maz.errors import UsageError
 from maz.population import fmu_unit
 from maz.population.fleet import population_keys
-from simbridge.scenario import Scenario
+from simbridge.scenario.schema import Scenario
 
 # FMI 2.0 has no arrays, so each car adds seven variables.
 _MOST_CARS = 10_000

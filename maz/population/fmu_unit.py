@@ -12,8 +12,8 @@ from xml.etree.ElementTree import Element
 from pythonfmu import DefaultExperiment, Fmi2Causality, Fmi2Initial, Fmi2Slave, Fmi2Variability, Real
 
 from maz.population.fleet import UNUSED_MAP
-from simbridge.households.engine import Engine
-from simbridge.scenario import Scenario
+from simbridge.households.standalone import Engine
+from simbridge.scenario.schema import Scenario
 
 KEYS_FILE = "population.json"
 

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kps.aggregator.controllers import CONTROLLERS
-from maz.metric import Metric
-from simbridge.geometry import Floats
-from simbridge.households.engine import Engine, PlugEvents
-from simbridge.scenario import Scenario
+from maz.output.metric import Metric
+from simbridge.arrays import Floats
+from simbridge.households.standalone import Engine, PlugEvents
+from simbridge.scenario.schema import Scenario
 
 FORMAT = 1
 

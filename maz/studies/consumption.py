@@ -6,20 +6,20 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from maz.batch import Batch
-from maz.metric import rounded
-from maz.report.page import Block, Chart, Heading, Paragraph, Table
+from maz.output.html import Block, Chart, Heading, Paragraph, Table
+from maz.output.metric import rounded
+from maz.run.batch import Batch
+from maz.run.summary import METRICS, Summary
 from maz.studies.study import BEDOGNI, Setup, Study, having
 from maz.studies.sumo_battery import device_kwh
-from maz.summary import METRICS, Summary
 from maz.sweep.charts import chart
 from maz.sweep.estimates import estimate
 from maz.sweep.runs import Labels, Point, Row
-from simbridge.battery import Batteries
-from simbridge.geometry import Floats
-from simbridge.keys.fleet import Battery
-from simbridge.keys.vehicles import VehicleType
-from simbridge.scenario import Scenario
+from simbridge.arrays import Floats
+from simbridge.energy.battery import Batteries
+from simbridge.scenario.schema import Scenario
+from simbridge.scenario.sections.fleet import Battery
+from simbridge.scenario.sections.vehicles import VehicleType
 
 _METRIC = "kwh_per_tonne_km"
 # Table 1, in kWh for each tonne and km: the real car, and the paper's simulation.

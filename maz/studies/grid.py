@@ -5,17 +5,17 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from plotly.graph_objects import Figure, Scatter
 
-from maz.batch import Batch
 from maz.errors import UsageError
-from maz.metric import Metric, rounded
-from maz.report.page import COLOURS, Block, Chart, Heading, Paragraph, Table
+from maz.output.html import COLOURS, Block, Chart, Heading, Paragraph, Table
+from maz.output.metric import Metric, rounded
+from maz.run.batch import Batch
+from maz.run.summary import METRICS, Summary
 from maz.studies.study import Setup, Study, having
-from maz.summary import METRICS, Summary
 from maz.sweep.comparison import means_table
 from maz.sweep.estimates import estimate, grouped
 from maz.sweep.runs import Point, Row
-from simbridge.plugs import NO_CAR
-from simbridge.scenario import Scenario
+from simbridge.charging.plugs import NO_CAR
+from simbridge.scenario.schema import Scenario
 
 _FEEDERS = 1, 2
 _VEHICLES = 30_000

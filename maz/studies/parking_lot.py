@@ -6,16 +6,16 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from plotly.graph_objects import Figure, Scatter
 
-from maz.batch import Batch
-from maz.history import History
-from maz.metric import Metric, rounded
-from maz.report.page import COLOURS, Block, Chart, Heading, Paragraph
+from maz.output.html import COLOURS, Block, Chart, Heading, Paragraph
+from maz.output.metric import Metric, rounded
+from maz.run.batch import Batch
+from maz.run.summary import METRICS, Summary
+from maz.run.time_series import History
 from maz.studies.study import BEDOGNI, Setup, Study, having
-from maz.summary import METRICS, Summary
 from maz.sweep.comparison import means_table
 from maz.sweep.estimates import grouped
 from maz.sweep.runs import Point, Row
-from simbridge.scenario import Scenario
+from simbridge.scenario.schema import Scenario
 
 _SCHEMES = "reservation", "walk-in"
 _SAMPLE_MINUTES = 10

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from maz.metric import rounded
+from maz.output.html import Block, Chart, Heading, Paragraph, Table
+from maz.output.metric import rounded
+from maz.output.plots import lines
 from maz.population.run import METRICS, Run, Sample
-from maz.report.page import Block, Chart, Heading, Paragraph, Table
-from maz.report.series import lines
 from maz.studies.study import Setup, Study, having
 from maz.sweep.charts import chart
 from maz.sweep.estimates import estimate, grouped
 from maz.sweep.runs import Labels, Point, Row
 from simbridge.households.people import People
-from simbridge.scenario import Scenario
+from simbridge.scenario.schema import Scenario
 
 _CONTROLLERS = "fuzzy", "least-laxity"
 _COLUMNS = "mean_buffer", "median_buffer", "least_buffer", "most_buffer", "ready_share", "peak_kw"

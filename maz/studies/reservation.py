@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator
 
-from maz.report.page import Block
+from maz.output.html import Block
 from maz.studies.study import BEDOGNI, Setup, Study, having
 from maz.sweep.runs import Labels, Point, Row
 

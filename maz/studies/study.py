@@ -5,16 +5,16 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from maz.metric import Metric
-from maz.report.page import Block, Caution, Chart, Heading, Paragraph, render
-from maz.scenario_report import missing_files
-from maz.summary import METRICS
+from maz.output.html import Block, Caution, Chart, Heading, Paragraph, render
+from maz.output.metric import Metric
+from maz.run.summary import METRICS
+from maz.scenarios.check import missing_files
 from maz.sweep.charts import chart
 from maz.sweep.comparison import failures, means_table, on_chance
-from maz.sweep.parcel import MEASURE
+from maz.sweep.run_spec import MEASURE
 from maz.sweep.runs import Label, Labels, Point, Row
 from simbridge.errors import ScenarioError
-from simbridge.scenario_file import read_keys, scenario_of
+from simbridge.scenario.load import read_keys, scenario_of
 
 _log = logging.getLogger("maz")
 

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from simbridge.geometry import Floats
-from simbridge.keys.vehicles import VehicleType
-from simbridge.sumo_install import program, run_program
+from simbridge.arrays import Floats
+from simbridge.scenario.sections.vehicles import VehicleType
+from simbridge.sumo.install import program, run_program
 
 # So large that no trace empties or fills it.
 _CAPACITY_WH = 2e6

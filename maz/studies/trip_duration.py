@@ -4,9 +4,9 @@ import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from maz.report.page import Block, Heading, Paragraph, Table
+from maz.output.html import Block, Heading, Paragraph, Table
+from maz.run.summary import METRICS
 from maz.studies.study import Setup, Study, having
-from maz.summary import METRICS
 from maz.sweep.estimates import estimate, grouped
 from maz.sweep.runs import Labels, Point, Row
 

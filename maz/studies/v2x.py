@@ -7,15 +7,15 @@ from statistics import fmean
 import numpy as np
 from plotly.graph_objects import Bar, Figure
 
-from maz.batch import Batch
-from maz.metric import Metric, rounded
-from maz.report.page import COLOURS, Block, Chart
+from maz.output.html import COLOURS, Block, Chart
+from maz.output.metric import Metric, rounded
+from maz.run.batch import Batch
+from maz.run.summary import METRICS, Summary
 from maz.studies.study import Setup, Study, having
-from maz.summary import METRICS, Summary
 from maz.sweep.estimates import estimate, grouped
 from maz.sweep.runs import Labels, Point, Row
 from simbridge.records import Session
-from simbridge.scenario import Scenario
+from simbridge.scenario.schema import Scenario
 
 _NAIVE, _BEST, _OPTIMAL = "naive", "v2x-cont-ext", "optimal"
 _STRATEGIES = "v2x-os", "v2x-os-ext", "v2x-cont", _BEST

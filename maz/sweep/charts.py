@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 
 from plotly.graph_objects import Bar, Figure, Scatter
 
-from maz.report.page import COLOURS, plotly_text
-from maz.summary import METRICS
+from maz.output.html import COLOURS, plotly_text
+from maz.run.summary import METRICS
 from maz.sweep.estimates import estimate, grouped
 from maz.sweep.runs import Label, Row, describe, spell
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from maz.report.page import Block, Caution, Chart, Heading, Paragraph, Table, render
-from maz.summary import METRICS
+from maz.output.html import Block, Caution, Chart, Heading, Paragraph, Table, render
+from maz.run.summary import METRICS
 from maz.sweep.charts import are_numbers, chart
 from maz.sweep.estimates import estimate, grouped, label_names
-from maz.sweep.fewest import Question
 from maz.sweep.folder import MEANS, RESULTS
 from maz.sweep.runs import Row, describe, spell
+from maz.sweep.threshold_search import Question
 
 _HEADLINES = (
     *("mean_wait_s", "p95_wait_s", "queued_hours", "sessions", "stranded"),

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from maz.errors import UsageError
-from maz.sweep.parcel import Outcome, Parcel
+from maz.sweep.run_spec import Outcome, Parcel
 
 FORMAT = 1
 RESULTS, MEANS, REPORT = "results.csv", "means.csv", "report.html"

@@ -19,7 +19,7 @@ from pathlib import Path
 
 from kps.strategies.loading import StrategyError
 from maz.errors import UsageError
-from maz.sweep.parcel import Input, Outcome, Parcel, engine_versions
+from maz.sweep.run_spec import Input, Outcome, Parcel, engine_versions
 from simbridge.errors import ScenarioError, SumoError
 
 _PARCEL, _OUTCOME, _LOG = "parcel.pickle", "outcome.json", "errors.log"

@@ -11,12 +11,12 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from maz.errors import UsageError
 from maz.sweep.folder import Folder
-from maz.sweep.packing import Packer
-from maz.sweep.parcel import MEASURE
+from maz.sweep.inputs import Packer
+from maz.sweep.run_spec import MEASURE
 from maz.sweep.workers import workers
+from simbridge.charging.siting import survey_stations
 from simbridge.demand import demand_of
-from simbridge.scenario import Scenario
-from simbridge.siting import survey_stations
+from simbridge.scenario.schema import Scenario
 from simbridge.world import roads_of
 
 Label = str | int | float | bool

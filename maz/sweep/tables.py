@@ -3,8 +3,8 @@
 import io
 from collections.abc import Collection, Iterator, Sequence
 
-from maz.spreadsheet import write_rows
-from maz.summary import METRICS
+from maz.output.csv_file import write_rows
+from maz.run.summary import METRICS
 from maz.sweep.estimates import estimate, grouped, label_names
 from maz.sweep.folder import MEANS, RESULTS, Folder
 from maz.sweep.runs import Row

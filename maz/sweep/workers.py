@@ -13,9 +13,9 @@ from typing import Any
 
 from maz.errors import UsageError
 from maz.extras import require_extra
-from maz.sweep.packing import Packed
-from maz.sweep.parcel import Input, Outcome, Parcel
+from maz.sweep.inputs import Packed
 from maz.sweep.process import attempt
+from maz.sweep.run_spec import Input, Outcome, Parcel
 
 Outcomes = Generator[tuple[Parcel, Outcome], None, None]
 """In the order that runs end. Closing it ends those that have not."""

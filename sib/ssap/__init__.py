@@ -1,1 +1,4 @@
-"""The Smart Space Access Protocol of Smart-M3."""
+"""The Smart Space Access Protocol of Smart-M3.
+
+It may use the broker and what that uses, but not `http`.
+"""

@@ -7,10 +7,10 @@ from xml.etree.ElementTree import Element
 import pyoxigraph as ox
 
 from sib.documents import RDF_XML, read_triples
-from sib.engine import Query, Update
+from sib.engine.jobs import Query, Update
 from sib.errors import RequestError
+from sib.sparql.tokens import operations, tokens
 from sib.ssap.messages import Request
-from sib.syntax import operations, tokens
 
 _WILDCARDS = ("http://www.nokia.com/NRC/M3/sib#any", "sib:any")
 _QUERY_FORM = re.compile("SELECT|ASK|CONSTRUCT|DESCRIBE", re.IGNORECASE)

@@ -9,12 +9,12 @@ from dataclasses import dataclass, field
 
 from sib.broker import Broker
 from sib.documents import RDF_XML
-from sib.engine import Query, Update
+from sib.engine.jobs import Query, Update
 from sib.errors import RequestError
-from sib.space import Space
 from sib.ssap import messages, results
 from sib.ssap.messages import Request, as_xml
 from sib.ssap.requests import is_m3, read_query, read_update
+from sib.store.space import Space
 
 _SUCCESS = "m3:Success"
 _STATUSES = {

@@ -1,12 +1,15 @@
-"""Which cars there are, and where and when they drive. It depends on the seed alone, whatever happens in the city."""
+"""Which cars there are, and where and when they drive. It depends on the seed alone, whatever happens in the city.
+
+It may use `households`, `maps` and what those use.
+"""
 
 from simbridge.demand.commutes import household_demand
 from simbridge.demand.day_profile import profile_demand
 from simbridge.demand.population import population_demand
 from simbridge.demand.sumo_routes import routes_demand
 from simbridge.demand.trips import Demand, constant_demand, once_demand
-from simbridge.roads import Roads
-from simbridge.scenario import Scenario
+from simbridge.maps.roads import Roads
+from simbridge.scenario.schema import Scenario
 
 _KINDS = {
     "constant": constant_demand,

@@ -9,11 +9,11 @@ import numpy as np
 
 from simbridge.demand.day_profile import profile_demand
 from simbridge.demand.trips import Commuters, Demand, Trip
-from simbridge.geometry import Place
 from simbridge.households.people import People
 from simbridge.households.routine import Routine, first_slot
-from simbridge.roads import Roads
-from simbridge.scenario import Scenario
+from simbridge.maps.geometry import Place
+from simbridge.maps.roads import Roads
+from simbridge.scenario.schema import Scenario
 
 _GOALS = 256
 # A household takes one of this many goals that suit it best, so the long commutes do not all end in one corner.

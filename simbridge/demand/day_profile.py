@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from simbridge.demand.trips import DAY_S, Demand, Trip, constant_demand, start_of_day_s
-from simbridge.roads import Roads
-from simbridge.scenario import Scenario
+from simbridge.maps.roads import Roads
+from simbridge.scenario.schema import Scenario
 
 
 def profile_demand(scenario: Scenario, roads: Roads) -> Demand:

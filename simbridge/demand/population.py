@@ -7,14 +7,14 @@ from typing import NamedTuple
 from xml.etree import ElementTree
 from xml.sax.saxutils import quoteattr
 
-from simbridge.cache import cached
 from simbridge.demand.trips import DAY_S, Demand, Trip, start_of_day_s
 from simbridge.errors import ScenarioError
-from simbridge.geometry import Place
-from simbridge.keys.demand import Demand as DemandKeys
-from simbridge.roads import Roads
-from simbridge.scenario import Scenario
-from simbridge.sumo_install import run_program
+from simbridge.files.cache import cached
+from simbridge.maps.geometry import Place
+from simbridge.maps.roads import Roads
+from simbridge.scenario.schema import Scenario
+from simbridge.scenario.sections.demand import Demand as DemandKeys
+from simbridge.sumo.install import run_program
 
 # Our round figures for a European town with office hours. A statistics file brings its own.
 _TOWN = """<city>

@@ -8,11 +8,11 @@ from xml.etree import ElementTree
 
 from simbridge.demand.trips import Demand, Trip
 from simbridge.errors import ScenarioError
-from simbridge.geometry import Place
-from simbridge.roads import Roads
-from simbridge.scenario import Scenario
-from simbridge.sumo_config import SumoConfig, read_sumo_config, seconds
-from simbridge.sumo_install import run_program
+from simbridge.maps.geometry import Place
+from simbridge.maps.roads import Roads
+from simbridge.scenario.schema import Scenario
+from simbridge.sumo.config import SumoConfig, read_sumo_config, seconds
+from simbridge.sumo.install import run_program
 
 _CAR_CLASSES = ("passenger", "private", "evehicle")
 

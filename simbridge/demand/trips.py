@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from simbridge.geometry import Place
 from simbridge.households.people import People
 from simbridge.households.routine import Routine
-from simbridge.roads import Roads
-from simbridge.scenario import Scenario
+from simbridge.maps.geometry import Place
+from simbridge.maps.roads import Roads
+from simbridge.scenario.schema import Scenario
 
 DAY_S = 86_400
 

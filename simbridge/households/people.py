@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from simbridge.arrays import Floats, Indices
 from simbridge.errors import ScenarioError
-from simbridge.geometry import Floats, Indices
-from simbridge.keys.households import Group
-from simbridge.keys.vehicles import VehicleType
-from simbridge.scenario import Scenario
+from simbridge.scenario.schema import Scenario
+from simbridge.scenario.sections.households import Group
+from simbridge.scenario.sections.vehicles import VehicleType
 from simbridge.shares import apportion
 
 _log = logging.getLogger("maz")

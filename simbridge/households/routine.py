@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simbridge.arrays import Floats
 from simbridge.errors import ScenarioError
-from simbridge.geometry import Floats
 from simbridge.households.people import MOST_DEVIATIONS, People, needed_km
-from simbridge.keys.households import Group, Weekday
-from simbridge.scenario import Scenario
+from simbridge.scenario.schema import Scenario
+from simbridge.scenario.sections.households import Group, Weekday
 
 _DAYS_KEPT = 10
 _YEARS = range(1900, 3000)

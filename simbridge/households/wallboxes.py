@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from simbridge.battery import Batteries
-from simbridge.geometry import Floats, Indices
+from simbridge.arrays import Floats, Indices
+from simbridge.energy.battery import Batteries
 from simbridge.households.people import People
-from simbridge.keys.households import Households
+from simbridge.scenario.sections.households import Households
 
 # A battery at exactly zero would count as stranded.
 _KEPT_KWH = 1e-6

@@ -1,19 +1,20 @@
-"""From a scenario's map to a SUMO network file. Each step on the way is made once, and kept in the cache."""
+"""From a scenario's map to a SUMO network file. Each step on the way is made once, and kept in the cache.
+
+It also reads that file as roads and routes. It may use `scenario`, `files` and `sumo`.
+"""
 
 from pathlib import Path
 
 from simbridge.errors import ScenarioError
-from simbridge.keys.map import Map
 from simbridge.maps.anchoring import on_earth
 from simbridge.maps.conversion import convert_osm, crop_network
-from simbridge.maps.files import UNREADABLE_XML, Format, format_of, open_xml
+from simbridge.maps.files import Format, format_of
 from simbridge.maps.osm_services import download_map
-from simbridge.sumo_config import is_sumo_config, read_sumo_config
-from simbridge.sumo_install import SUMO_HOME
+from simbridge.scenario.sections.map import Map
+from simbridge.sumo.config import is_sumo_config, read_sumo_config
+from simbridge.sumo.install import SUMO_HOME, SUMO_PREFIX
 
-__all__ = ["SUMO_PREFIX", "UNREADABLE_XML", "network_file", "open_xml", "source_file"]
-
-SUMO_PREFIX = "sumo:"
+__all__ = ["network_file", "source_file"]
 
 
 def source_file(source: Map) -> Path:

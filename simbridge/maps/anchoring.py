@@ -3,10 +3,10 @@
 from pathlib import Path
 from xml.etree import ElementTree
 
-from simbridge.cache import cached, fingerprint
 from simbridge.errors import ScenarioError
-from simbridge.keys.map import Anchor
+from simbridge.files.cache import cached, fingerprint
 from simbridge.maps.files import reading_network
+from simbridge.scenario.sections.map import Anchor
 
 # SUMO's marks for no projection, and for two that it does not describe in PROJ's terms.
 _NO_PROJECTION = ("!", "-", ".")

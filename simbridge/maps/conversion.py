@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from xml.etree import ElementTree
 
-from simbridge.cache import cached, fingerprint
 from simbridge.errors import ScenarioError
-from simbridge.keys.map import Bounds
+from simbridge.files.cache import cached, fingerprint
 from simbridge.maps.files import Format, format_of
 from simbridge.maps.osm_streets import extract_streets
-from simbridge.sumo_install import SUMO_HOME, error_text, program
+from simbridge.scenario.sections.map import Bounds
+from simbridge.sumo.install import SUMO_HOME, error_text, program
 
 _log = logging.getLogger("maz")
 

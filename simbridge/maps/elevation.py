@@ -13,8 +13,8 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.windows import Window
 from scipy.ndimage import map_coordinates
 
+from simbridge.arrays import Floats
 from simbridge.errors import ScenarioError
-from simbridge.geometry import Floats
 
 _SRTM = (".hgt", ".hgt.zip")
 _GEOTIFF = (".tif", ".tiff")

@@ -13,12 +13,12 @@ import pyproj
 from rasterio.fill import fillnodata
 from scipy.ndimage import distance_transform_edt, gaussian_filter, map_coordinates
 
-from simbridge.cache import cached, fingerprint
+from simbridge.arrays import Floats
 from simbridge.errors import ScenarioError
-from simbridge.geometry import Floats
+from simbridge.files.cache import cached, fingerprint
 from simbridge.maps.elevation import ground_m, tiles_of
 from simbridge.maps.files import reading_network
-from simbridge.network_file import Projection
+from simbridge.maps.sumo_network import Projection
 
 _log = logging.getLogger("maz")
 

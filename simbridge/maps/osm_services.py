@@ -19,10 +19,10 @@ import urllib.request
 from pathlib import Path
 from typing import NamedTuple
 
-from simbridge.cache import cached
 from simbridge.errors import ScenarioError
-from simbridge.keys.map import Bounds
+from simbridge.files.cache import cached
 from simbridge.maps.osm_streets import STREET_CLASSES
+from simbridge.scenario.sections.map import Bounds
 
 _log = logging.getLogger("maz")
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from simbridge.errors import ScenarioError
-from simbridge.keys.map import Bounds
+from simbridge.scenario.sections.map import Bounds
 
 _MAIN_ROADS = ("motorway", "trunk", "primary", "secondary", "tertiary")
 STREET_CLASSES = (

@@ -1,4 +1,7 @@
-"""Reading lists of charging stations: each kind of file yields records, and one interpreter makes them sites."""
+"""Reading lists of charging stations: each kind of file yields records, and one interpreter makes them sites.
+
+It may use `maps` and what that uses.
+"""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,7 +12,7 @@ from simbridge.station_list.interpreter import StationList, interpret
 from simbridge.station_list.records import ListError
 
 if TYPE_CHECKING:
-    from simbridge.roads import Roads
+    from simbridge.maps.roads import Roads
 
 
 def read_station_list(path: Path, encoding: str | None = None, roads: "Roads | None" = None) -> StationList:

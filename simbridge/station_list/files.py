@@ -5,16 +5,16 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from simbridge.maps import UNREADABLE_XML, open_xml
+from simbridge.files.text import decode_any
+from simbridge.maps.files import UNREADABLE_XML, open_xml
 from simbridge.station_list.documents import json_records
 from simbridge.station_list.map_features import osm_records, sumo_records
 from simbridge.station_list.records import ListError, Record
 from simbridge.station_list.tables import csv_records, workbook_records
-from simbridge.sumo_config import is_sumo_config, read_sumo_config
-from simbridge.text_file import decode_any
+from simbridge.sumo.config import is_sumo_config, read_sumo_config
 
 if TYPE_CHECKING:
-    from simbridge.roads import Roads
+    from simbridge.maps.roads import Roads
 
 MOST_MB = 200
 

@@ -7,13 +7,13 @@ from xml.etree import ElementTree
 
 import osmium
 
-from simbridge.geometry import Place
-from simbridge.maps import UNREADABLE_XML, open_xml
+from simbridge.maps.files import UNREADABLE_XML, open_xml
+from simbridge.maps.geometry import Place
 from simbridge.station_list import cells
 from simbridge.station_list.records import Cell, ListError, Record, centre
 
 if TYPE_CHECKING:
-    from simbridge.roads import Roads
+    from simbridge.maps.roads import Roads
 
 _NOT_IN_SERVICE = ("disused", "abandoned", "planned", "proposed", "construction")
 _AMENITY_KEYS = ("amenity", *(f"{stage}:amenity" for stage in _NOT_IN_SERVICE))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from statistics import fmean
 from typing import NamedTuple
 
-from simbridge.geometry import Place
+from simbridge.maps.geometry import Place
 
 Cell = str | float
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from simbridge.geometry import Place
-from simbridge.keys.stations import Stations
+from simbridge.maps.geometry import Place
+from simbridge.scenario.sections.stations import Stations
 from simbridge.station_list.equipment import Equipment, StatedPoint
 
 # Three phases at 63 A.

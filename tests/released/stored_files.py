@@ -6,7 +6,7 @@ from urllib.parse import quote
 
 from typer.testing import CliRunner
 
-from maz.cli import app
+from maz.cli.app import app
 
 RESULTS = {
     "run": "run scenario --out run",

@@ -18,14 +18,14 @@ from kps.mqtt.payloads import COMMANDS, REPORTS
 from kps.mqtt.settings import Settings as MqttSettings
 from kps.strategies.built_in import STRATEGIES
 from kps.v2x.settings import Settings as V2xSettings
-from maz.cli import app
-from maz.live import LiveCity
+from maz.cli.app import app
+from maz.serve.server import LiveCity
 from maz.studies import NAMES
-from sib.endpoint import Endpoint
+from sib.http.endpoint import Endpoint
+from sib.http.server import Server
 from sib.limits import Limits
-from sib.server import Server
-from simbridge.scenario import Scenario
-from simbridge.scenario_file import load_scenario
+from simbridge.scenario.load import load_scenario
+from simbridge.scenario.schema import Scenario
 from tests.released.mqtt_surface import mqtt_topics
 from tests.released.python_surface import messages, python_names
 from tests.released.snapshot import REQUIRED

@@ -9,9 +9,9 @@ import pytest
 
 from kps.client import KP
 from maz import __version__
-from maz.sweep.packing import Packer
+from maz.sweep.inputs import Packer
 from ontology import Person
-from simbridge.scenario_file import load_scenario
+from simbridge.scenario.load import load_scenario
 from tests.commands import started
 from tests.released.snapshot import RELEASES, broken_promises, read_snapshot
 from tests.released.stored_files import RESULTS, make_results, maz_in, quads

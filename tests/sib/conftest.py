@@ -12,9 +12,9 @@ import pytest
 import uvloop
 from websockets.sync.client import connect
 
-from sib.endpoint import Endpoint
+from sib.http.endpoint import Endpoint
+from sib.http.server import Server
 from sib.limits import Limits
-from sib.server import Server
 
 WAIT_S = 30
 

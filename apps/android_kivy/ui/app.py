@@ -11,19 +11,19 @@ from kivy.core.window import Window
 from kivy.metrics import dp
 from kivy.uix.floatlayout import FloatLayout
 
-from apps.android_kivy import wording
-from apps.android_kivy.driver import Driver, Stage
-from apps.android_kivy.memory import Memory
-from apps.android_kivy.pairing import Pairing
-from apps.android_kivy.ui import theme
-from apps.android_kivy.ui.cockpit import Cockpit
-from apps.android_kivy.ui.connect_page import ConnectPage
-from apps.android_kivy.ui.controls import DANGER, IconButton, Sheet
-from apps.android_kivy.ui.garage_page import GaragePage
-from apps.android_kivy.ui.layout import Backdrop, Column, Pill, Row, Text
-from apps.android_kivy.ui.page import Page
-from apps.android_kivy.ui.tile_sheet import TileSheet
-from apps.android_kivy.ui.toasts import Toasts
+from apps.android_kivy.state import formatting
+from apps.android_kivy.state.pairing import Pairing
+from apps.android_kivy.state.saved_state import Memory
+from apps.android_kivy.state.session import Driver, Stage
+from apps.android_kivy.ui.pages.connect import ConnectPage
+from apps.android_kivy.ui.pages.garage import GaragePage
+from apps.android_kivy.ui.pages.page import Page
+from apps.android_kivy.ui.pages.tile_sheet import TileSheet
+from apps.android_kivy.ui.tabs import Cockpit
+from apps.android_kivy.ui.widgets import theme
+from apps.android_kivy.ui.widgets.controls import DANGER, IconButton, Sheet
+from apps.android_kivy.ui.widgets.layout import Backdrop, Column, Pill, Row, Text
+from apps.android_kivy.ui.widgets.toasts import Toasts
 
 _REFRESH_S = 0.1
 _HAND_BACK_S = 3
@@ -98,8 +98,8 @@ class PhoneApp(App):
         busy_with = link.busy_with if link else None
         if driver and link:
             self._name.text = driver.car.now.identifier if stage is Stage.DRIVING else "Choose a car"
-            self._time.text = wording.time_of_day(driver.city.now_ms)
-            self._cause.text = wording.sentence(link.problem or "these are the last known values")
+            self._time.text = formatting.time_of_day(driver.city.now_ms)
+            self._cause.text = formatting.sentence(link.problem or "these are the last known values")
         if busy_with:
             self._busy.show(f"{busy_with}…", theme.INK)
         self._screen.hold(self._offline if link and not link.is_online else None, self._layers)

@@ -3,7 +3,7 @@
 import json
 
 from kps.grid.flow import PowerFlow
-from kps.grid.network import read_network
+from kps.grid.network_file import read_network
 
 CLOSED = {"from_status": 1, "to_status": 1}
 

@@ -10,10 +10,10 @@ import time
 import pytest
 
 from kps.client import KP, lock_step
-from maz.results import measure
+from maz.run.results import measure
 from ontology import IOE, MAZ, Clock, Grid, GridBranch, GridNode, Iri, Reservation, Station, StationStatus
 from simbridge.errors import ScenarioError
-from simbridge.scenario_file import load_scenario
+from simbridge.scenario.load import load_scenario
 from tests.commands import ROOT, eventually, maz, started
 from tests.kps.grid.grids import saved, two_bus
 from tests.town import lat_lon

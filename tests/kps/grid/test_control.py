@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from kps.client.radio_link import PRESETS, RadioLink
+from kps.grid.builtin_grid import CLUSTERS, town
 from kps.grid.distributed import DistributedControl, Ied, Law
 from kps.grid.feeders import Feeders, monitored
 from kps.grid.flow import PowerFlow
 from kps.grid.ideal import IdealControl
-from kps.grid.town import CLUSTERS, town
+from kps.runtime.delayed_link import PRESETS, RadioLink
 from tests.kps.grid.grids import flow_of, two_bus
 
 LAW = Law(period_s=1, gain=0.2, integral_s=0.1, settling_s=10, low_voltage_pu=0.97)

@@ -8,9 +8,10 @@ import pandapower
 import pandapower.networks
 import pytest
 
+from kps.grid.builtin_grid import town
 from kps.grid.flow import PowerFlow
-from kps.grid.network import GridError, read_network
-from kps.grid.town import town
+from kps.grid.network_file import read_network
+from kps.grid.power_network import GridError
 from tests.kps.grid.grids import flow_of, two_bus
 
 

@@ -8,7 +8,7 @@ import pytest
 import rdflib
 
 from kps.client import KP, SibError
-from kps.client.network import Network
+from kps.client.transport.http import Network
 from ontology import MAZ, ChargeRequest, Clock, Iri, Reservation, Station, Vehicle
 from tests.commands import eventually, started
 from tests.mosquitto import Mosquitto
@@ -309,7 +309,7 @@ def test_a_late_will_is_put_right(broker):
 def test_a_killed_gateway_is_announced_and_started_again(broker, kp, served):
     report(broker, "shed", CHARGER)
     broker.first("maz/stations/mqtt-shed")
-    (gateway,) = (child for child in served.children() if "maz.gateways" in child.cmdline())
+    (gateway,) = (child for child in served.children() if "maz.serve.gateways" in child.cmdline())
     with broker.listening("maz/status") as statuses:
         assert next(statuses)[1] == "online"
         gateway.kill()

@@ -4,12 +4,12 @@ import select
 import socket
 from contextlib import ExitStack, closing
 
-from kps.client.stepped import SteppedKP
+from kps.runtime.stepped_kp import SteppedKP
 from kps.v2x.gateway import Gateway
 from kps.v2x.link import Link
 from kps.v2x.settings import Settings
 from tests.commands import WAIT_S
-from tests.kps.test_city_service import START_MS, Desk
+from tests.kps.city_service.test_service import START_MS, Desk
 from tests.kps.v2x import etsi
 
 # START_MS is 2027-01-15 08:00:00 UTC.

@@ -6,7 +6,7 @@ from kps.client import KP
 from kps.v2x import wire
 from kps.v2x.settings import Mode
 from ontology import Evse, Intention, Iri, Reservation, Station, Visit
-from tests.kps.test_city_service import add_station
+from tests.kps.city_service.test_service import add_station
 from tests.kps.v2x import etsi
 from tests.kps.v2x.roadside import START_ITS, at_ms, stations_in
 from tests.town import ALICE

@@ -8,7 +8,7 @@ from kps.client.sparql import erasure
 from kps.v2x import evrsr
 from kps.v2x.settings import Mode
 from ontology import MAZ, ChargeRequest, Evse, Intention, Iri, Reservation, Station
-from tests.kps.test_city_service import add_station
+from tests.kps.city_service.test_service import add_station
 from tests.kps.v2x import etsi
 from tests.kps.v2x.roadside import START_ITS, START_UTC, at_ms, has_mail, proof, reservation
 from tests.town import ALICE

@@ -10,7 +10,7 @@ import sys
 import threading
 from contextlib import closing, contextmanager
 
-from kps.client.stepped import SteppedKP
+from kps.runtime.stepped_kp import SteppedKP
 from kps.v2x.gateway import Gateway
 from kps.v2x.link import Link
 from kps.v2x.settings import Settings

@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 import pytest
 
 from kps.client import SibError
-from kps.client.network import Network
+from kps.client.transport.http import Network
 from kps.v2x.gateway import run
 from kps.v2x.settings import Settings
 from ontology import Intention, Pause, Reservation

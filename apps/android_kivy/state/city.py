@@ -1,0 +1,107 @@
+"""The city's clock and stations, kept current."""
+
+import time
+from dataclasses import dataclass
+
+from kps.charging.station_queues import Queues
+from kps.client import KP
+from ontology import MAZ, Clock, Evse, Iri, Reservation, Station, StationStatus
+from ontology.geodesy import distance_m
+
+# How much longer streets are than the straight line.
+_DETOUR = 1.4
+
+
+@dataclass(frozen=True)
+class Charger:
+    """A station as a driver sees it. `free` is None if the station does not say."""
+
+    id: Iri
+    name: str
+    lat: float
+    lon: float
+    plugs: int
+    free: int | None
+    queue: int
+    power_kw: float
+    price_per_kwh: float
+    in_service: bool = True
+    limited_by: Iri | None = None
+
+    def distance_m(self, lat: float, lon: float) -> float:
+        return distance_m(self.lat, self.lon, lat, lon)
+
+    def street_m(self, lat: float, lon: float) -> float:
+        """As far as that can be guessed without a route."""
+        return self.distance_m(lat, lon) * _DETOUR
+
+    def is_within(self, range_m: float, lat: float, lon: float) -> bool:
+        return self.street_m(lat, lon) <= range_m
+
+
+class City:
+    """Any thread may read it. After its KP is closed, it keeps the last that it knew."""
+
+    def __init__(self, kp: KP) -> None:
+        self.has_restarted = False
+        self.queues: Queues | None = None
+        self._kp = kp
+        self._chargers: tuple[int, dict[Iri, Charger]] = -1, {}
+        self._changes = 0
+        self._sim_s = 0.0
+        self._clocks = kp.watch(Clock, self._on_clock, id=MAZ.clock)
+        self.is_simulated = bool(self._clocks)
+        self.stations = kp.watch(Station, self._on_stations)
+        self._statuses = kp.watch(StationStatus, self._on_stations)
+        self.evses = kp.watch(Evse, self._on_stations)
+
+    @property
+    def now_ms(self) -> int:
+        """A real city has no clock of its own."""
+        clock = self._clocks.get(MAZ.clock)
+        return clock.time_ms if clock else round(time.time() * 1000)
+
+    @property
+    def chargers(self) -> dict[Iri, Charger]:
+        changes = self._changes
+        if self._chargers[0] != changes:
+            self._chargers = changes, {id: self._charger(station) for id, station in self.stations.items()}
+        return self._chargers[1]
+
+    def watch_queues(self) -> None:
+        """Sets `queues`. It waits for the network, and from then on hears of every car at every station."""
+        self.queues = self.queues or Queues(self._kp, self.evses, self._kp.watch(Reservation))
+
+    def charger_of(self, evse: Iri) -> Charger | None:
+        known = self.evses.get(evse)
+        return self.chargers.get(known.station) if known and known.station else None
+
+    def station_name(self, evse: Iri) -> str:
+        charger = self.charger_of(evse)
+        return charger.name if charger else "an unknown station"
+
+    def _charger(self, station: Station) -> Charger:
+        evses = [evse for evse in map(self.evses.get, station.evses) if evse]
+        status = self._statuses.get(station.id)
+        return Charger(
+            id=station.id,
+            name=station.name or "Unnamed station",
+            lat=station.lat,
+            lon=station.lon,
+            plugs=len(station.evses),
+            free=status.free_evses if status else None,
+            queue=status.queue_length if status else 0,
+            limited_by=status.limited_by if status else None,
+            in_service=station.in_service,
+            power_kw=max((evse.max_power_kw for evse in evses), default=0),
+            price_per_kwh=min((evse.price_per_kwh for evse in evses), default=0),
+        )
+
+    def _on_stations(self, *change: object) -> None:
+        self._changes += 1
+
+    def _on_clock(self, changed: list[Clock], gone: list[Clock]) -> None:
+        for clock in changed:
+            self.has_restarted |= clock.sim_s < self._sim_s
+            self._sim_s = clock.sim_s
+        self.has_restarted |= bool(gone)

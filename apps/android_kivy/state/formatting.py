@@ -1,0 +1,81 @@
+"""Numbers, times and states as a driver reads them."""
+
+from datetime import datetime
+
+from apps.android_kivy.state.city import Charger
+from ontology import MAZ
+
+_LATEST_S = 2e11
+_DAY_S = 86_400
+_STATES: dict[str, str] = {
+    MAZ.Discharged: "Low battery",
+    MAZ.Reserved: "Going to charge",
+    MAZ.Queued: "Waiting for a plug",
+}
+
+
+def state(iri: str) -> str:
+    return _STATES.get(iri) or iri.rpartition("#")[2]
+
+
+def sentence(text: str) -> str:
+    return f"{text[:1].upper()}{text[1:].rstrip('.')}."
+
+
+def percent(share: float) -> str:
+    return f"{max(0, share):.0%}"
+
+
+def distance(length_m: float) -> str:
+    if length_m < 995:
+        return f"{round(length_m, -1):.0f} m"
+    return f"{length_m / 1000:.{1 if length_m < 99_950 else 0}f} km"
+
+
+def duration(length_s: float) -> str:
+    hours, minutes = divmod(round(length_s / 60), 60)
+    if hours:
+        return f"{hours} h {minutes} min" if minutes else f"{hours} h"
+    return f"{minutes} min" if minutes else "< 1 min"
+
+
+def wait(length_s: float | None) -> str:
+    if length_s is None:
+        return "Unknown"
+    if length_s > _DAY_S:
+        return "Over a day"
+    return duration(length_s) if length_s > 0 else "None"
+
+
+def energy(amount_kwh: float) -> str:
+    return f"{amount_kwh:.1f} kWh"
+
+
+def money(euros: float) -> str:
+    return f"€{euros:.2f}"
+
+
+def time_of_day(time_ms: float) -> str:
+    """In the phone's time zone."""
+    return f"{_local(time_ms):%H:%M}"
+
+
+def slot(from_ms: float, to_ms: float, now_ms: float) -> str:
+    """Names the day unless it is today."""
+    start = _local(from_ms)
+    day = "" if start.date() == _local(now_ms).date() else f"{start:%a} "
+    return f"{day}{time_of_day(from_ms)}\N{EN DASH}{time_of_day(to_ms)}"
+
+
+def _local(time_ms: float) -> datetime:
+    """A time beyond the calendar must not end the app."""
+    return datetime.fromtimestamp(max(0, min(_LATEST_S, time_ms / 1000)))
+
+
+def availability(charger: Charger) -> str:
+    if not charger.in_service:
+        return "Out of service"
+    if charger.free is None:
+        return "Availability unknown"
+    waiting = f", {charger.queue} waiting" if charger.queue else ""
+    return f"{charger.free} of {charger.plugs} free{waiting}"

@@ -1,0 +1,167 @@
+"""Asking for slots, the user's bookings, and what became of them."""
+
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import Any
+
+from apps.android_kivy.state import formatting
+from apps.android_kivy.state.city import Charger, City
+from apps.android_kivy.state.notices import Notices, Tone
+from apps.android_kivy.state.saved_state import Memory
+from kps.client import KP, Refused, Reservations
+from ontology import MAZ, ChargeOption, ChargeRequest, Dashboard, Iri, Reservation
+
+_SEARCH_M = 50_000
+# Brisk, because a car may not plug in before its window opens, but may be late.
+_CROW_SPEED_MPS = 8.0
+# Above this state of charge, a typical battery charges half as fast on average.
+_TAPER_SOC = 0.8
+# These need no explaining. Any other reason is passed on to the driver.
+_EXPECTED_ENDINGS = "it has the energy that it came for", "its user stopped the charge"
+
+
+@dataclass(frozen=True)
+class Wish:
+    """What the user asks for. The window opens `start_in_s` after the asking."""
+
+    energy_kwh: float
+    start_in_s: float = 0
+    window_s: float = 4 * 3600
+    preference: Iri = MAZ.ShortestWait
+    charger: Charger | None = None
+
+    def request(self, user: Iri, car: Dashboard, now_ms: int) -> ChargeRequest:
+        start_in_s, centre, radius_m = self.start_in_s, self.charger or car, _SEARCH_M
+        if self.charger:
+            # The protocol names no station, only a circle, and takes the car to be at its centre.
+            start_in_s = max(start_in_s, self.charger.distance_m(car.lat, car.lon) / _CROW_SPEED_MPS)
+            radius_m = 1
+        from_ms = now_ms + round(start_in_s * 1000)
+        slow_kwh = self.energy_kwh - max(0, _TAPER_SOC - car.soc) * car.capacity_kwh
+        return ChargeRequest(
+            user=user,
+            vehicle=car.id,
+            energy_kwh=self.energy_kwh,
+            from_ms=from_ms,
+            to_ms=from_ms + round(self.window_s * 1000),
+            lat=centre.lat,
+            lon=centre.lon,
+            radius_m=radius_m,
+            preference=self.preference,
+            max_power_kw=car.max_charge_kw,
+            max_ac_kw=car.max_ac_kw,
+            taper_factor=1 + slow_kwh / self.energy_kwh if slow_kwh > 0 else 1,
+        )
+
+
+@dataclass(frozen=True)
+class Offer:
+    """Options, the recommended one first. `setback` says why the user is looking at them again."""
+
+    wish: Wish
+    request: ChargeRequest
+    options: list[ChargeOption]
+    setback: str | None = None
+
+    @property
+    def distinct_options(self) -> list[ChargeOption]:
+        """Two plugs of a station at the same time and price are one choice to a driver."""
+        firsts: dict[object, ChargeOption] = {}
+        for option in self.options:
+            firsts.setdefault((option.station, option.from_ms, option.to_ms, option.price), option)
+        return list(firsts.values())
+
+
+class Bookings:
+    """The methods that act are for the link's thread, and `wait` is the link's."""
+
+    def __init__(self, memory: Memory, notices: Notices, wait: Callable[[Future[Any]], Any]) -> None:
+        self.offer: Offer | None = None
+        self._memory = memory
+        self._notices = notices
+        self._wait = wait
+        self._seen: dict[str, Reservation] = {}
+        self._cancelled: set[str] = set()
+
+    def connect(self, kp: KP, city: City, user: Iri) -> None:
+        """Comes first, and again for each new connection. An offer outlasts that."""
+        self._service, self._city, self._user = Reservations(kp, user), city, user
+        # The service takes back a grant that is not acknowledged, as when the connection broke in between.
+        for option in kp.read(ChargeOption, user=user, confirmed=True):
+            if option.granted is not False and not option.acknowledged:
+                self.offer = None
+                self._service.confirm(option)
+
+    @property
+    def open(self) -> list[Reservation]:
+        """Those that have not ended, earliest first."""
+        slots = (slot for slot in self._service.held.values() if slot.ended_ms is None)
+        return sorted(slots, key=lambda slot: slot.from_ms)
+
+    def next_for(self, car: Iri) -> Reservation | None:
+        return next((slot for slot in self.open if slot.vehicle == car), None)
+
+    def ask(self, wish: Wish, car: Dashboard, setback: str | None = None) -> None:
+        request = wish.request(self._user, car, self._city.now_ms)
+        self.offer = Offer(wish, request, self._wait(self._service.request(request)), setback)
+
+    def confirm(self, offer: Offer, option: ChargeOption, car: Dashboard) -> None:
+        """Books the option. If it is lost, `offer` is a fresh list with the reason."""
+        try:
+            slot = self._wait(self._service.confirm(option))
+        except Refused as refusal:
+            setback = f"{option.station_name} was not booked: {refusal}"
+            self._service.withdraw(offer.request)
+            try:
+                self.ask(offer.wish, car, setback)
+            except Refused as nothing_left:
+                self.offer = None
+                raise Refused(f"{setback}. {formatting.sentence(str(nothing_left))}") from None
+        else:
+            self.offer = None
+            when = formatting.slot(slot.from_ms, slot.to_ms, self._city.now_ms)
+            self._notices.tell(f"booked {option.station_name}, {when}", Tone.GOOD)
+
+    def withdraw(self, offer: Offer) -> None:
+        self._service.withdraw(offer.request)
+
+    def cancel(self, slot: Reservation) -> None:
+        self._cancelled.add(slot.id)
+        self._wait(self._service.cancel(slot))
+
+    def report_endings(self) -> None:
+        """Tells the user once of each booking that has ended or vanished, even while the app was closed."""
+        held = dict(self._service.held.items())
+        for id, station in self._memory.now.bookings.items():
+            slot = held.get(Iri(id))
+            if slot is None:
+                self._report_loss(id, station)
+            elif slot.ended_ms is not None:
+                self._report_end(slot, station)
+        self._seen = {id: slot for id, slot in held.items() if slot.ended_ms is None}
+        self._memory.keep(
+            bookings={id: self._city.station_name(slot.evse) for id, slot in self._seen.items()}
+        )
+
+    def _report_end(self, slot: Reservation, station: str) -> None:
+        reason = slot.reason or "the city gave no reason"
+        if slot.started_ms is None:
+            self._notices.tell(f"your booking at {station} has ended: {reason}", Tone.LASTING)
+            return
+        charged_kwh, evse = slot.charged_kwh or 0, self._city.evses.get(slot.evse)
+        cost = f" for {formatting.money(charged_kwh * evse.price_per_kwh)}" if evse else ""
+        receipt = f"charged {formatting.energy(charged_kwh)} at {station}{cost}"
+        if reason in _EXPECTED_ENDINGS:
+            self._notices.tell(receipt, Tone.RECEIPT)
+        else:
+            self._notices.tell(f"{receipt}. The charge has ended: {reason}", Tone.LASTING)
+
+    def _report_loss(self, id: str, station: str) -> None:
+        if id in self._cancelled:
+            self._notices.tell(f"cancelled your booking at {station}", Tone.GOOD)
+            return
+        seen = self._seen.get(id)
+        was_missed = seen and not seen.arrived and self._city.now_ms > seen.from_ms
+        cause = "the car had not arrived when its slot began" if was_missed else "the city no longer has it"
+        self._notices.tell(f"your booking at {station} is gone: {cause}", Tone.LASTING)

@@ -1,0 +1,186 @@
+"""All that the user can see and do in one city. The screens only read this and call it."""
+
+from enum import Enum, auto
+
+from apps.android_kivy.state.car import Car
+from apps.android_kivy.state.city import City
+from apps.android_kivy.state.connection import Link, Unwelcome
+from apps.android_kivy.state.forecast import Forecast, forecast
+from apps.android_kivy.state.garage import Garage
+from apps.android_kivy.state.notices import Notices, Tone
+from apps.android_kivy.state.pairing import Pairing
+from apps.android_kivy.state.reservations import Bookings, Wish
+from apps.android_kivy.state.saved_state import Memory
+from apps.android_kivy.state.streets import StreetSupply
+from apps.android_kivy.state.waits import Wait, waits
+from kps.client import KP, Refused, SibError
+from kps.client.transport.http import Network
+from ontology import ChargeOption, Iri, Person, Reservation, Vehicle
+
+
+class Stage(Enum):
+    CONNECTING = auto()
+    CHOOSING = auto()
+    DRIVING = auto()
+
+
+class Driver:
+    """No method blocks or raises: an action runs on the link's thread, and its failure becomes a notice.
+
+    `Stage.CHOOSING` has a `city` and a `garage`, and `Stage.DRIVING` a `city` and a `car`. While the
+    connection is lost, they keep the last that was known.
+    """
+
+    city: City
+    garage: Garage
+    car: Car
+    _kp: KP
+    _user: Iri
+
+    def __init__(self, pairing: Pairing, memory: Memory, driver_id: str = "") -> None:
+        self.notices = Notices()
+        self.streets = StreetSupply()
+        self.needs_driver_id = False
+        self._wants_waits = False
+        self._memory = memory
+        self._driver_id = driver_id
+        self._stage = Stage.CONNECTING
+        self._forecast: tuple[object, Forecast | None] = None, None
+        self.link = Link(pairing, self)
+        self.bookings = Bookings(memory, self.notices, self.link.wait)
+        self.link.resume()
+
+    @property
+    def stage(self) -> Stage:
+        return Stage.CONNECTING if self.link.has_given_up else self._stage
+
+    @property
+    def forecast(self) -> Forecast | None:
+        car = self.car.now
+        if self._forecast[0] is not car:
+            self._forecast = car, forecast(car)
+        return self._forecast[1]
+
+    def waits(self) -> list[Wait] | None:
+        """None until the queues have come. They are fetched only for a user who looks at them."""
+        self._wants_waits = True
+        return waits(self.city, self.car.now)
+
+    def choose(self, identifier: str) -> None:
+        def take() -> None:
+            car = Car(self._kp, self.city, self._user, identifier)
+            try:
+                self.link.wait(car.take())
+            except TimeoutError:
+                # The claim is in the broker and may yet be granted, so the car must not be left behind.
+                self.notices.tell(f"the city has yet to hand over {identifier}", Tone.BAD)
+            except (Refused, SibError) as refusal:
+                car.close()
+                raise Refused(f"cannot take {identifier}: {refusal}") from None
+            self._drive(car)
+
+        self.link.submit(f"Taking {identifier}", take)
+
+    def change_car(self) -> None:
+        def hand_back() -> None:
+            self.car.control.release()
+            self.car.close()
+            self._open_garage()
+
+        self.link.submit("Handing the car back", hand_back)
+
+    def drive_to(self, lat: float, lon: float) -> None:
+        self.link.submit("Finding a route", lambda: self.link.wait(self.car.control.drive_to(lat, lon)))
+
+    def stop_charging(self) -> None:
+        self.link.submit("Unplugging", lambda: self.link.wait(self.car.control.stop_charging()))
+
+    def ask(self, wish: Wish) -> None:
+        self.link.submit("Looking for slots", lambda: self.bookings.ask(wish, self.car.now))
+
+    def confirm(self, option: ChargeOption) -> None:
+        if offer := self.bookings.offer:
+            self.link.submit("Booking", lambda: self.bookings.confirm(offer, option, self.car.now))
+
+    def drop_offer(self) -> None:
+        """Works offline too, since an abandoned dialogue expires by itself."""
+        if (offer := self.bookings.offer) and not self.link.busy_with:
+            self.bookings.offer = None
+            if self.link.is_online:
+                self.link.submit("Closing the offer", lambda: self.bookings.withdraw(offer))
+
+    def cancel(self, slot: Reservation) -> None:
+        self.link.submit("Cancelling", lambda: self.bookings.cancel(slot))
+
+    def close(self, wait_s: float = 0) -> None:
+        """Hands a borrowed car back, waiting at most this long for that. Bookings stay."""
+
+        def hand_back() -> None:
+            if self._stage is Stage.DRIVING and self.city.is_simulated:
+                self.car.control.release()
+
+        self.link.close(hand_back, wait_s)
+
+    def on_connect(self, kp: KP, network: Network) -> None:
+        pairing, city = self.link.pairing, City(kp)
+        user, identifier = Iri(self._memory.now.user), self._memory.now.car
+        if not city.is_simulated:
+            user, identifier = self._owner_and_car(kp)
+        elif self._memory.now.url != pairing.url:
+            identifier = ""
+        if self._memory.now.url != pairing.url:
+            self._memory.keep(bookings={})
+        self._memory.keep(url=pairing.url, token=pairing.token, driver_id=self._driver_id, car=identifier)
+        self._kp, self._user, self.city = kp, user, city
+        self.bookings.connect(kp, city, user)
+        self.streets.fetch(network, city.chargers.values())
+        if not identifier:
+            self._open_garage()
+            return
+        try:
+            self._drive(Car(kp, city, user, identifier))
+        except Refused as refusal:
+            if not city.is_simulated:
+                raise
+            self.notices.tell(str(refusal), Tone.LASTING)
+            self._open_garage()
+
+    def on_tick(self) -> None:
+        if self.city.has_restarted:
+            raise ConnectionError("the city has restarted")
+        self.bookings.report_endings()
+        if self._wants_waits:
+            self.city.watch_queues()
+        if self._stage is Stage.CHOOSING:
+            self.garage.refresh()
+        elif self.city.is_simulated:
+            try:
+                self.car.hold()
+            except Refused as refusal:
+                self.notices.tell(f"you no longer have {self.car.now.identifier}: {refusal}", Tone.LASTING)
+                self.car.close()
+                self._open_garage()
+
+    def on_failure(self, reason: str) -> None:
+        self.notices.tell(reason, Tone.BAD)
+
+    def _drive(self, car: Car) -> None:
+        self._memory.keep(car=car.now.identifier)
+        self.car, self._stage = car, Stage.DRIVING
+
+    def _open_garage(self) -> None:
+        self._memory.keep(car="")
+        self.bookings.offer = None
+        self.garage, self._stage = Garage(self._kp, self._user), Stage.CHOOSING
+
+    def _owner_and_car(self, kp: KP) -> tuple[Iri, str]:
+        self.needs_driver_id = True
+        if not self._driver_id:
+            raise Unwelcome("enter your driver ID, so that the city can find your car")
+        people = kp.read(Person, identifier=self._driver_id)
+        if not people:
+            raise Unwelcome(f"this city has no driver with the ID {self._driver_id}")
+        for id in people[0].vehicles:
+            for car in kp.read(Vehicle, id=id):
+                return people[0].id, car.identifier
+        raise Unwelcome(f"this city knows no car of the driver {self._driver_id}")

@@ -1,0 +1,4 @@
+"""One module for each screen, and for the forms on them.
+
+They may use `widgets`, `state` and `map`.
+"""

@@ -1,0 +1,115 @@
+"""The map with its buttons, and the card for what was tapped."""
+
+from pathlib import Path
+
+from kivy.metrics import dp
+from kivy.uix.floatlayout import FloatLayout
+from kivy.uix.widget import Widget
+
+from apps.android_kivy.map.tiles import Tiles
+from apps.android_kivy.state import formatting, route_summary
+from apps.android_kivy.state.city import Charger
+from apps.android_kivy.state.saved_state import Memory
+from apps.android_kivy.state.session import Driver
+from apps.android_kivy.ui.pages.page import Page, Tabs
+from apps.android_kivy.ui.widgets import theme
+from apps.android_kivy.ui.widgets.controls import IconButton, TextButton
+from apps.android_kivy.ui.widgets.layout import Backdrop, Card, Column, Row, Text
+from apps.android_kivy.ui.widgets.map_view import MapView, Spot, colour_of
+from ontology.geodesy import distance_m
+
+_STREETS_CREDIT = "© OpenStreetMap contributors"
+_CLEAR_OF_CARD_DP = 190
+
+
+class MapPage(Page):
+    def __init__(self, driver: Driver, tabs: Tabs, memory: Memory, tile_cache: Path) -> None:
+        super().__init__()
+        self._driver, self._tabs, self._memory, self._tile_cache = driver, tabs, memory, tile_cache
+        self.map = MapView(driver, self._select)
+        self.map.pos_hint = {"x": 0, "y": 0}
+        self._street: str | None = None
+        self._title, self._detail = Text("", 16, bold=True), Text("", 13, theme.MUTED, lines=3)
+        self._heading = Row()
+        self._words = Column(self._title, self._detail, gap=4, pos_hint={"center_y": 0.5})
+        self._close = IconButton("close", self.go_back)
+        self._go = TextButton("", self._act)
+        self._card = Card(gap=12, colour=theme.RAISED)
+        self._follow = IconButton("locate", lambda: setattr(self.map.viewport, "follows_car", True))
+        zooms = IconButton("plus", lambda: self._zoom(2)), IconButton("minus", lambda: self._zoom(0.5))
+        buttons = Row(Widget(), Column(*zooms, self._follow, gap=8, size_hint_x=None, width=dp(44)))
+        self._credit = Text("", 10, theme.MUTED, lines=3, halign="right")
+        credit = Column(self._credit, pad=(8, 3), pos_hint={"x": 0, "top": 1})
+        Backdrop(credit, (*theme.GROUND[:3], 0.8), 0)
+        layers = FloatLayout()
+        for layer in (
+            self.map,
+            credit,
+            Column(buttons, self._card, gap=12, pad=(12,), pos_hint={"x": 0, "y": 0}),
+        ):
+            layers.add_widget(layer)
+        self.hold(layers)
+
+    def go_back(self) -> bool:
+        had_selection, self.map.selected = self.map.selected is not None, None
+        return had_selection
+
+    def refresh(self) -> None:
+        self._refresh_sources()
+        self._follow.icon.show(theme.BLUE if self.map.viewport.follows_car else theme.INK)
+        car, spot = self._driver.car.now, self.map.selected
+        if isinstance(spot, Charger):
+            spot = self.map.selected = self._driver.city.chargers.get(spot.id)
+        if isinstance(spot, Charger):
+            terms = f"{spot.power_kw:g} kW · {formatting.money(spot.price_per_kwh)}/kWh"
+            away = formatting.distance(spot.distance_m(car.lat, car.lon))
+            title, detail, colour = (
+                spot.name,
+                f"{formatting.availability(spot)}\n{away} away · {terms}",
+                colour_of(spot),
+            )
+            action = "Book here" if spot.in_service else ""
+        elif spot:
+            title, colour, action = self._street or "Point on the map", theme.INK, "Drive here"
+            detail = f"{formatting.distance(distance_m(car.lat, car.lon, *spot))} away"
+        else:
+            title, detail, _, is_warning = route_summary.next_up(self._driver)
+            colour, action = theme.AMBER if is_warning else theme.INK, ""
+        self._title.text, self._title.color, self._detail.text, self._go.label.text = (
+            title,
+            colour,
+            detail,
+            action,
+        )
+        self._heading.hold(self._words, self._close if spot else None)
+        self._card.hold(self._heading, self._go if action else None)
+        self.map.redraw()
+
+    def _refresh_sources(self) -> None:
+        wanted, streets, tiles = self._memory.now, self._driver.streets, self.map.tiles
+        if not wanted.show_tiles:
+            tiles = None
+        elif tiles is None or tiles.url != wanted.tile_url:
+            tiles = Tiles(wanted.tile_url, self._tile_cache)
+        self.map.tiles = tiles
+        notes = [_STREETS_CREDIT if streets.loaded else streets.problem or "loading streets…"]
+        if tiles:
+            notes += [wanted.tile_credit, tiles.problem or ""]
+        self._credit.text = " · ".join(dict.fromkeys(note[0].upper() + note[1:] for note in notes if note))
+
+    def _zoom(self, factor: float) -> None:
+        self.map.viewport.zoom(factor)
+        self.map.redraw()
+
+    def _select(self, spot: Spot) -> None:
+        self.map.select(spot, _CLEAR_OF_CARD_DP)
+        self._street = None if isinstance(spot, Charger) else self.map.street_at(*spot)
+        self.refresh()
+
+    def _act(self) -> None:
+        spot, self.map.selected = self.map.selected, None
+        self.map.viewport.follows_car = True
+        if isinstance(spot, Charger):
+            self._tabs.start_booking(spot)
+        elif spot:
+            self._driver.drive_to(*spot)

@@ -1,0 +1,4 @@
+"""The parts that screens are made of.
+
+They may use `state` and `map`.
+"""

@@ -1,0 +1,29 @@
+// The load and the fleet's states over the simulated time that this page has seen.
+
+import { census } from "./city.js";
+import { STATES } from "../widgets/palette.js";
+
+const MOST_SAMPLES = 400;
+
+export class History {
+  /** Oldest first: `timeMs`, `loadKw`, `homes` if the city has any, and `states` with the number of cars in each. */
+  samples = [];
+  #spacingMs = 0;
+
+  constructor(city) {
+    city.on(["cars"], () => this.#sample(city));
+  }
+
+  #sample({ clock, cars, stations, loadKw, homes }) {
+    if (!clock || !cars.size || !stations.size) return;
+    // A clock that has gone back belongs to a new city.
+    if (clock.nowMs < this.samples.at(-1)?.timeMs) [this.samples, this.#spacingMs] = [[], 0];
+    const [before, last] = this.samples.slice(-2);
+    if (last && last.timeMs - before.timeMs <= this.#spacingMs) this.samples.pop();
+    this.samples.push({ timeMs: clock.nowMs, loadKw, homes, states: census(cars, STATES.keys(), (car) => car.state) });
+    if (this.samples.length > MOST_SAMPLES) {
+      this.samples = this.samples.filter((_, index) => index % 2 === 0);
+      this.#spacingMs = (clock.nowMs - this.samples[0].timeMs) / this.samples.length;
+    }
+  }
+}

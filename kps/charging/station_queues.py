@@ -1,0 +1,103 @@
+"""Who is at each station and who is coming, as the City SIB tells it, and what a station says of that in public."""
+
+import heapq
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from kps.charging.wait_estimates import Stay, expected_wait_s
+from kps.client.kp import KP
+from ontology import Evse, Intention, Iri, Reservation, Station, Visit
+
+MOST_ARRIVALS = 10
+OVERDUE_MS = 900_000
+"""An intention counts until its car is this late."""
+
+
+class Arrival(NamedTuple):
+    time_ms: int
+    charge_s: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Notice:
+    """What a station broadcasts in an EVCSN. It names no car."""
+
+    sent_ms: int
+    waits_s: tuple[float, ...]
+    """For each charge point, until the cars that are there have left."""
+    arrivals: tuple[Arrival, ...] = ()
+    """The next cars that are on their way, earliest first."""
+
+    def wait_now_s(self, now_ms: int) -> float:
+        """The wait for the cars that were there."""
+        return max(0, min(self.waits_s) - (now_ms - self.sent_ms) / 1000)
+
+    def wait_on_arrival_s(self, arrival_ms: int) -> float:
+        """The wait for those, and for the cars that come first: Listing 4.2 of Kruit, TU Delft, 2024."""
+        others = [Stay((time_ms - self.sent_ms) / 1000, charge_s) for time_ms, charge_s in self.arrivals]
+        return expected_wait_s(len(self.waits_s), self.waits_s, others, (arrival_ms - self.sent_ms) / 1000)
+
+
+@dataclass
+class Crowd:
+    """The cars of one station. Times count from now, and one that charges has the charge that it has left."""
+
+    charging: list[Stay] = field(default_factory=list)
+    waiting: list[Stay] = field(default_factory=list)
+    coming: list[Stay] = field(default_factory=list)
+
+    def notice(self, station: Station, now_ms: int, most_arrivals: int = MOST_ARRIVALS) -> Notice:
+        """The station must have a charge point."""
+        plugs = len(station.evses)
+        free_s = sorted([0.0] * plugs + [min(one.charge_s, one.leave_by_s) for one in self.charging])[-plugs:]
+        for one in sorted(self.waiting):
+            if free_s[0] < one.leave_by_s:
+                heapq.heapreplace(free_s, min(free_s[0] + one.charge_s, one.leave_by_s))
+        coming = sorted(self.coming)[:most_arrivals]
+        arrivals = tuple(Arrival(now_ms + round(one.arrive_s * 1000), one.charge_s) for one in coming)
+        return Notice(sent_ms=now_ms, waits_s=tuple(sorted(free_s)), arrivals=arrivals)
+
+
+class Queues:
+    """`evses` and `reservations` are mirrors that the caller keeps."""
+
+    def __init__(self, kp: KP, evses: Mapping[Iri, Evse], reservations: Mapping[Iri, Reservation]) -> None:
+        self._evses = evses
+        self._reservations = reservations
+        self._visits = kp.watch(Visit)
+        self._intentions = kp.watch(Intention)
+
+    def present(self) -> set[Iri]:
+        """The cars that are at a station without a booking."""
+        return {visit.vehicle for visit in self._visits.values()}
+
+    def crowds(self, now_ms: int, without: Iri | None = None) -> defaultdict[Iri | None, Crowd]:
+        """By station, leaving out one vehicle. A booked car comes for its slot."""
+        crowds, known = defaultdict[Iri | None, Crowd](Crowd), {without}
+        for visit in self._visits.values():
+            if visit.vehicle not in known:
+                known.add(visit.vehicle)
+                whole = stay(now_ms, visit.arrival_ms, visit.charge_s, visit.max_stay_s)
+                if visit.started_ms is None:
+                    crowds[visit.station].waiting.append(whole)
+                else:
+                    left_s = max(0, visit.charge_s - (now_ms - visit.started_ms) / 1000)
+                    crowds[visit.station].charging.append(Stay(0, left_s, max(0, whole.leave_by_s)))
+        for slot in self._reservations.values():
+            evse = self._evses.get(slot.evse)
+            if evse and not slot.walk_in and slot.ended_ms is None and slot.vehicle != without:
+                from_ms, crowd = max(now_ms, slot.from_ms), crowds[evse.station]
+                booked = stay(now_ms, from_ms, max(0, slot.to_ms - from_ms) / 1000)
+                (crowd.charging if slot.started_ms else crowd.coming).append(booked)
+        for one in self._intentions.values():
+            if one.vehicle not in known and now_ms < one.arrival_ms + OVERDUE_MS:
+                crowds[one.station].coming.append(stay(now_ms, one.arrival_ms, one.charge_s))
+        return crowds
+
+
+def stay(now_ms: int, arrival_ms: int, charge_s: float, max_stay_s: float | None = None) -> Stay:
+    arrive_s = (arrival_ms - now_ms) / 1000
+    return Stay(arrive_s, charge_s, math.inf if max_stay_s is None else arrive_s + max_stay_s)

@@ -1,0 +1,29 @@
+"""The arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A TOML file, its folder, demo or bologna.")]
+Overrides = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a scenario key.")]
+Out = Annotated[Path, Option(metavar="DIR", help="The folder for the results.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace other results in that folder.")]
+Seeds = Annotated[int, Option(metavar="N", min=1, max=10_000, help="Run each setting with this many seeds.")]
+Jobs = Annotated[
+    int | None, Option(metavar="N", min=1, help="Runs at a time. The default is one for each core.")
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
+]
+Gui = Annotated[bool, Option("--gui", help="Show the traffic in sumo-gui.")]
+Token = Annotated[str | None, Option(envvar="MAZ_TOKEN", help="The access token.")]
+Sib = Annotated[str, Option(metavar="URL", envvar="MAZ_SIB", help="The broker's address.")]
+Mqtt = Annotated[str | None, Option(metavar="URL", help="An MQTT broker, such as mqtt://127.0.0.1:1883.")]
+MqttSet = Annotated[
+    list[str] | None, Option(metavar="NAME=VALUE", help="Change an MQTT setting, such as period_s=5.")
+]
+V2x = Annotated[str | None, Option(metavar="[HOST:]PORT", help="Speak ETSI's V2X messages on this UDP port.")]
+V2xSet = Annotated[
+    list[str] | None, Option(metavar="NAME=VALUE", help="Change a V2X setting, such as mode=booking.")
+]

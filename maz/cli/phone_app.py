@@ -1,0 +1,27 @@
+"""`maz app`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from maz.cli.options import (
+    Token,
+)
+from maz.extras import require_extra
+
+if TYPE_CHECKING:
+    pass
+
+
+def phone_app(
+    sib: Annotated[
+        str | None,
+        Option(metavar="URL", envvar="MAZ_SIB", help="An address or a pairing link to connect to."),
+    ] = None,
+    token: Token = None,
+) -> None:
+    """Open the phone app in a desktop window."""
+    require_extra("app", "the phone app")
+    from apps.android_kivy.main import main
+
+    main(sib, token)

@@ -1,0 +1,124 @@
+"""`maz serve` and `maz sib`: the commands that listen on a port."""
+
+import math
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import uvloop
+from typer import Option
+
+from maz.cli.options import (
+    Gui,
+    Mqtt,
+    MqttSet,
+    Overrides,
+    ScenarioName,
+    Token,
+    V2x,
+    V2xSet,
+)
+from maz.errors import UsageError
+from maz.serve.write_policy import Ownership
+from ontology.terms import PREFIXES
+from sib.http.endpoint import Endpoint
+from sib.limits import Limits
+
+if TYPE_CHECKING:
+    from sib.http.server import Server
+
+Port = Annotated[int, Option(min=0, max=65535, help="The port; 0 takes a free one.")]
+Host = Annotated[str, Option(help="The address to listen on. Beyond loopback, clients need the token.")]
+ReadToken = Annotated[str | None, Option(envvar="MAZ_READ_TOKEN", help="A token that cannot update.")]
+Origins = Annotated[
+    list[str] | None, Option("--allow-origin", metavar="ORIGIN", help="Admit a web app's pages.")
+]
+Certificate = Annotated[Path | None, Option(help="A PEM certificate, to serve HTTPS.")]
+Key = Annotated[Path | None, Option(help="The certificate's private key.")]
+SsapPort = Annotated[int | None, Option(min=0, max=65535, help="Also speak Smart-M3's SSAP, on this port.")]
+SsapHost = Annotated[str, Option(help="SSAP's address. It has no token: whoever reaches it can write.")]
+Limit = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Change a limit, such as query_s=20.")]
+
+
+def serve(
+    scenario: ScenarioName = "demo",
+    overrides: Overrides = None,
+    speed: Annotated[float, Option(help="Simulated seconds in a real second.")] = 1,
+    gui: Gui = False,
+    port: Port = 8000,
+    host: Host = "127.0.0.1",
+    token: Token = None,
+    read_token: ReadToken = None,
+    allow_origin: Origins = None,
+    tls_cert: Certificate = None,
+    tls_key: Key = None,
+    ssap_port: SsapPort = None,
+    ssap_host: SsapHost = "127.0.0.1",
+    limit: Limit = None,
+    mqtt: Mqtt = None,
+    mqtt_set: MqttSet = None,
+    v2x: V2x = None,
+    v2x_set: V2xSet = None,
+) -> None:
+    """Run the live city until Ctrl-C."""
+    from maz.serve.console import pairing_link
+    from maz.serve.gateways import chosen
+    from maz.serve.server import LiveCity
+    from simbridge.scenario.load import load_scenario
+
+    if not (math.isfinite(speed) and speed > 0):
+        raise UsageError(f"--speed must be a number above zero, not {speed:g}")
+    keys = load_scenario(scenario, overrides or ())
+    gateways = chosen(mqtt=(mqtt, mqtt_set), v2x=(v2x, v2x_set))
+    origins = tuple(allow_origin or ())
+    server = _server(
+        Endpoint(host, port, token, read_token, origins, tls_cert, tls_key, ssap_port, ssap_host), limit
+    )
+    server.broker.review = Ownership(keys.service.embedded)
+
+    def announce(evs: int, stations: int) -> None:
+        _announce(server, f"The city, with {evs} EVs and {stations} stations, is live")
+        if server.lan_url and server.token:
+            print(f"Pairing link: {pairing_link(server.lan_url, server.token)}", flush=True)
+
+    uvloop.run(LiveCity(server, keys, speed, gui, gateways, tls_cert).run(announce))
+
+
+def sib(
+    data: Annotated[Path | None, Option(metavar="DIR", help="Keep the triples in this folder.")] = None,
+    port: Port = 8000,
+    host: Host = "127.0.0.1",
+    token: Token = None,
+    read_token: ReadToken = None,
+    allow_origin: Origins = None,
+    tls_cert: Certificate = None,
+    tls_key: Key = None,
+    ssap_port: SsapPort = None,
+    ssap_host: SsapHost = "127.0.0.1",
+    limit: Limit = None,
+) -> None:
+    """Run an empty broker alone until Ctrl-C."""
+    origins = tuple(allow_origin or ())
+    endpoint = Endpoint(host, port, token, read_token, origins, tls_cert, tls_key, ssap_port, ssap_host)
+    server = _server(endpoint, limit, data)
+    _announce(server, "The broker is")
+    uvloop.run(server.run())
+
+
+def _server(endpoint: Endpoint, limits: list[str] | None, data: Path | None = None) -> "Server":
+    from sib.http.server import Server
+
+    server = Server(endpoint, Limits.parse(limits or ()), data)
+    server.namespaces.update(PREFIXES)
+    return server
+
+
+def _announce(server: "Server", what: str) -> None:
+    print(f"{what} at {server.url} (Ctrl-C stops it)")
+    if server.ssap_port:
+        print(f"SSAP port: {server.ssap_port}")
+    if server.token:
+        print(f"Token: {server.token}")
+    if server.read_token:
+        print(f"Read-only token: {server.read_token}")
+    sys.stdout.flush()

@@ -1,0 +1,41 @@
+"""`maz study`: a published experiment."""
+
+import importlib
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from maz.cli.options import Jobs, Out, Overrides, Overwrite, Scheduler
+from maz.errors import UsageError
+from maz.studies import NAMES
+
+
+def study(
+    name: Annotated[str, Argument(metavar="NAME", help=f"One of {', '.join(NAMES)}.")],
+    out: Out,
+    overrides: Overrides = None,
+    quick: Annotated[bool, Option("--quick", help="A small version, on the offline demo map.")] = False,
+    seeds: Annotated[
+        int | None, Option(metavar="N", min=1, max=10_000, help="The default is 3, or 1 with --quick.")
+    ] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Repeat a published experiment, and set its figures beside the paper's. The same command resumes."""
+    from maz.studies.study import Setup, Study
+    from maz.sweep.folder import REPORT, Folder
+    from maz.sweep.runs import conclude, run_points
+    from maz.sweep.tables import write_tables
+    from simbridge.scenario.validate import suggestion
+
+    if name not in NAMES:
+        raise UsageError(f"there is no study {name!r}, only {', '.join(NAMES)}{suggestion(name, NAMES)}")
+    chosen: Study = importlib.import_module(f"maz.studies.{name.replace('-', '_')}").STUDY
+    setup = Setup(chosen, quick, overrides or (), seeds or (1 if quick else 3))
+    points, folder = list(chosen.points(setup)), Folder(out, f"study {name}", overwrite)
+    runs = run_points(points, folder, setup.seeds, jobs, scheduler)
+    rows = chosen.rows(setup, runs)
+    write_tables(rows, folder, chosen.metrics)
+    folder.write(REPORT, setup.report(runs, rows))
+    raise Exit(conclude(runs, folder))

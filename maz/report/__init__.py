@@ -1,1 +1,0 @@
-"""Reports: offline HTML pages of text, tables and charts."""

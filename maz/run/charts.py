@@ -1,0 +1,161 @@
+"""The charts of one run."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from plotly.graph_objects import Bar, Figure, Scatter
+from plotly.subplots import make_subplots
+
+from maz.output.html import COLOURS, number, plotly_text
+from maz.run.time_series import History
+from maz.run.totals import StationAccount
+from simbridge.fleet.car import State
+from simbridge.maps.roads import Roads
+
+_BLUE, _ORANGE, _GREEN, _RED, _PINK, _SKY, *_ = COLOURS
+# From the bottom up, so that the thin bands of trouble lie on the axis, where they can be read.
+_BANDS = {
+    State.STRANDED: ("Stranded", "#1d2733"),
+    State.QUEUED: ("Queued", _RED),
+    State.CHARGING: ("Charging", _GREEN),
+    State.RESERVED: ("Driving to a booking", _PINK),
+    State.DISCHARGED: ("Low, seeking a charge", _ORANGE),
+    State.DRIVING: ("Driving", _SKY),
+    State.PARKED: ("Parked", "#c5cbd3"),
+}
+_STATIONS_NUMBERED = 20
+_BINS = 20
+
+
+def station_map(roads: Roads, stations: Sequence[StationAccount]) -> Figure:
+    """In the network's own metres, so it needs no tiles."""
+    (west_m, south_m), (east_m, north_m) = (
+        end(roads.geometry.vertices[:, :2], axis=0) for end in (np.min, np.max)
+    )
+    # One path draws far faster than a line for each street.
+    streets = "".join(
+        "M" + "L".join(f"{x:.0f},{y:.0f}" for x, y in edge.shape[:, :2].tolist()) for edge in roads.edges
+    )
+    bar_m, bar_y_m = 10 ** math.floor(math.log10((east_m - west_m) / 2)), south_m - (north_m - south_m) / 25
+    figure = Figure(layout={"height": 680, "margin": {"l": 0, "r": 0, "t": 10, "b": 0}, "dragmode": "zoom"})
+    figure.add_shape(type="path", path=streets, line={"color": "#b8c0ca", "width": 0.7}, layer="below")
+    figure.add_shape(type="line", x0=west_m, x1=west_m + bar_m, y0=bar_y_m, y1=bar_y_m, line_width=2)
+    figure.add_annotation(x=west_m + bar_m, y=bar_y_m, text=f"{bar_m:,} m", xanchor="left", showarrow=False)
+
+    # Small dots are drawn last, so that none is hidden.
+    used = sorted((one for one in stations if one.energy_kwh), key=lambda one: -one.energy_kwh)
+    if idle := [one for one in stations if not one.energy_kwh]:
+        ring = {"size": 7, "color": "#fff", "line": {"color": "#55616f", "width": 1.2}}
+        figure.add_trace(_dots(roads, idle).update(marker=ring))
+    if used:
+        marker = {
+            "size": [round(8 + 22 * math.sqrt(one.energy_kwh / used[0].energy_kwh), 1) for one in used],
+            "color": [round(100 * one.occupation, 1) for one in used],
+            "colorscale": [[0, "#fff3c4"], [0.5, "#f5a742"], [1, "#d7402b"]],
+            "cmin": 0,
+            "cmax": 100,
+            "opacity": 0.9,
+            "line": {"color": "#1d2733", "width": 1},
+            "colorbar": {"title": "Occupation", "ticksuffix": " %", "len": 0.5, "thickness": 14},
+        }
+        numbers = [str(one.station) if rank < _STATIONS_NUMBERED else "" for rank, one in enumerate(used)]
+        figure.add_trace(
+            _dots(roads, used).update(marker=marker, mode="markers+text", text=numbers, textfont_size=11)
+        )
+    return figure.update_xaxes(visible=False).update_yaxes(visible=False, scaleanchor="x")
+
+
+def load_chart(history: History) -> Figure:
+    total_kw = history.load().station_kw.sum(axis=1).round(2).tolist()
+    steps = Scatter(
+        x=wall_times(history),
+        y=[*total_kw, total_kw[-1]],
+        mode="lines",
+        line={"shape": "hv", "width": 1.5},
+        fill="tozeroy",
+        hovertemplate="%{x}: %{y:,.1f} kW<extra></extra>",
+    )
+    return Figure(steps).update_yaxes(title="Load of all stations (kW)", rangemode="nonnegative")
+
+
+def fleet_chart(history: History) -> Figure:
+    times, fleet = wall_times(history), history.fleet()
+    bands = [
+        Scatter(
+            x=times,
+            y=fleet[state],
+            name=name,
+            stackgroup="cars",
+            fillcolor=colour,
+            line={"width": 0, "color": colour},
+            mode="lines",
+        )
+        for state, (name, colour) in _BANDS.items()
+        if any(fleet[state])
+    ]
+    return Figure(bands, {"hovermode": "x unified", "showlegend": True}).update_yaxes(title="Cars")
+
+
+def histograms(times_s: Mapping[str, Sequence[float]], counted: str) -> Figure:
+    """A panel for each title. No series may be empty."""
+    figure = make_subplots(cols=len(times_s), horizontal_spacing=0.08)
+    for column, (title, series_s) in enumerate(times_s.items(), start=1):
+        minutes = np.array(series_s) / 60
+        width = _round_width(max(minutes.max(), 5) / _BINS)
+        counts = np.bincount((minutes // width).astype(int), minlength=_BINS // 2)
+        bars = Bar(
+            x=[n * width for n in range(len(counts))],
+            y=counts.tolist(),
+            offset=0,
+            width=width,
+            marker={"color": _BLUE, "line": {"color": "#fff", "width": 1}},
+            hovertext=[
+                f"{n * width:g} to {(n + 1) * width:g} min: {count}" for n, count in enumerate(counts)
+            ],
+            hoverinfo="text",
+        )
+        figure.add_trace(bars, row=1, col=column)
+        figure.update_xaxes(title=f"{title} (min)", col=column)
+        figure.update_yaxes(title=counted, dtick=max(1, _round_width(counts.max() / 6)), col=column)
+    return figure.update_layout(showlegend=False, height=300)
+
+
+def comparison(panels: Mapping[str, Mapping[str, float | None]]) -> Figure:
+    """A panel for each title, with a bar for each name."""
+    figure = make_subplots(cols=len(panels), shared_yaxes=True, horizontal_spacing=0.05)
+    for column, (title, values) in enumerate(panels.items(), start=1):
+        bars = Bar(
+            x=[value or 0 for value in values.values()],
+            y=[plotly_text(name) for name in values],
+            text=[number(value) for value in values.values()],
+            orientation="h",
+            textposition="outside",
+            marker_color=[COLOURS[n % len(COLOURS)] for n in range(len(values))],
+            hoverinfo="skip",
+        )
+        figure.add_trace(bars, row=1, col=column)
+        figure.update_xaxes(title=title, range=[0, 1.3 * max(bars.x) or 1], col=column)
+    figure.update_yaxes(type="category", autorange="reversed", ticksuffix=" ")
+    return figure.update_layout(showlegend=False, height=110 + 40 * len(figure.data[0].y))
+
+
+def _dots(roads: Roads, stations: Sequence[StationAccount]) -> Scatter:
+    x, y = np.round([roads.projection.to_xy(one.lat, one.lon) for one in stations]).T.tolist()
+    labels = [
+        f"<b>{one.station}. {plotly_text(one.name)}</b><br>{number(one.energy_kwh)} kWh, "
+        f"occupied {one.occupation:.0%}<br>Charge points: {one.evses}, finished charges: {one.sessions}"
+        for one in stations
+    ]
+    return Scatter(x=x, y=y, mode="markers", hovertext=labels, hoverinfo="text", showlegend=False)
+
+
+def wall_times(history: History) -> list[str]:
+    """Plotly knows no time zones."""
+    return [moment.replace(tzinfo=None).isoformat() for moment in history.times()]
+
+
+def _round_width(least: float) -> float:
+    """The first of 1, 2, 5, 10, 20 and so on, at any power of ten, that is no smaller."""
+    power = 10.0 ** math.floor(math.log10(least))
+    return next(factor * power for factor in (1, 2, 5, 10) if factor * power >= least)

@@ -1,0 +1,160 @@
+"""The query engine: runs SPARQL on disposable copies of the spaces."""
+
+import io
+import time
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar
+
+import pyoxigraph as ox
+
+from sib.engine.replica import Cache
+from sib.engine.update_effects import plan
+from sib.errors import RequestError
+from sib.limits import Limits
+from sib.sparql import no_network, read_set
+from sib.sparql.tokens import nests_deeper, spell_out_star
+from sib.store.quads import Change
+from sib.store.space import CatchUp
+
+T = TypeVar("T")
+T_co = TypeVar("T_co", covariant=True)
+
+RESULTS_JSON = "application/sparql-results+json"
+RESULTS_TSV = "text/tab-separated-values"
+TURTLE = "text/turtle"
+
+_HARMLESS_CHARS = 2000
+
+
+class Job(Protocol[T_co]):
+    def reads(self) -> read_set.Footprint: ...
+
+    def run(self, cache: Cache, limits: Limits) -> T_co: ...
+
+
+@dataclass(frozen=True)
+class _Request:
+    sparql: str
+    default_graphs: tuple[str, ...] = ()
+    named_graphs: tuple[str, ...] = ()
+
+    @property
+    def _has_dataset(self) -> bool:
+        return bool(self.default_graphs or self.named_graphs)
+
+    def _check_nesting(self, limits: Limits) -> None:
+        if nests_deeper(self.sparql, limits.nesting):
+            raise RequestError(400, "too_complex", f"the brackets nest over {limits.nesting} deep")
+
+    def _dataset(self) -> dict[str, Any]:
+        if not self._has_dataset:
+            return {}
+        return {
+            "default_graph": [ox.NamedNode(graph) for graph in self.default_graphs],
+            "named_graphs": [ox.NamedNode(graph) for graph in self.named_graphs],
+        }
+
+
+@dataclass(frozen=True)
+class Answer:
+    media_type: str
+    body: bytes
+    cpu_s: float
+
+
+@dataclass(frozen=True)
+class Query(_Request):
+    """Each media type is the one wanted for that kind of result, or None if the kind is not wanted."""
+
+    rows_type: str | None = RESULTS_JSON
+    boolean_type: str | None = RESULTS_JSON
+    graph_type: str | None = TURTLE
+
+    def reads(self) -> read_set.Footprint:
+        return read_set.of_query(self.sparql, self._has_dataset)
+
+    def run(self, cache: Cache, limits: Limits) -> Answer:
+        self._check_nesting(limits)
+        start_s = time.thread_time()
+        result = no_network.query(cache.store, spell_out_star(self.sparql, _variables), **self._dataset())
+        output = _BoundedOutput(limits.result_bytes)
+        if isinstance(result, ox.QueryTriples):
+            media_type = _wanted(self.graph_type, "CONSTRUCT or DESCRIBE")
+            result.serialize(output, ox.RdfFormat.from_media_type(media_type))
+        else:
+            is_ask = isinstance(result, ox.QueryBoolean)
+            media_type = _wanted(self.boolean_type, "ASK") if is_ask else _wanted(self.rows_type, "SELECT")
+            result.serialize(output, ox.QueryResultsFormat.from_media_type(media_type))
+        return Answer(media_type, output.getvalue(), time.thread_time() - start_s)
+
+
+@dataclass(frozen=True)
+class Update(_Request):
+    def reads(self) -> read_set.Footprint:
+        return read_set.of_update(self.sparql, self._has_dataset)
+
+    def is_harmless(self) -> bool:
+        """Whether it is a little data and no pattern, which needs no store and cannot run away or crash."""
+        return len(self.sparql) < _HARMLESS_CHARS and "where" not in self.sparql.lower() and not self.reads()
+
+    def run(self, cache: Cache, limits: Limits) -> Change:
+        self._check_nesting(limits)
+        return plan(cache, self.sparql, self._dataset(), limits.update_quads)
+
+
+class Engine:
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
+        self._caches: dict[str, Cache] = {}
+
+    def catch_up(self, missing: CatchUp) -> None:
+        if missing.from_empty:
+            self._caches[missing.space] = Cache()
+        self._caches[missing.space].apply(missing.change)
+        self._caches[missing.space].reclaim()
+
+    def run(self, space: str, job: Job[T]) -> T:
+        return run_job(job, self._caches[space], self._limits)
+
+
+def run_job(job: Job[T], cache: Cache, limits: Limits) -> T:
+    """Raises RequestError if the job is at fault; the cache stays usable."""
+    try:
+        return job.run(cache, limits)
+    except RequestError:
+        raise
+    except SyntaxError as error:
+        raise RequestError(400, "syntax_error", _shorten(error.msg)) from None
+    except (ValueError, RuntimeError, OSError) as error:
+        raise RequestError(400, "evaluation_failed", _shorten(str(error))) from None
+
+
+def _variables(select: str) -> list[str]:
+    solutions = no_network.query(ox.Store(), select)
+    assert isinstance(solutions, ox.QuerySolutions)
+    return [variable.value for variable in solutions.variables]
+
+
+def _wanted(media_type: str | None, form: str) -> str:
+    if media_type is None:
+        raise RequestError(
+            406, "not_acceptable", f"the result of {form} cannot be given in the form asked for"
+        )
+    return media_type
+
+
+def _shorten(message: str) -> str:
+    """The parser lists every character class that it would have accepted."""
+    message = " ".join(message.split())
+    return message if len(message) <= 200 else message[:200] + "..."
+
+
+class _BoundedOutput(io.BytesIO):
+    def __init__(self, max_bytes: int) -> None:
+        super().__init__()
+        self._max_bytes = max_bytes
+
+    def write(self, data: Any) -> int:
+        if self.tell() + len(data) > self._max_bytes:
+            raise RequestError(413, "result_too_large", f"the result is over {self._max_bytes} bytes")
+        return super().write(data)

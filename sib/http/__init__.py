@@ -1,0 +1,4 @@
+"""The server: HTTP and WebSocket protocols, and access control.
+
+It may use the broker and all other sub-packages.
+"""

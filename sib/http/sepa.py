@@ -1,0 +1,136 @@
+"""The SEPA subscription protocol on one WebSocket."""
+
+import asyncio
+import json
+import uuid
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from fastapi import WebSocket, WebSocketDisconnect
+
+from sib.broker import Broker
+from sib.engine.jobs import Query
+from sib.errors import RequestError
+from sib.http.access import Access, Right
+from sib.subscriptions.shared_query import Subscription
+
+
+@dataclass(eq=False)
+class _Subscriber:
+    alias: object
+    spuid: str = field(default_factory=lambda: f"sepa://subscription/{uuid.uuid4()}")
+    sequence: int = 0
+    subscription: Subscription = field(init=False)
+
+
+class SepaSession:
+    """Only this session's own task waits for its socket, so a slow client holds up no other."""
+
+    def __init__(self, broker: Broker, key: str | None, access: Access, socket: WebSocket) -> None:
+        self._broker = broker
+        self._key = key
+        self._access = access
+        self._socket = socket
+        self._subscribers: dict[str, _Subscriber] = {}
+        self._woken: dict[_Subscriber, None] = {}
+        self._has_woken = asyncio.Event()
+
+    async def serve(self) -> None:
+        """Returns when the client has gone, with its subscriptions ended."""
+        notifier = asyncio.create_task(self._notify())
+        try:
+            with suppress(WebSocketDisconnect, RuntimeError):
+                while (frame := await self._socket.receive())["type"] == "websocket.receive":
+                    if reply := self._answer(frame.get("text") or frame.get("bytes") or ""):
+                        await self._socket.send_text(reply)
+        finally:
+            notifier.cancel()
+            for subscriber in self._subscribers.values():
+                subscriber.subscription.cancel()
+
+    def _answer(self, frame: str | bytes) -> str | None:
+        alias = None
+        try:
+            try:
+                message = json.loads(frame)
+            except (ValueError, RecursionError) as error:
+                raise RequestError(400, "JsonParseException", f"the message is not JSON: {error}") from None
+            match message:
+                case {"subscribe": dict(request)}:
+                    alias = request.get("alias")
+                    if not self._socket.state.right:
+                        # sepy puts its token beside the request, and other clients inside it.
+                        token = request.get("authorization", message.get("authorization"))
+                        self._access.right_of(token).require(Right.READ)
+                    self._subscribe(request)
+                    return None
+                case {"unsubscribe": {"spuid": str(spuid)}}:
+                    return self._unsubscribe(spuid)
+            raise RequestError(400, "unsupported", 'expected {"subscribe": {...}} or {"unsubscribe": {...}}')
+        except RequestError as error:
+            return _error(error, alias)
+
+    def _subscribe(self, request: dict[str, Any]) -> None:
+        if not isinstance(request.get("sparql"), str):
+            raise RequestError(400, "bad_request", 'a subscription needs its query in "sparql"')
+        query = Query(
+            request["sparql"], _graphs(request, "default-graph-uri"), _graphs(request, "named-graph-uri")
+        )
+        subscriber = _Subscriber(request.get("alias"))
+
+        def wake(_: Subscription) -> None:
+            self._woken[subscriber] = None
+            self._has_woken.set()
+
+        subscriber.subscription = self._broker.subscribe(
+            self._broker.space(self._key), query, wake, trusted=False
+        )
+        self._subscribers[subscriber.spuid] = subscriber
+
+    def _unsubscribe(self, spuid: str) -> str:
+        if spuid not in self._subscribers:
+            raise RequestError(404, "sid_not_found", f"this connection has no subscription {spuid}")
+        subscriber = self._subscribers.pop(spuid)
+        subscriber.subscription.cancel()
+        self._woken.pop(subscriber, None)
+        return json.dumps({"unsubscribed": {"spuid": spuid}})
+
+    async def _notify(self) -> None:
+        with suppress(WebSocketDisconnect, RuntimeError):
+            while await self._has_woken.wait():
+                self._has_woken.clear()
+                while self._woken:
+                    subscriber = next(iter(self._woken))
+                    del self._woken[subscriber]
+                    if text := self._news(subscriber):
+                        await self._socket.send_text(text)
+
+    def _news(self, subscriber: _Subscriber) -> str | None:
+        try:
+            news = subscriber.subscription.take()
+        except RequestError as error:
+            del self._subscribers[subscriber.spuid]
+            return _error(error, subscriber.alias, spuid=subscriber.spuid)
+        if news is None:
+            return None
+        head: dict[str, object] = {"spuid": subscriber.spuid, "sequence": subscriber.sequence}
+        if subscriber.alias is not None:
+            head["alias"] = subscriber.alias
+        subscriber.sequence += 1
+        # The results are JSON already, and shared among subscribers.
+        results = f'"addedResults":{news[0]},"removedResults":{news[1]}'
+        return f'{{"notification":{json.dumps(head)[:-1]},{results}}}}}'
+
+
+def _graphs(request: dict[str, Any], name: str) -> tuple[str, ...]:
+    graphs = request.get(name) or []
+    if isinstance(graphs, str):
+        return (graphs,)
+    if not isinstance(graphs, list) or not all(isinstance(graph, str) for graph in graphs):
+        raise RequestError(400, "bad_request", f'"{name}" must be an IRI or a list of IRIs')
+    return tuple(graphs)
+
+
+def _error(error: RequestError, alias: object, **more: str) -> str:
+    return json.dumps(error.as_json() | more | ({} if alias is None else {"alias": alias}))

@@ -1,0 +1,372 @@
+"""Who gets which plug: the arrival rules of Bedogni et al., IEEE TVT 65(8), 2016, Section IV.B.
+
+A car charges only under a slot in the shared calendar. A booked car starts in its own slot. A walk-in waits
+its turn for a free plug, where the station reserves the time up to the next booking for it. A car whose slot
+is over goes on until another's begins, and must then leave.
+"""
+
+import heapq
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from kps.charging.calendar import Calendar
+from kps.client import KP
+from ontology import IOE, MAZ, Iri, Reservation, Visit
+from simbridge.charging.plugs import NO_CAR, Plugs
+from simbridge.charging.siting import Sited
+from simbridge.charging.throttling import Throttling
+from simbridge.clock import SimClock
+from simbridge.energy.battery import Batteries
+from simbridge.fleet.car import Car
+from simbridge.iris import evse_iri, station_iri, visit_iri, walk_in_iri
+from simbridge.records import Session
+
+_SHORTEST_USEFUL_MS = 300_000
+_EXTEND_AHEAD_MS = 60_000
+_ROUND_MS = 1000
+_CALENDAR_ANSWER_MS = 2000
+OUT_OF_SERVICE = "the station is out of service"
+# The share of a battery that a charge may fall short by and count as full, as when its slot ends seconds early.
+_FULL_WITHIN = 0.005
+
+
+@dataclass(eq=False)
+class _Visit:
+    car: Car
+    station: int
+    slot: Iri
+    booked: bool
+    wanted_kwh: float
+    arrive_s: float
+    start_s: float = 0
+    # How the City SIB shows a walk-in to those who estimate waits.
+    shown_as: Iri | None = None
+    plug: "_Plug | None" = None
+
+
+@dataclass(eq=False)
+class _Plug:
+    number: int
+    iri: Iri
+    visit: _Visit | None = None
+    # A walk-in that the station is reserving this plug for, and when to ask the calendar again.
+    promised: _Visit | None = None
+    ask_again_ms: float = 0
+
+
+@dataclass
+class _Station:
+    iri: Iri
+    plugs: list[_Plug] = field(default_factory=list)
+    queue: dict[Iri, _Visit] = field(default_factory=dict)
+
+
+class Stations:
+    """`on_start(car)` and `on_end(car, slot, reason)` tell a driver that a charge has begun, or a visit is over.
+
+    `on_service(station)` follows when a station has left or returned to service.
+    """
+
+    on_start: Callable[[Car], None]
+    on_end: Callable[[Car, Iri, str], None]
+    on_service: Callable[[int], None]
+
+    def __init__(
+        self,
+        kp: KP,
+        clock: SimClock,
+        sites: Sequence[Sited],
+        batteries: Batteries,
+        plugs: Plugs,
+        throttling: Throttling,
+        record: Callable[[Session], object],
+    ) -> None:
+        self.sites = sites
+        self.plugs = plugs
+        self.throttling = throttling
+        self.in_service = np.ones(len(sites), dtype=bool)
+        self._kp = kp
+        self._clock = clock
+        self._batteries = batteries
+        self._record = record
+        self._plugs = [_Plug(number, evse_iri(key)) for number, key in enumerate(self.plugs.keys)]
+        self._by_iri = {plug.iri: plug for plug in self._plugs}
+        self._stations = [_Station(station_iri(str(number + 1))) for number in range(len(sites))]
+        for plug in self._plugs:
+            self._stations[self.plugs.station[plug.number]].plugs.append(plug)
+        self._spares: dict[int, _Plug] = {}
+        self._visits: dict[Iri, _Visit] = {}
+        self._deadlines: list[tuple[int, int, _Visit]] = []
+        self._serials = itertools.count(1)
+        self._next_round_ms = 0
+        self._calendar = Calendar(kp, self._on_calendar)
+
+    def station_of(self, evse: Iri) -> int | None:
+        return int(self.plugs.station[self._by_iri[evse].number]) if evse in self._by_iri else None
+
+    def number_of(self, iri: Iri) -> int | None:
+        return next((number for number, station in enumerate(self._stations) if station.iri == iri), None)
+
+    def set_service(self, number: int, in_service: bool) -> None:
+        """Out of service, a station sends its cars away, ends its reservations, and admits no car."""
+        station = self._stations[number]
+        if self.in_service[number] == in_service:
+            return
+        self.in_service[number] = in_service
+        # The City Service grants nothing once this is in the SIB, so the call-off below misses nothing.
+        self._kp.remove((station.iri, MAZ.isInService, not in_service))
+        self._kp.insert((station.iri, MAZ.isInService, in_service))
+        if not in_service:
+            for visit in [visit for visit in self._visits.values() if visit.station == number]:
+                self._send_away(visit, OUT_OF_SERVICE)
+            self._calendar.call_off(station.iri, self._clock.now_ms, OUT_OF_SERVICE)
+        self.on_service(number)
+
+    def queue_lengths(self) -> list[int]:
+        return [len(station.queue) for station in self._stations]
+
+    def free_evses(self) -> list[int]:
+        plugs = self.plugs
+        free = np.bincount(plugs.station[plugs.real], plugs.car[plugs.real] == NO_CAR) * self.in_service
+        return [int(count) for count in free]
+
+    def has_room(self, number: int) -> bool:
+        """Whether a walk-in would get a plug at once."""
+        station, now_ms = self._stations[number], self._clock.now_ms
+        until_ms = now_ms + _SHORTEST_USEFUL_MS
+        # A plug that is promised to a walk-in counts as free, since that car still counts in the queue.
+        free = sum(
+            bool(plug.promised) or self._calendar.free_until_ms(plug.iri, now_ms, until_ms) == until_ms
+            for plug in station.plugs
+            if not plug.visit
+        )
+        return bool(self.in_service[number]) and free > sum(
+            not visit.booked for visit in station.queue.values()
+        )
+
+    def arrive(
+        self,
+        car: Car,
+        number: int,
+        booking: Iri | None,
+        wanted_kwh: float,
+        max_stay_s: float | None,
+        unlimited: bool,
+    ) -> None:
+        """The visit ends after `max_stay_s`, charged or not. An `unlimited` one begins at once, on a spare plug."""
+        serial, station, now_ms = next(self._serials), self._stations[number], self._clock.now_ms
+        visit = _Visit(
+            car, number, booking or walk_in_iri(serial), booking is not None, wanted_kwh, self._clock.sim_s
+        )
+        self._visits[car.iri] = station.queue[visit.slot] = visit
+        self._next_round_ms = 0
+        if max_stay_s is not None:
+            heapq.heappush(self._deadlines, (now_ms + round(max_stay_s * 1000), serial, visit))
+        if booking:
+            self._calendar.note(booking, (booking, MAZ.hasArrived, True))
+        elif unlimited:
+            spare = self.plugs.place_spare(number)
+            self._start(self._spares.setdefault(spare, _Plug(spare, station.iri)), visit)
+        else:
+            visit.shown_as = visit_iri(serial)
+            charge_s = self._charging_ms(station.plugs[0], visit, wanted_kwh) / 1000
+            self._kp.insert(
+                Visit(
+                    id=visit.shown_as,
+                    vehicle=car.iri,
+                    station=station.iri,
+                    arrival_ms=now_ms,
+                    charge_s=charge_s,
+                    max_stay_s=max_stay_s,
+                )
+            )
+
+    def leave(self, car: Car) -> None:
+        """Takes a car out of its queue, if it is in one. A booking stays."""
+        if car.iri in self._visits:
+            visit = self._end_visit(car)
+            del self._stations[visit.station].queue[visit.slot]
+            if visit.booked:
+                self._kp.remove((visit.slot, MAZ.hasArrived, True))
+            else:
+                self._calendar.remove(visit.slot)
+
+    def unplug(self, car: Car, reason: str) -> None:
+        visit = self._end_visit(car)
+        assert visit.plug
+        number, now_ms, visit.plug.visit = visit.plug.number, self._clock.now_ms, None
+        energy_kwh = float(self.plugs.session_kwh[number])
+        self.plugs.disconnect(number)
+        self._next_round_ms = 0
+        if slot := self._calendar.reservations.get(visit.slot):
+            self._calendar.move(slot, slot.from_ms, now_ms)
+            ending = (IOE.hasEndingTimeMillisec, now_ms), (MAZ.chargedKwh, energy_kwh), (MAZ.reason, reason)
+            self._calendar.note(slot.id, *((slot.id, predicate, value) for predicate, value in ending))
+        self._record(
+            Session(
+                ev=car.key,
+                evse=f"{visit.station + 1}-spare-{car.key}"
+                if number in self._spares
+                else self.plugs.keys[number],
+                arrive_s=visit.arrive_s,
+                start_s=visit.start_s,
+                end_s=self._clock.sim_s,
+                energy_kwh=energy_kwh,
+                cost=energy_kwh * self.sites[visit.station].price_per_kwh,
+                end_soc=self._batteries.soc_of(car.number),
+                booked=visit.booked,
+                end_reason=reason,
+                station=visit.station + 1,
+                full=bool(
+                    self.plugs.wanted_kwh[number] < _FULL_WITHIN * self._batteries.capacity_kwh[car.number]
+                ),
+            )
+        )
+        self.on_end(car, visit.slot, reason)
+
+    def step(self, step_s: float) -> None:
+        for number in self.plugs.step(step_s):
+            visit = (self._spares.get(number) or self._plugs[number]).visit
+            assert visit
+            self.unplug(visit.car, "it has the energy that it came for")
+        while self._deadlines and self._deadlines[0][0] <= self._clock.now_ms:
+            visit = heapq.heappop(self._deadlines)[2]
+            if self._visits.get(visit.car.iri) is visit:
+                self._send_away(visit, "its parking time is over")
+        for number in self.throttling.review(self._clock.now_ms):
+            self._plan_anew(self._stations[number])
+        if self._clock.now_ms >= self._next_round_ms:
+            self._next_round_ms = self._clock.now_ms + _ROUND_MS
+            for station in itertools.compress(self._stations, self.in_service):
+                for plug in station.plugs:
+                    if plug.visit:
+                        self._keep_or_vacate(plug, plug.visit)
+                    elif station.queue:
+                        self._admit(plug, station)
+
+    def _end_visit(self, car: Car) -> _Visit:
+        visit = self._visits.pop(car.iri)
+        if visit.shown_as:
+            self._kp.update("DELETE WHERE { $visit ?p ?o }", visit=visit.shown_as)
+        return visit
+
+    def _on_calendar(self, changed: list[Reservation], gone: list[Reservation]) -> None:
+        self._next_round_ms = 0
+        for slot in (*changed, *gone):
+            if slot.evse in self._by_iri:
+                self._by_iri[slot.evse].ask_again_ms = 0
+        for slot in gone:
+            if (visit := self._visits.get(slot.vehicle)) and visit.slot == slot.id:
+                self._send_away(visit, "its reservation was cancelled")
+
+    def _send_away(self, visit: _Visit, reason: str) -> None:
+        if visit.plug:
+            self.unplug(visit.car, reason)
+        else:
+            self.leave(visit.car)
+            self.on_end(visit.car, visit.slot, reason)
+
+    def _admit(self, plug: _Plug, station: _Station) -> None:
+        now_ms = self._clock.now_ms
+        waiting = [
+            (slot, station.queue[slot.id])
+            for slot in self._calendar.slots(plug.iri)
+            if slot.id in station.queue
+        ]
+        for slot, visit in waiting:
+            if slot.from_ms <= now_ms < slot.to_ms:
+                self._start(plug, visit)
+                return
+        if self._clock.patient_ms < plug.ask_again_ms:
+            return
+        plug.promised = None
+        for slot, _ in waiting:
+            # An early car moves only if all of its slot fits. One that missed its slot takes what there is.
+            length_ms = slot.to_ms - slot.from_ms
+            least_ms = length_ms if now_ms < slot.from_ms else min(length_ms, _SHORTEST_USEFUL_MS)
+            until_ms = self._calendar.free_until_ms(plug.iri, now_ms, now_ms + length_ms, ignoring=slot.id)
+            if until_ms - now_ms >= least_ms and now_ms >= (slot.not_before_ms or 0):
+                self._calendar.move(slot, now_ms, until_ms)
+                plug.ask_again_ms = self._clock.patient_ms + _CALENDAR_ANSWER_MS
+                return
+        if self._calendar.free_until_ms(plug.iri, now_ms, now_ms + 1) > now_ms:
+            self._reserve_for_walk_in(plug, station)
+
+    def _reserve_for_walk_in(self, plug: _Plug, station: _Station) -> None:
+        promised = [other.promised for other in station.plugs]
+        unplaced = (
+            visit for visit in station.queue.values() if visit.slot not in self._calendar.reservations
+        )
+        visit = next((visit for visit in unplaced if not visit.booked and visit not in promised), None)
+        if visit is None:
+            return
+        now_ms, length_ms = self._clock.now_ms, self._charging_ms(plug, visit, visit.wanted_kwh)
+        until_ms = self._calendar.free_until_ms(plug.iri, now_ms, now_ms + length_ms)
+        if until_ms - now_ms >= min(length_ms, _SHORTEST_USEFUL_MS):
+            plug.promised, plug.ask_again_ms = visit, self._clock.patient_ms + _CALENDAR_ANSWER_MS
+            self._calendar.place(
+                Reservation(
+                    id=visit.slot,
+                    user=visit.car.driver,
+                    vehicle=visit.car.iri,
+                    evse=plug.iri,
+                    from_ms=now_ms,
+                    to_ms=until_ms,
+                    price=round(visit.wanted_kwh * self.sites[visit.station].price_per_kwh, 2),
+                    energy_kwh=visit.wanted_kwh,
+                    walk_in=True,
+                    arrived=True,
+                )
+            )
+
+    def _start(self, plug: _Plug, visit: _Visit) -> None:
+        del self._stations[visit.station].queue[visit.slot]
+        plug.visit, plug.promised, visit.plug, visit.start_s = visit, None, plug, self._clock.sim_s
+        slot = self._calendar.reservations.get(visit.slot)
+        self.plugs.connect(plug.number, visit.car.number, visit.wanted_kwh, slot.to_ms if slot else 0)
+        self._calendar.note(visit.slot, (visit.slot, IOE.hasStartingTimeMillisec, self._clock.now_ms))
+        if visit.shown_as:
+            self._kp.insert((visit.shown_as, MAZ.chargingSinceMillisec, self._clock.now_ms))
+        self.on_start(visit.car)
+
+    def _plan_anew(self, station: _Station) -> None:
+        """Lengthens the slots of the cars that charge where there is room, and corrects what walk-ins show."""
+        charging = [plug.visit for plug in station.plugs if plug.visit]
+        for visit in (*charging, *station.queue.values()):
+            if plug := visit.plug:
+                self._keep_or_vacate(plug, visit, ahead_ms=math.inf)
+            if visit.shown_as and self._visits.get(visit.car.iri) is visit:
+                left_kwh = self.plugs.wanted_kwh[plug.number] if plug else visit.wanted_kwh
+                left_s = self._charging_ms(plug or station.plugs[0], visit, left_kwh) / 1000
+                self._kp.update(
+                    "DELETE { $visit maz:chargeSeconds ?old } INSERT { $visit maz:chargeSeconds $charge_s } "
+                    "WHERE { $visit maz:chargeSeconds ?old }",
+                    visit=visit.shown_as,
+                    charge_s=left_s + (self._clock.sim_s - visit.start_s if plug else 0),
+                )
+
+    def _keep_or_vacate(self, plug: _Plug, visit: _Visit, ahead_ms: float = _EXTEND_AHEAD_MS) -> None:
+        now_ms, slot = self._clock.now_ms, self._calendar.reservations[visit.slot]
+        if now_ms < slot.to_ms - ahead_ms:
+            return
+        done_ms = now_ms + self._charging_ms(plug, visit, self.plugs.wanted_kwh[plug.number])
+        if done_ms <= slot.to_ms:
+            return
+        until_ms = self._calendar.free_until_ms(plug.iri, slot.to_ms, done_ms + 2 * _EXTEND_AHEAD_MS, slot.id)
+        if until_ms <= now_ms:
+            self.unplug(visit.car, "another reservation has begun")
+        elif until_ms > slot.to_ms and self._clock.patient_ms >= plug.ask_again_ms:
+            self._calendar.move(slot, slot.from_ms, until_ms)
+            plug.ask_again_ms = self._clock.patient_ms + _CALENDAR_ANSWER_MS
+
+    def _charging_ms(self, plug: _Plug, visit: _Visit, energy_kwh: float) -> int:
+        """How long the energy takes at the station's present pace, if its own limit is not in the way."""
+        car = visit.car.number
+        power_kw = self.plugs.usable_kw(car)[plug.number]
+        hours = energy_kwh / power_kw * self._batteries.taper_factor(car, energy_kwh, power_kw)
+        hours /= self.throttling.pace[visit.station]
+        return max(math.ceil(hours * 3_600_000), _EXTEND_AHEAD_MS * (visit.plug is None))

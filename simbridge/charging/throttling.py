@@ -1,0 +1,73 @@
+"""What limits from outside mean for those who plan a charge."""
+
+import numpy as np
+
+from kps.client import KP
+from ontology import MAZ, Iri
+from simbridge.arrays import Floats
+from simbridge.charging.external_limits import Steering
+from simbridge.charging.plugs import Plugs
+from simbridge.iris import station_iri
+
+_REVIEW_MS = 10_000
+# Limits can move every second. Plans follow only a change of this share.
+_NOTABLE = 0.1
+# A halt is planned for as a crawl, since nobody knows when it ends.
+_SLOWEST = 0.05
+_CAUSES = None, MAZ.StationLimit, MAZ.Controller, MAZ.GridCongestion
+
+
+class Throttling:
+    """Passes the limits to the plugs. `pace` is the share of their usual power that a station's cars can expect."""
+
+    def __init__(self, kp: KP, plugs: Plugs, steering: Steering) -> None:
+        self.pace: Floats = np.ones(len(plugs.counts))
+        self._kp = kp
+        self._plugs = plugs
+        self._steering = steering
+        self._shown_share: Floats = np.ones(len(plugs.counts))
+        self._next_review_ms = 0
+        steering.on_limits = self._on_limits
+
+    def review(self, now_ms: int) -> list[int]:
+        """Keeps `maz:throttledPowerKw` current, and returns the stations whose `pace` has changed."""
+        if now_ms < self._next_review_ms:
+            return []
+        self._next_review_ms = now_ms + _REVIEW_MS
+        plugs, steering = self._plugs, self._steering
+        allowed_share = steering.allowed_kw / (plugs.counts * plugs.top_kw)
+        sure_share = np.minimum(allowed_share, _share(steering.grid_kw, plugs.demand_kw))
+        for number in _follow(self._shown_share, sure_share):
+            station = station_iri(str(number + 1))
+            self._kp.update("DELETE WHERE { $station maz:throttledPowerKw ?kw }", station=station)
+            if sure_share[number] < 1:
+                power_kw = round(float(sure_share[number] * plugs.top_kw[number]), 2)
+                self._kp.insert((station, MAZ.throttledPowerKw, power_kw))
+        # At an idle station, the next car has a controller's whole allowance.
+        pace = np.where(
+            plugs.demand_kw > 0,
+            _share(plugs.cap_kw, plugs.demand_kw),
+            _share(steering.allowed_kw, plugs.top_kw),
+        )
+        return _follow(self.pace, np.maximum(pace, _SLOWEST))
+
+    def causes(self) -> list[Iri | None]:
+        """For each station, what keeps its cars from getting all that they ask for."""
+        plugs, steering = self._plugs, self._steering
+        limits_kw = np.array([plugs.asked_kw, plugs.limits_kw, steering.allowed_kw, steering.grid_kw])
+        return [_CAUSES[lowest] for lowest in limits_kw.argmin(axis=0)]
+
+    def _on_limits(self) -> None:
+        self._plugs.cap_kw = np.minimum(self._steering.allowed_kw, self._steering.grid_kw)
+
+
+def _share(limit_kw: Floats, wanted_kw: Floats) -> Floats:
+    shares: Floats = np.divide(limit_kw, wanted_kw, out=np.ones(len(wanted_kw)), where=wanted_kw > limit_kw)
+    return shares
+
+
+def _follow(known: Floats, now: Floats) -> list[int]:
+    """Takes over the shares that have moved notably or are whole again, and returns their places."""
+    moved = np.flatnonzero((np.abs(now - known) > _NOTABLE * known) | ((now == 1) & (known < 1)))
+    known[moved] = now[moved]
+    return [int(number) for number in moved]

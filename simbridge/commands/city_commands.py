@@ -1,0 +1,31 @@
+"""The commands that steer the city itself: its clock, and which stations are in service."""
+
+from kps.client import Refused
+from ontology import MAZ, Iri, Pause, Resume, ReturnToService, SetSpeed, TakeOutOfService
+from simbridge.charging.stations import Stations
+from simbridge.clock import SimClock
+from simbridge.commands.dispatcher import Desk
+
+
+def obey_control_room(desk: Desk, clock: SimClock, stations: Stations) -> None:
+    """A command that asks for what already holds is done, so it is safe to send again."""
+
+    def set_paused(command: Pause | Resume) -> Iri:
+        clock.paused = isinstance(command, Pause)
+        return MAZ.Done
+
+    def set_speed(command: SetSpeed) -> Iri:
+        clock.speed = command.speed
+        return MAZ.Done
+
+    def set_service(command: TakeOutOfService | ReturnToService) -> Iri:
+        if (number := stations.number_of(command.station)) is None:
+            raise Refused(f"{command.station} is not a simulated station")
+        stations.set_service(number, isinstance(command, ReturnToService))
+        return MAZ.Done
+
+    desk.handle(Pause, set_paused)
+    desk.handle(Resume, set_paused)
+    desk.handle(SetSpeed, set_speed)
+    desk.handle(TakeOutOfService, set_service)
+    desk.handle(ReturnToService, set_service)

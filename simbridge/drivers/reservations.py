@@ -1,0 +1,134 @@
+"""Simulated drivers booking through the City Service, with the very messages that a phone sends."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import Any
+
+from kps.client import KP, Refused, Reservations
+from ontology import ChargeOption, ChargeRequest, Iri, Reservation
+from simbridge.clock import SimClock
+from simbridge.fleet.car import Car
+
+ANSWER_MS = 60_000
+NO_ANSWER = "the City Service does not answer"
+
+
+@dataclass
+class _Dialogue:
+    request: ChargeRequest
+    pending: Future[Any]
+    give_up_ms: float
+
+
+class Bookings:
+    """`on_change(car)` follows any change to a car's reservations or dialogue.
+
+    `on_setback(car, reason, refused)` precedes it when a dialogue fails; `refused` is false if there were
+    options, but other drivers were quicker. `on_called_off(car, reason)` precedes it when a station ends a
+    reservation that the car had not come to. A booking at an outside charger is a setback and no more.
+    """
+
+    on_change: Callable[[Car], None]
+    on_setback: Callable[[Car, str, bool], None]
+    on_called_off: Callable[[Car, str], None]
+
+    def __init__(self, kp: KP, clock: SimClock, cars: Sequence[Car], is_known: Callable[[Iri], bool]) -> None:
+        self._clock = clock
+        self._cars = {car.iri: car for car in cars}
+        self._is_known = is_known
+        self._dialogues: dict[Car, _Dialogue] = {}
+        self._held: dict[Car, dict[Iri, Reservation]] = {}
+        # The SIB shows these for a moment longer than they count.
+        self._spent: set[Iri] = set()
+        self._outside: set[Iri] = set()
+        self._service = Reservations(kp, on_change=self._on_reservations)
+
+    def is_asking(self, car: Car) -> bool:
+        return car in self._dialogues
+
+    def next(self, car: Car) -> Reservation | None:
+        """The car's earliest reservation. A controlled car heeds only those that its user made."""
+        heeded = (slot for slot in self._held.get(car, {}).values() if car.controller in (None, slot.user))
+        return min(heeded, key=lambda slot: (slot.from_ms, slot.id), default=None)
+
+    def spend(self, car: Car, id: Iri) -> None:
+        if self._held.get(car, {}).pop(id, None):
+            self._spent.add(id)
+
+    def ask(self, car: Car, request: ChargeRequest) -> None:
+        """Books the best option that is still free."""
+        self._await(car, request, self._service.request(request), self._choose)
+
+    def give_up(self, car: Car) -> None:
+        """Ends the dialogue and cancels the reservations of the car's own driver."""
+        self._hang_up(car)
+        for slot in list(self._held.get(car, {}).values()):
+            if slot.user == car.driver:
+                self._service.cancel(slot)
+                self.spend(car, slot.id)
+
+    def step(self) -> None:
+        now_ms = self._clock.patient_ms
+        for car in [car for car, dialogue in self._dialogues.items() if now_ms >= dialogue.give_up_ms]:
+            self._fail(car, NO_ANSWER, refused=True)
+
+    def _await(
+        self, car: Car, request: ChargeRequest, pending: Future[Any], then: Callable[[Car, Future[Any]], None]
+    ) -> None:
+        self._dialogues[car] = _Dialogue(request, pending, self._clock.patient_ms + ANSWER_MS)
+        pending.add_done_callback(lambda done: None if done.cancelled() else then(car, done))
+
+    def _choose(self, car: Car, response: Future[list[ChargeOption]]) -> None:
+        try:
+            options = [option for option in response.result() if self._is_known(option.evse)]
+        except Refused as refusal:
+            self._fail(car, str(refusal), refused=True)
+            return
+        if options:
+            self._confirm(car, options)
+        else:
+            self._fail(car, "no option is at a station of this map", refused=True)
+
+    def _confirm(self, car: Car, options: list[ChargeOption]) -> None:
+        def on_verdict(car: Car, verdict: Future[Reservation]) -> None:
+            if verdict.exception() is None:
+                del self._dialogues[car]
+                # The news of the reservation may come later, and a driver without it would book again.
+                self._on_reservations([verdict.result()], [])
+            elif options[1:]:
+                self._confirm(car, options[1:])
+            else:
+                self._fail(car, str(verdict.exception()), refused=False)
+
+        self._await(car, self._dialogues[car].request, self._service.confirm(options[0]), on_verdict)
+
+    def _fail(self, car: Car, reason: str, refused: bool) -> None:
+        self._hang_up(car)
+        self.on_setback(car, reason, refused)
+        self.on_change(car)
+
+    def _hang_up(self, car: Car) -> None:
+        if dialogue := self._dialogues.pop(car, None):
+            dialogue.pending.cancel()
+            self._service.withdraw(dialogue.request)
+
+    def _on_reservations(self, changed: list[Reservation], gone: list[Reservation]) -> None:
+        self._spent.difference_update(slot.id for slot in gone)
+        self._outside.difference_update(slot.id for slot in gone)
+        for slot in changed:
+            car = self._cars.get(slot.vehicle)
+            if car and not (slot.walk_in or self._is_known(slot.evse) or slot.id in self._outside):
+                self._outside.add(slot.id)
+                self.on_setback(car, "a simulated car cannot plug in at the outside charger booked", False)
+        touched = {}
+        for slots, present in ((gone, False), (changed, True)):
+            for slot in slots:
+                if (car := self._cars.get(slot.vehicle)) and not slot.walk_in and self._is_known(slot.evse):
+                    touched[car] = self._held.setdefault(car, {})
+                    if touched[car].pop(slot.id, None) and present and slot.ended_ms is not None:
+                        self.on_called_off(car, slot.reason or "the station gave no reason")
+                    if present and slot.ended_ms is None and slot.id not in self._spent:
+                        touched[car][slot.id] = slot
+        for car in touched:
+            self.on_change(car)

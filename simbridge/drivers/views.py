@@ -1,0 +1,193 @@
+"""What a driver knows of the car and the stations, as a strategy's view and as requests to the City Service."""
+
+import itertools
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from kps.strategies import StationView, View
+from ontology import AdviceRequest, ChargeRequest, Iri
+from ontology.advice import SCHEMES
+from ontology.reservation import PREFERENCES
+from simbridge.charging.stations import Stations
+from simbridge.clock import SimClock
+from simbridge.drivers.v2x import Radio
+from simbridge.energy.battery import Batteries
+from simbridge.fleet.car import Car
+from simbridge.iris import request_iri
+from simbridge.maps.geometry import Place
+from simbridge.maps.roads import Roads
+from simbridge.scenario.schema import Scenario
+from simbridge.traffic.base import Traffic
+
+# How long the speed that a driver expects counts against the car's own record.
+_PRIOR_S = 300.0
+
+
+class Outlook:
+    def __init__(
+        self,
+        scenario: Scenario,
+        clock: SimClock,
+        roads: Roads,
+        traffic: Traffic,
+        batteries: Batteries,
+        stations: Stations,
+        radio: Radio,
+    ) -> None:
+        self._scenario = scenario
+        self._clock = clock
+        self._roads = roads
+        self._traffic = traffic
+        self._batteries = batteries
+        self._stations = stations
+        self._radio = radio
+        self._serials = itertools.count(1)
+        places = [site.place for site in stations.sites]
+        self._to_stations_m = np.array([roads.distances_m(place) for place in places]).T
+        self._station_index = KDTree(roads.geometry.points_of(places)[:, :2])
+
+    def missing_kwh(self, car: Car, soc: float | None = None) -> float:
+        """Up to a state of charge, by default the one at which simulated drivers stop."""
+        batteries, soc = self._batteries, soc or self._scenario.charging.target_soc
+        return max(0.0, float(soc * batteries.capacity_kwh[car.number] - batteries.stored_kwh[car.number]))
+
+    def nearest_in_service(self, car: Car) -> int:
+        in_service = np.flatnonzero(self._stations.in_service)
+        return int(in_service[self._to_stations_m[self._traffic.place(car.number).edge, in_service].argmin()])
+
+    def station_near(self, goal: Place) -> int | None:
+        """The station at which a driver who is going there would park, to top up."""
+        if self._scenario.charging.top_up == "never":
+            return None
+        distance_m, number = self._station_index.query(self._roads.geometry.points_of([goal])[0, :2])
+        return int(number) if distance_m <= self._scenario.charging.top_up_m else None
+
+    def view(self, car: Car, driving_s: float) -> View:
+        """It has no stations if the car cannot drive to any that is in service."""
+        place, sites = self._traffic.place(car.number), self._stations.sites
+        distances_m = (self._to_stations_m[place.edge] - place.along_m).tolist()
+        onward_m = self._roads.distances_m(car.trip.goal) if car.trip else None
+        free, queues, powers_kw = (
+            self._stations.free_evses(),
+            self._stations.queue_lengths(),
+            self._powers_kw(car),
+        )
+        stations = {}
+        for number in np.flatnonzero(self._stations.in_service).tolist():
+            site = sites[number]
+            if distances_m[number] < 0:
+                distances_m[number] = self._roads.route(place, site.place, shortest=True).length_m
+            if math.isfinite(distances_m[number]):
+                stations[number] = StationView(
+                    number=number,
+                    name=site.name,
+                    distance_m=distances_m[number],
+                    onward_m=0
+                    if onward_m is None
+                    else abs(onward_m.item(site.place.edge) - site.place.along_m),
+                    evses=len(site.points),
+                    free_evses=free[number],
+                    queue_length=queues[number],
+                    power_kw=powers_kw[number] * self._stations.throttling.pace.item(number),
+                    price_per_kwh=site.price_per_kwh,
+                    notice=self._radio.heard(car, number),
+                )
+        driven_m = self._batteries.odometer_m.item(car.number)
+        return View(
+            sim_s=self._clock.sim_s,
+            time_ms=self._clock.now_ms,
+            speed_mps=max(
+                (driven_m + self._scenario.fleet.expected_speed_mps * _PRIOR_S) / (driving_s + _PRIOR_S), 1
+            ),
+            soc=self._batteries.soc_of(car.number),
+            missing_kwh=self.missing_kwh(car),
+            range_m=self._range_m(car),
+            stations=tuple(sorted(stations.values(), key=lambda station: station.distance_m)),
+            heading_for=stations.get(car.errand.station) if car.errand else None,
+            found_busy=tuple(car.found_busy),
+            refusals=car.refusals,
+            update_s=self._scenario.charging.update_s,
+        )
+
+    def charge_s(self, car: Car, station: StationView) -> float:
+        """How long a charge there would take, with the energy for the way."""
+        way_kwh = station.distance_m * self._batteries.kwh_per_m(np.array([car.number])).item()
+        energy_kwh = self.missing_kwh(car)
+        tapered_kwh = energy_kwh * self._batteries.taper_factor(car.number, energy_kwh, station.power_kw)
+        return min(
+            3600 * (way_kwh + tapered_kwh) / station.power_kw, self._scenario.charging.max_stay_s or math.inf
+        )
+
+    def charge_request(self, car: Car, radius_m: float, energy_share: float) -> ChargeRequest:
+        """A car on the road adds what the way may take. A parked one asks for a slot there, before it must leave."""
+        energy_kwh, now_ms = self.missing_kwh(car) * energy_share, self._clock.now_ms
+        taper_factor = self._taper_factor(car, energy_kwh)
+        if car.stay:
+            site, to_ms = self._stations.sites[car.stay.station], car.stay.until_ms
+            lat, lon = site.lat, site.lon
+        else:
+            to_ms = now_ms + 2 * round(self._scenario.service.look_ahead_s * 1000)
+            ((lat, lon),) = self._positions([place := self._traffic.place(car.number)])
+            way_m = min(radius_m, float(np.median(self._to_stations_m[place.edge])))
+            way_kwh = way_m * self._batteries.kwh_per_m(np.array([car.number])).item()
+            # That part is charged first, at full power.
+            taper_factor = (energy_kwh * taper_factor + way_kwh) / (energy_kwh + way_kwh)
+            energy_kwh += way_kwh
+        return ChargeRequest(
+            id=request_iri(next(self._serials)),
+            user=car.driver,
+            vehicle=car.iri,
+            energy_kwh=energy_kwh,
+            from_ms=now_ms,
+            to_ms=to_ms,
+            lat=lat,
+            lon=lon,
+            radius_m=radius_m,
+            preference=PREFERENCES[self._scenario.charging.preference],
+            max_power_kw=self._batteries.max_charge_kw.item(car.number),
+            max_ac_kw=self._batteries.max_ac_kw.item(car.number),
+            taper_factor=taper_factor,
+            best_only=not car.refusals,
+        )
+
+    def advice_request(
+        self, car: Car, scheme: str, speed_mps: float, heading_for: Iri | None
+    ) -> AdviceRequest:
+        batteries, place, energy_kwh = self._batteries, self._traffic.place(car.number), self.missing_kwh(car)
+        (lat, lon), goal = self._positions([place, car.trip.goal if car.trip else place])
+        return AdviceRequest(
+            id=request_iri(next(self._serials)),
+            user=car.driver,
+            vehicle=car.iri,
+            scheme=SCHEMES[scheme],
+            lat=lat,
+            lon=lon,
+            goal_lat=goal[0],
+            goal_lon=goal[1],
+            energy_kwh=energy_kwh,
+            kwh_per_km=min(100, 1000 * batteries.kwh_per_m(np.array([car.number])).item()),
+            range_m=self._range_m(car),
+            speed_mps=speed_mps,
+            max_power_kw=batteries.max_charge_kw.item(car.number),
+            max_ac_kw=batteries.max_ac_kw.item(car.number),
+            taper_factor=self._taper_factor(car, energy_kwh),
+            max_stay_s=self._scenario.charging.max_stay_s,
+            heading_for=heading_for,
+        )
+
+    def _powers_kw(self, car: Car) -> list[float]:
+        return self._stations.plugs.best_kw(car.number)
+
+    def _taper_factor(self, car: Car, energy_kwh: float) -> float:
+        """At the most powerful plug in town, where a charge tapers most."""
+        return max(1, self._batteries.taper_factor(car.number, energy_kwh, max(self._powers_kw(car))))
+
+    def _range_m(self, car: Car) -> float:
+        return self._batteries.range_m(np.array([car.number])).item()
+
+    def _positions(self, places: Iterable[Place]) -> list[tuple[float, float]]:
+        lons, lats = self._roads.projection.to_lon_lat(self._roads.geometry.points_of(list(places)))
+        return list(zip(lats.tolist(), lons.tolist(), strict=True))

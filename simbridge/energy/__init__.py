@@ -1,0 +1,4 @@
+"""The energy that cars use and store.
+
+It may use `scenario`.
+"""

@@ -1,0 +1,82 @@
+"""An EV's identity and its driver's state of mind, which outlive any trip in SUMO."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import NamedTuple
+
+from ontology import MAZ, Iri
+from simbridge.demand.trips import Trip
+from simbridge.iris import driver_iri, vehicle_iri
+from simbridge.maps.geometry import Place
+from simbridge.records import Decision
+
+DECISIONS_KEPT = 10
+
+
+class State(Enum):
+    DRIVING = MAZ.Driving
+    DISCHARGED = MAZ.Discharged
+    RESERVED = MAZ.Reserved
+    QUEUED = MAZ.Queued
+    CHARGING = MAZ.Charging
+    PARKED = MAZ.Parked
+    STRANDED = MAZ.Stranded
+
+
+MOVING = State.DRIVING, State.DISCHARGED, State.RESERVED
+
+
+class Errand(NamedTuple):
+    """A visit to a station, with or without a reservation. Unless it will `queue`, a car leaves a busy one."""
+
+    station: int
+    booking: Iri | None = None
+    queue: bool = True
+
+
+class Stay(NamedTuple):
+    """A car is parked at a station, and would like to top up before its next trip."""
+
+    station: int
+    until_ms: int
+
+
+@dataclass(eq=False)
+class Car:
+    number: int
+    model: str
+    strategy: str
+    soc_min: float
+    trips: Iterator[Trip]
+    key: str = field(init=False)
+    iri: Iri = field(init=False)
+    driver: Iri = field(init=False)
+    state: State = State.PARKED
+    decision: str | None = None
+    decisions_made: int = 0
+    recent_decisions: deque[Decision] = field(default_factory=lambda: deque(maxlen=DECISIONS_KEPT))
+
+    trip: Trip | None = None
+    next_trip: Trip | None = None
+    errand: Errand | None = None
+    stay: Stay | None = None
+    choose_again_ms: float = math.inf
+    # Since its last charge began.
+    refusals: int = 0
+    found_busy: list[int] = field(default_factory=list)
+    heading: Place | None = None
+    # When a parked car sets off, or a stranded one is towed.
+    rests_until_ms: int = 0
+
+    controller: Iri | None = None
+    # Where the controlling user sent the car. It stays there until it is told otherwise.
+    sent_to: Place | None = None
+    at_destination: bool = False
+
+    def __post_init__(self) -> None:
+        self.key = f"ev-{self.number + 1}"
+        self.iri, self.driver = vehicle_iri(self.key), driver_iri(self.key)
+        self.next_trip = next(self.trips, None)

@@ -1,0 +1,191 @@
+"""The streets on which a car can get from anywhere to anywhere: places and routes."""
+
+import math
+from functools import cached_property, lru_cache
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order, connected_components, dijkstra
+from scipy.spatial import KDTree
+
+from simbridge.arrays import Floats, Indices
+from simbridge.errors import ScenarioError
+from simbridge.maps.geometry import Geometry, Place, Route
+from simbridge.maps.sumo_network import read_network
+
+_JUNCTION_S = 3.0
+_ACCELERATION_MPS2 = 2.0
+_TURN_AROUND_S = 20.0
+_PLACE_SPACING_M = 10.0
+# A car that starts or stops on a shorter edge would stand in a junction.
+_SHORTEST_PARKING_EDGE_M = 12.0
+_TREES_KEPT = 1024
+_POSITIONS_KEPT = 16_384
+
+
+class NoRoute(Exception):
+    """The start is on a street that only leads out of town, or the goal on one that only leads in."""
+
+
+class Roads:
+    def __init__(self, network: Path, with_gateways: bool = False) -> None:
+        """Gateways are the streets that only lead into or out of town. They have no `places`."""
+        self.file = network
+        edges, turns_mps, self.projection = read_network(network)
+        turns = sorted(turns_mps)
+        origins, targets = np.array(turns, dtype=np.intp).reshape(-1, 2).T
+        graph = csr_array((np.ones(len(turns)), (origins, targets)), shape=(len(edges), len(edges)))
+        _, components = connected_components(graph, connection="strong")
+        lengths_m = np.array([edge.length_m for edge in edges])
+        in_town = components == np.bincount(components, lengths_m, minlength=1).argmax()
+        leads_in, leads_out = in_town.copy(), in_town.copy()
+        if with_gateways and len(edges):
+            for reached, turning in (leads_in, graph.T), (leads_out, graph):
+                reached[breadth_first_order(turning, int(in_town.argmax()), return_predecessors=False)] = True
+        kept = leads_in | leads_out
+        self._leads_in, self._leads_out = leads_in[kept], leads_out[kept]
+        self.edges = [edge for edge, keep in zip(edges, kept, strict=True) if keep]
+        self.lengths_m: Floats = lengths_m[kept]
+        if in_town.sum() < 2 or lengths_m[in_town].max() < _SHORTEST_PARKING_EDGE_M:
+            raise ScenarioError("the map has no streets on which a car can drive a round trip")
+        self.dropped_m = float(lengths_m[~kept].sum())
+        self.geometry = Geometry([edge.shape for edge in self.edges], self.lengths_m)
+        self.has_heights = bool(self.geometry.vertices[:, 2].any())
+        self.numbers = {edge.id: number for number, edge in enumerate(self.edges)}
+
+        inside, renumbered = kept[origins] & kept[targets], np.cumsum(kept) - 1
+        origins, targets = renumbered[origins[inside]], renumbered[targets[inside]]
+        shapes = np.array([edge.shape[[0, 1, -2, -1], :2] for edge in self.edges])
+        limits_mps = np.array([edge.speed_mps for edge in self.edges])
+        turn_mps = np.array([turns_mps[turn] for turn in turns])[inside]
+        # A short edge is no place to reach its limit.
+        before_mps = np.minimum(
+            limits_mps[origins], np.sqrt(turn_mps**2 + 2 * _ACCELERATION_MPS2 * self.lengths_m[origins])
+        )
+        slowing_j_per_kg = np.maximum(before_mps**2 - turn_mps**2, 0) / 2
+        self._slowing_j_per_kg = dict(
+            zip(zip(origins.tolist(), targets.tolist(), strict=True), slowing_j_per_kg.tolist(), strict=True)
+        )
+        self._starts, self._ends = shapes[:, 0], shapes[:, 3]
+        self._successors = csr_array(
+            (np.ones(len(origins)), (origins, targets)), shape=(len(self.edges),) * 2
+        )
+        arriving, leaving = (shapes[:, 3] - shapes[:, 2])[origins], (shapes[:, 1] - shapes[:, 0])[targets]
+        straightness = (arriving * leaving).sum(axis=1) / (
+            np.hypot(*arriving.T) * np.hypot(*leaving.T) + 1e-9
+        )
+        arc_m = self.lengths_m[origins] + self._gaps_m(origins, targets)
+        arc_s = arc_m / np.maximum(limits_mps, 1)[origins] + _JUNCTION_S
+        arc_s += _TURN_AROUND_S * (straightness < -0.95)
+        # Reversed, so that one search from a goal gives the way there from every edge.
+        self._metres = csr_array((arc_m, (targets, origins)), shape=self._successors.shape)
+        self._seconds = csr_array((arc_s, (targets, origins)), shape=self._successors.shape)
+        self._tree = lru_cache(_TREES_KEPT)(self._search)
+        self._snapped = lru_cache(_POSITIONS_KEPT)(self.nearest)
+
+    @cached_property
+    def places(self) -> list[Place]:
+        """Everywhere that a car may start or stop, evenly spaced."""
+        return [
+            Place(number, (step + 0.5) * edge.length_m / count)
+            for number, edge in enumerate(self.edges)
+            if edge.length_m >= _SHORTEST_PARKING_EDGE_M
+            and self._leads_in[number]
+            and self._leads_out[number]
+            for count in [int(edge.length_m // _PLACE_SPACING_M)]
+            for step in range(count)
+        ]
+
+    def nearest(self, lat: float, lon: float) -> tuple[Place, float]:
+        """The place nearest to a position, and its distance in metres."""
+        point = self.projection.to_xy(lat, lon)
+        if not all(map(math.isfinite, point)):
+            return self.places[0], math.inf
+        distance_m, index = self._place_index.query(point)
+        return self.places[index], float(distance_m)
+
+    def place_on(self, edge_id: str, along_m: float) -> Place | None:
+        """The place nearest to a point of an edge, if that edge is one of these."""
+        if (edge := self.numbers.get(edge_id)) is None:
+            return None
+        point = self.geometry.points_of([Place(edge, min(max(along_m, 0), self.edges[edge].length_m))])[0]
+        return self.places[self._place_index.query(point[:2])[1]]
+
+    def street_m(self, start: tuple[float, float], goal: tuple[float, float]) -> float:
+        """About how far it is along the streets from one latitude and longitude to another."""
+        (edge, along_m), goal_place = self._snapped(*start)[0], self._snapped(*goal)[0]
+        return abs(self._tree(goal_place.edge, True)[0].item(edge) + goal_place.along_m - along_m)
+
+    def is_way_through_town(self, edges: list[int]) -> bool:
+        """Whether a car can drive these edges in turn, and could as well go from the first to the last by any place."""
+        is_chain = all(map(self._slowing_j_per_kg.__contains__, pairwise(edges)))
+        return (
+            min(edges, default=-1) >= 0
+            and is_chain
+            and self._leads_in[edges[0]]
+            and self._leads_out[edges[-1]]
+        )
+
+    def along(self, start: Place, goal: Place, edges: list[int]) -> Route:
+        return Route(start, goal, edges, self._length_m(start, edges, goal))
+
+    def route(self, start: Place, goal: Place, shortest: bool = False, braking_m: float = 0) -> Route:
+        """The quickest route, or the shortest. A goal within the braking distance is reached by a loop."""
+        edges = [start.edge]
+        if start.edge != goal.edge or goal.along_m < start.along_m + braking_m:
+            self._extend(edges, goal, shortest)
+            if braking_m and self._length_m(start, edges, goal) < braking_m:
+                self._extend(edges, goal, shortest)
+        return self.along(start, goal, edges)
+
+    def distances_m(self, goal: Place) -> Floats:
+        """How far the goal is along the streets, from the start of each edge."""
+        return self._tree(goal.edge, True)[0] + goal.along_m
+
+    def ids(self, edges: list[int]) -> list[str]:
+        return [self.edges[edge].id for edge in edges]
+
+    def edge_starts_m(self, edges: list[int]) -> Floats:
+        """How far along a chain of edges each begins."""
+        chain = np.array(edges, dtype=np.intp)
+        starts_m = np.zeros(len(chain))
+        np.cumsum(self.lengths_m[chain[:-1]] + self._gaps_m(chain[:-1], chain[1:]), out=starts_m[1:])
+        return starts_m
+
+    def slowing_j_per_kg(self, edges: list[int]) -> float:
+        """The kinetic energy that a car alone on a chain of edges sheds to turn and to give way."""
+        return float(sum(map(self._slowing_j_per_kg.__getitem__, pairwise(edges))))
+
+    def _extend(self, edges: list[int], goal: Place, shortest: bool) -> None:
+        costs, following = self._tree(goal.edge, shortest)
+        if (edge := edges[-1]) == goal.edge:
+            exits = self._successors.indices[
+                self._successors.indptr[edge] : self._successors.indptr[edge + 1]
+            ]
+            if not len(exits):
+                raise NoRoute
+            edges.append(int(exits[costs[exits].argmin()]))
+        if math.isinf(costs[edges[-1]]):
+            raise NoRoute
+        while edges[-1] != goal.edge:
+            edges.append(following.item(edges[-1]))
+
+    def _search(self, goal: int, shortest: bool) -> tuple[Floats, Indices]:
+        costs, following = dijkstra(
+            self._metres if shortest else self._seconds, indices=[goal], return_predecessors=True
+        )
+        return costs[0].astype(np.float32), following[0]
+
+    def _length_m(self, start: Place, edges: list[int], goal: Place) -> float:
+        return float(self.edge_starts_m(edges)[-1] - start.along_m + goal.along_m)
+
+    def _gaps_m(self, origins: Indices, targets: Indices) -> Floats:
+        """The way across each junction, as a straight line."""
+        gaps_m: Floats = np.hypot(*(self._starts[targets] - self._ends[origins]).T)
+        return gaps_m
+
+    @cached_property
+    def _place_index(self) -> KDTree:
+        return KDTree(self.geometry.points_of(self.places)[:, :2])

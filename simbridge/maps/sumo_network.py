@@ -1,0 +1,102 @@
+"""Reading what cars may use from a SUMO network file."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pyproj
+
+from simbridge.arrays import Floats
+from simbridge.errors import ScenarioError
+from simbridge.maps.files import UNREADABLE_XML, open_xml
+
+# The states of a link without right of way. SUMO's drivers see such a junction 4.5 m ahead, and can stop by then.
+_GIVING_WAY = ("m", "=", "s", "w")
+_GIVING_WAY_MPS = 6.0
+
+
+@dataclass(frozen=True)
+class Edge:
+    """One direction of a street between junctions, as its rightmost lane for cars. The shape is x, y, z."""
+
+    id: str
+    name: str
+    lane: int
+    length_m: float
+    speed_mps: float
+    shape: Floats
+
+
+class Projection:
+    """Between the network's metres and WGS84."""
+
+    def __init__(self, location: ElementTree.Element) -> None:
+        self._proj = pyproj.Proj(location.attrib["projParameter"])
+        self._east_m, self._north_m = map(float, location.attrib["netOffset"].split(",")[:2])
+
+    def to_lon_lat(self, points: Floats) -> tuple[Floats, Floats]:
+        lon, lat = self._proj(points[:, 0] - self._east_m, points[:, 1] - self._north_m, inverse=True)
+        return lon, lat
+
+    def to_xy(self, lat: float, lon: float) -> tuple[float, float]:
+        x, y = self._proj(lon, lat)
+        return x + self._east_m, y + self._north_m
+
+
+def read_network(path: Path) -> tuple[list[Edge], dict[tuple[int, int], float], Projection]:
+    """The edges, and the speed at which a car takes each turn, by the edges' positions in that list."""
+    edges: list[Edge] = []
+    car_lanes_mps: dict[tuple[str | None, str | None], float] = {}
+    turns_mps: dict[tuple[str, str], float] = {}
+    projection = None
+    try:
+        with open_xml(path) as file:
+            for _, element in ElementTree.iterparse(file):
+                if element.tag == "location" and element.get("projParameter") not in ("!", "-", "."):
+                    projection = Projection(element)
+                elif element.tag == "edge":
+                    lanes = [lane for lane in element.iter("lane") if _admits_cars(lane)]
+                    for lane in lanes:
+                        car_lanes_mps[element.get("id"), lane.get("index")] = float(lane.attrib["speed"])
+                    if lanes and element.get("function", "normal") == "normal":
+                        edges.append(_edge(element, lanes[0]))
+                elif element.tag == "connection":
+                    used = [(element.get(end), element.get(f"{end}Lane")) for end in ("from", "to")]
+                    if via := element.get("via"):
+                        used.append(via.rpartition("_")[::2])
+                    if all(map(car_lanes_mps.__contains__, used)):
+                        giving_way_mps = _GIVING_WAY_MPS if element.get("state") in _GIVING_WAY else math.inf
+                        turn = element.attrib["from"], element.attrib["to"]
+                        turns_mps[turn] = min(car_lanes_mps[used[-1]], giving_way_mps)
+                if element.tag != "lane":
+                    element.clear()
+    except (*UNREADABLE_XML, ValueError, pyproj.exceptions.ProjError) as error:
+        raise ScenarioError(f"the network {path} is damaged: {error}") from None
+    if projection is None:
+        raise ScenarioError(f"the network {path} has no geographic projection, so its cars have no positions")
+    numbers = {edge.id: number for number, edge in enumerate(edges)}
+    return (
+        edges,
+        {(numbers[a], numbers[b]): mps for (a, b), mps in turns_mps.items() if a in numbers and b in numbers},
+        projection,
+    )
+
+
+def _admits_cars(lane: ElementTree.Element) -> bool:
+    if "allow" in lane.attrib:
+        return not {"passenger", "all"}.isdisjoint(lane.attrib["allow"].split())
+    return {"passenger", "all"}.isdisjoint(lane.get("disallow", "").split())
+
+
+def _edge(edge: ElementTree.Element, lane: ElementTree.Element) -> Edge:
+    shape = [[*map(float, point.split(",")), 0][:3] for point in lane.attrib["shape"].split()]
+    return Edge(
+        id=edge.attrib["id"],
+        name=edge.get("name", ""),
+        lane=int(lane.attrib["index"]),
+        length_m=float(lane.attrib["length"]),
+        speed_mps=float(lane.attrib["speed"]),
+        shape=np.array(shape),
+    )

@@ -1,0 +1,159 @@
+"""The keys of a scenario, with their defaults and limits."""
+
+import math
+import random
+from collections.abc import Iterable
+from datetime import UTC, datetime, tzinfo
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import AwareDatetime, Field, model_validator
+
+from kps.strategies.built_in import UNLIMITED
+from simbridge.scenario.sections.charging import Charging
+from simbridge.scenario.sections.demand import Demand, Jams
+from simbridge.scenario.sections.fleet import Battery, Fleet
+from simbridge.scenario.sections.grid import Grid
+from simbridge.scenario.sections.households import Households
+from simbridge.scenario.sections.map import Map
+from simbridge.scenario.sections.section import NotNegative, Positive, Section, require
+from simbridge.scenario.sections.stations import Stations
+from simbridge.scenario.sections.v2x import V2x
+from simbridge.scenario.sections.vehicles import BUILT_IN_TYPES, VehicleType
+from simbridge.sumo.config import is_sumo_config
+
+FORMAT = 1
+
+
+class Traffic(Section):
+    model: Literal["micro", "meso"] = "micro"
+    reaction_s: Annotated[float, Field(gt=0, le=1)] = 1
+    teleport_s: Positive = 300
+
+
+class Service(Section):
+    embedded: bool = True
+    look_ahead_s: Positive = 86_400
+    dialogue_s: Positive = 120
+    no_show_s: Positive = 900
+
+
+class Network(Section):
+    delay_s: NotNegative = 0.15
+    jitter_s: NotNegative = 0
+    city_period_s: Positive = 1
+
+
+class Control(Section):
+    idle_s: Positive = 600
+    hold_s: Positive = 10
+
+
+class Scenario(Section):
+    format: Literal[1] = 1
+    seed: Annotated[int, Field(ge=0, lt=2**31)] = 1
+    start: AwareDatetime = datetime(2027, 1, 15, 8, tzinfo=UTC)
+    duration_s: Positive = 3600
+    step_s: Annotated[float, Field(ge=0.001, le=5)] = 0.1
+    map: Map
+    traffic: Traffic = Traffic()
+    demand: Demand = Demand()
+    households: Households = Households()
+    jams: Jams = Jams()
+    vehicles: dict[str, VehicleType] = {}
+    fleet: Fleet = Fleet()
+    battery: Battery = Battery()
+    stations: Stations = Stations()
+    charging: Charging = Charging()
+    service: Service = Service()
+    network: Network = Network()
+    v2x: V2x = V2x()
+    grid: Grid = Grid()
+    control: Control = Control()
+
+    @property
+    def vehicle_types(self) -> dict[str, VehicleType]:
+        return BUILT_IN_TYPES | self.vehicles
+
+    @property
+    def demand_kind(self) -> str:
+        if self.households.enabled:
+            return self.demand.kind or "households"
+        if self.demand.inhabitants or self.demand.statistics_file:
+            return self.demand.kind or "population"
+        return self.demand.kind or ("routes" if is_sumo_config(self.map.file) else "constant")
+
+    @property
+    def home_zone(self) -> tzinfo | None:
+        return ZoneInfo(self.households.time_zone) if self.households.time_zone else self.start.tzinfo
+
+    @property
+    def serves_by_deadline(self) -> bool:
+        is_ideal = self.grid.enabled and self.grid.control == "ideal"
+        return self.stations.sharing == "deadline" if self.stations.sharing else is_ideal
+
+    def random(self, purpose: str) -> random.Random:
+        """A stream of its own for each purpose, so that drawing from one never shifts another."""
+        return random.Random(f"{self.seed} {purpose}")
+
+    @property
+    def step_ms(self) -> int:
+        return round(self.step_s * 1000)
+
+    @property
+    def steps(self) -> int:
+        """Of an unpaced run."""
+        return max(1, math.ceil(round(self.duration_s / self.step_s, 6)))
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        naming: dict[str, Iterable[str]] = {
+            "fleet.mix": self.fleet.mix,
+            "fleet.soc_min_by_type": self.fleet.soc_min_by_type,
+            **{
+                f"households.groups.{name}.models": one.models for name, one in self.households.groups.items()
+            },
+        }
+        for key, names in naming.items():
+            for name in names:
+                known = ", ".join(self.vehicle_types)
+                require(
+                    name in self.vehicle_types,
+                    f"{key} names {name!r}, but the vehicle types are {known}",
+                )
+        fleet = self.fleet
+        spread = " with twice fleet.soc_min_spread" * bool(fleet.soc_min_spread)
+        require(
+            max([fleet.soc_min, *fleet.soc_min_by_type.values()]) + 2 * fleet.soc_min_spread
+            < self.charging.target_soc,
+            f"fleet.soc_min{spread} must be below charging.target_soc",
+        )
+        require(
+            abs(self.step_ms - self.step_s * 1000) < 1e-6, "step_s must be a whole number of milliseconds"
+        )
+        require(
+            self.step_s <= 1 or (self.traffic.model, self.battery.preset) == ("meso", "rated"),
+            'a step_s above 1 needs traffic.model = "meso" and battery.preset = "rated"',
+        )
+        require(
+            self.demand_kind != "routes" or is_sumo_config(self.map.file),
+            'demand.kind = "routes" needs a .sumocfg as map.file',
+        )
+        require(
+            not self.households.enabled
+            or (
+                self.demand_kind == "households"
+                and not (self.demand.inhabitants or self.demand.statistics_file)
+            ),
+            "households.enabled cannot go with another demand.kind or a population",
+        )
+        if self.grid.enabled:
+            require(
+                self.grid.control != "distributed" or self.step_s <= self.grid.period_s,
+                "for distributed control, grid.period_s must not be shorter than step_s",
+            )
+            require(
+                self.grid.control == "none" or UNLIMITED not in self.charging.shares,
+                "the strategy unlimited heeds no limit, so it cannot go with grid.control",
+            )
+        return self

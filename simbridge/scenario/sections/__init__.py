@@ -1,0 +1,4 @@
+"""The sections of a scenario file, with their defaults and limits.
+
+They use nothing else of `scenario`.
+"""

@@ -1,0 +1,47 @@
+"""Where the stations come from, and what they are like."""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field
+
+from simbridge.scenario.sections.section import (
+    Connectors,
+    Latitude,
+    Longitude,
+    NotNegative,
+    Positive,
+    Section,
+)
+
+Current = Annotated[
+    Literal["ac", "dc"], BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
+]
+
+
+class Site(Section):
+    """A value that is None comes from `Stations`."""
+
+    name: str = ""
+    lat: Latitude
+    lon: Longitude
+    connectors: Connectors | None = None
+    power_kw: Positive | None = None
+    current: Current | None = None
+    limit_kw: Positive | None = None
+    price_per_kwh: NotNegative | None = None
+
+
+class Stations(Section):
+    file: str | None = None
+    encoding: str | None = None
+    sites: list[Site] = []
+    from_map: bool = False
+    count: Annotated[int, Field(ge=1, le=10_000)] = 8
+    connectors: Connectors = 2
+    power_kw: Positive = 22
+    dc_power_kw: Positive | None = None
+    current: Current | None = None
+    limit_kw: Positive | None = None
+    sharing: Literal["proportional", "deadline"] | None = None
+    price_per_kwh: NotNegative = 0.5
+    max_snap_m: Positive = 250

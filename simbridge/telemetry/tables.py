@@ -1,0 +1,174 @@
+"""The city's live values as columns, which the broker turns into triples when someone looks."""
+
+import itertools
+import operator
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ontology import MAZ, Clock, Dashboard, EvseStatus, StationDemand, StationStatus, Vehicle, WallboxPower
+from ontology.message import template
+from simbridge.arrays import Floats
+from simbridge.charging.plugs import NO_CAR
+from simbridge.iris import evse_iri, station_iri, vehicle_iri, wallbox_iri
+from simbridge.telemetry.decisions import Logbooks
+from simbridge.telemetry.frames import Frame, Frames, Table
+from simbridge.telemetry.homes import HomeTelemetry
+from simbridge.telemetry.route_ahead import RouteAhead
+from simbridge.world import World
+
+
+class Demands:
+    """The tables from which a grid learns what the stations would draw, and what the wallboxes do."""
+
+    def __init__(self, world: World) -> None:
+        self._plugs, self._homes = world.stations.plugs, world.homes
+        self._sent: dict[str, bytes] = {}
+        stations = [str(number + 1) for number in range(len(world.stations.sites))]
+        self.tables = [Table("demands", stations, template(StationDemand, station_iri("{key}")), "root")]
+        if world.homes:
+            cars = [car.key for car in world.cars]
+            self.tables += [
+                Table("wallbox_powers", cars, template(WallboxPower, wallbox_iri("{key}")), "root")
+            ]
+
+    def changes(self) -> Frames:
+        frames = self._if_changed("demands", "demand_kw", self._plugs.demand_kw.round(1))
+        if self._homes:
+            frames |= self._if_changed("wallbox_powers", "power_kw", self._homes.wallboxes.power_kw.round(2))
+        return frames
+
+    def _if_changed(self, table: str, column: str, values: Floats) -> Frames:
+        sent, self._sent[table] = self._sent.get(table), values.tobytes()
+        return {} if sent == self._sent[table] else {table: {column: values}}
+
+
+class Telemetry:
+    """Every frame must reach the broker, in order: text columns are sent as differences."""
+
+    def __init__(self, world: World) -> None:
+        self._world = world
+        self.demands = Demands(world)
+        self.homes = HomeTelemetry(world)
+        self._logbooks = Logbooks(world.cars, world.clock.start_ms)
+        self._sent: dict[tuple[str, str], Sequence[object]] = {}
+
+    def tables(self) -> list[Table]:
+        world, car = self._world, vehicle_iri("{key}")
+        cars = [car.key for car in world.cars]
+        stations = [str(number + 1) for number in range(len(world.stations.sites))]
+        streets = world.roads.geometry
+        lon, lat = world.roads.projection.to_lon_lat(streets.vertices)
+        route_ahead = RouteAhead(streets.with_vertices(np.column_stack([lon, lat, streets.vertices[:, 2]])))
+        return [
+            Table("clock", [""], template(Clock, MAZ.clock), "root"),
+            Table("fleet", cars, template(Vehicle, car, "identifier"), "root"),
+            Table("stations", stations, template(StationStatus, station_iri("{key}")), "root"),
+            *self.demands.tables,
+            *self.homes.tables,
+            Table("evses", world.stations.plugs.keys, template(EvseStatus, evse_iri("{key}")), "root"),
+            Table("dash_clock", [""], template(Clock, MAZ.clock), "every"),
+            Table(
+                "dash",
+                cars,
+                template(Dashboard, car, "identifier"),
+                "own",
+                {"route": (route_ahead, ["whole_route", "remaining_m"])},
+            ),
+            Table("logbooks", cars, Logbooks.template(), "own"),
+        ]
+
+    def clock(self, lag_s: float) -> Frame:
+        clock = self._world.clock
+        values = {
+            "time_ms": clock.now_ms,
+            "sim_s": clock.sim_s,
+            "lag_s": round(lag_s, 4),
+            "speed": clock.speed,
+            "paused": clock.paused,
+            "held": self._world.is_held,
+        }
+        return {name: np.array([value]) for name, value in values.items()}
+
+    def fleet(self) -> Frames:
+        states = self._changes("fleet", "state", [car.state for car in self._world.cars])
+        return {"fleet": self._vehicles("fleet") | {"state": {row: one.value for row, one in states.items()}}}
+
+    def dashboards(self, lag_s: float) -> Frames:
+        world, plugs = self._world, self._world.stations.plugs
+        charged_kwh, plugged = np.zeros(len(world.cars)), plugs.car != NO_CAR
+        charged_kwh[plugs.car[plugged]] = plugs.session_kwh[plugged]
+        frames = self.intentions()
+        frames["dash"] |= {
+            **self._vehicles("dash"),
+            "range_m": world.batteries.range_m(slice(None)).round(),
+            "odometer_m": world.batteries.odometer_m.round(1),
+            "remaining_m": world.traffic.remaining_m().round(),
+            "charged_kwh": charged_kwh.round(4),
+        }
+        return frames | {"dash_clock": self.clock(lag_s)}
+
+    def intentions(self) -> Frames:
+        """The part of `dashboards` that can change between two steps."""
+        world = self._world
+        cars, world.diary.changed = world.diary.changed, set()
+        routes = self._changes("dash", "whole_route", world.traffic.routes.copy())
+        frame: Frame = {
+            "state": {car.number: car.state.value for car in cars},
+            "whole_route": routes,
+            "remaining_m": world.traffic.remaining_m().round() if routes else {},
+            "controlled_by": {car.number: car.controller for car in cars},
+            "decision": {car.number: car.decision for car in cars},
+        }
+        return {"dash": frame, "logbooks": {**self._logbooks.changes(car.number for car in cars)}}
+
+    def stations(self) -> Frames:
+        stations, plugs = self._world.stations, self._world.stations.plugs
+        vehicles = [None if car == NO_CAR else self._world.cars[car].iri for car in plugs.car[plugs.real]]
+        frames: Frames = {
+            "stations": {
+                "free_evses": np.array(stations.free_evses()),
+                "queue_length": np.array(stations.queue_lengths()),
+                "power_kw": np.bincount(plugs.station, plugs.power_kw).round(2),
+                "limited_by": self._changes("stations", "limited_by", stations.throttling.causes()),
+            },
+            "evses": {
+                "status": self._changes(
+                    "evses", "status", ["plugged" if car else "unplugged" for car in vehicles]
+                ),
+                "power_kw": plugs.power_kw[plugs.real].round(2),
+                "vehicle": self._changes("evses", "vehicle", vehicles),
+            },
+        }
+        return frames | self.demands.changes() | self.homes.frames()
+
+    def _vehicles(self, table: str) -> Frame:
+        world, batteries = self._world, self._world.batteries
+        with world.sumo.failures():
+            lon, lat = world.roads.projection.to_lon_lat(world.traffic.points())
+        frame: Frame = {
+            "lat": lat.round(6),
+            "lon": lon.round(6),
+            "speed_mps": world.traffic.speed_mps.round(2),
+            "soc": batteries.soc.round(6),
+            "power_kw": batteries.power_kw.round(2),
+        }
+        if (table, "model") not in self._sent:
+            frame["model"] = self._changes(table, "model", [car.model for car in world.cars])
+            frame |= {
+                "capacity_kwh": batteries.capacity_kwh,
+                "max_charge_kw": batteries.max_charge_kw,
+                "max_ac_kw": batteries.max_ac_kw,
+                "mass_kg": batteries.mass_kg,
+            }
+        return frame
+
+    def _changes(self, table: str, column: str, values: Sequence[Any]) -> dict[int, Any]:
+        sent, self._sent[table, column] = self._sent.get((table, column)), values
+        if sent is None:
+            return dict(enumerate(values))
+        return {
+            row: values[row]
+            for row in itertools.compress(itertools.count(), map(operator.is_not, values, sent))
+        }

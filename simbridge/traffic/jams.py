@@ -1,0 +1,58 @@
+"""Random traffic jams, after Algorithm 2 of Cao et al., IEEE TSMC, 2016.
+
+The paper slows each EV by its distance from a jam. Here the streets there get a lower limit, so all cars feel it.
+"""
+
+import random
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from simbridge.arrays import Floats
+from simbridge.maps.roads import Roads
+from simbridge.scenario.sections.demand import Jams as JamKeys
+from simbridge.traffic.sumo_process import SumoLink
+
+_CORE_SHARE_OF_RANGE = 0.1
+# SUMO does not take a limit of zero.
+_CRAWL_MPS = 0.1
+
+
+class Jams:
+    def __init__(self, keys: JamKeys, roads: Roads, sumo: SumoLink, draw: random.Random) -> None:
+        self._keys = keys
+        self._roads = roads
+        self._api = sumo.api
+        self._draw = draw
+        self._period = -1
+        self._usual_mps: dict[str, float] = {}
+
+    def step(self, now_s: float) -> None:
+        if not self._keys.count:
+            return
+        period, into_s = divmod(now_s, self._keys.period_s)
+        if period != self._period or into_s >= self._keys.duration_s:
+            while self._usual_mps:
+                self._api.lane.setMaxSpeed(*self._usual_mps.popitem())
+        if period != self._period:
+            self._period = int(period)
+            self._begin()
+
+    def _begin(self) -> None:
+        keys, roads = self._keys, self._roads
+        centres = roads.geometry.points_of(self._draw.choices(roads.places, k=keys.count))[:, :2]
+        distances_m = np.asarray(KDTree(centres).query(self._middles, distance_upper_bound=keys.range_m)[0])
+        for number in np.flatnonzero(distances_m < keys.range_m).tolist():
+            in_core = distances_m[number] < keys.range_m * _CORE_SHARE_OF_RANGE
+            limit_mps, edge = _CRAWL_MPS if in_core else keys.speed_mps, roads.edges[number].id
+            for lane in (f"{edge}_{index}" for index in range(self._api.edge.getLaneNumber(edge))):
+                if limit_mps < (usual_mps := self._api.lane.getMaxSpeed(lane)):
+                    self._usual_mps[lane] = usual_mps
+                    self._api.lane.setMaxSpeed(lane, limit_mps)
+
+    @cached_property
+    def _middles(self) -> Floats:
+        """Judging an edge by its middle jams as much street as the paper's circles cover, on average."""
+        roads = self._roads
+        return roads.geometry.points(np.arange(len(roads.edges)), roads.lengths_m / 2)[:, :2]

@@ -1,0 +1,133 @@
+"""Traffic in SUMO's mesoscopic model, where a car hops from queue to queue and over junctions.
+
+SUMO's car is only a pacemaker here. The EV follows it along their route as if on an elastic band, which gives
+it a position and a speed that never jump.
+"""
+
+import math
+from bisect import bisect_right
+
+import numpy as np
+
+from simbridge.arrays import Floats, Indices
+from simbridge.maps.geometry import Place, Route
+from simbridge.traffic.base import Traffic, Trip
+
+# An EV drives at the speed that would close the gap to its pacemaker in this time.
+_FOLLOW_S = 6.0
+# A quarter of that, the most at which the EV does not overshoot.
+_RESPONSE_S = _FOLLOW_S / 4
+_TOP_SPEED_MPS = 40.0
+# A pacemaker that has left SUMO waits this far past the goal, so that the EV gets there.
+_BEYOND_GOAL_M = 10.0
+# The share of a free car's slowing at junctions that is not already in the pacemaker's motion. See docs/model.md.
+_UNSEEN_SLOWING = 0.6
+
+
+class MesoTraffic(Traffic):
+    """Distances count along a car's route, from the start of its first edge."""
+
+    _READS = ("getRouteIndex", "getLanePosition")
+
+    def _prepare(self) -> None:
+        self._edge_starts_m: list[list[float]] = [[] for _ in range(self._evs)]
+        # SUMO keeps the edges that a rerouted car has passed, so its route is longer than ours by this many.
+        self._passed = [0] * self._evs
+        self._paced_index = np.zeros(self._evs, np.intp)
+        self._paced_edge_m, self._paced_m, self._driven_m, self._end_m = np.zeros((4, self._evs))
+        self._slowing_j_per_kg_m = np.zeros(self._evs)
+        # The edge that each EV was last located on, the one after it, and where the two start.
+        self._edges = np.zeros((self._evs, 2), np.intp)
+        self._stretch_m = np.zeros((self._evs, 2))
+        self._is_paced = np.zeros(self._evs, bool)
+
+    def _on_departure(self, car: int, trip: Trip) -> None:
+        self._is_paced[car] = True
+        self._follow(car, trip.route, trip.route.start.along_m, passed=0)
+        self._paced_m[car] = self._driven_m[car]
+
+    def _move_evs(self, left: list[int], teleported: list[int], step_s: float) -> list[int]:
+        for car in left:
+            self._is_paced[car], self._paced_m[car] = False, self._end_m[car] + _BEYOND_GOAL_M
+        cars, _ = self._moving()
+        if not len(cars):
+            return []
+        self._read_pacemakers(cars[self._is_paced[cars]])
+        before_mps, driven_m, end_m = self.speed_mps[cars], self._driven_m[cars], self._end_m[cars]
+        wanted_mps = np.clip((self._paced_m[cars] - driven_m) / _FOLLOW_S, 0, _TOP_SPEED_MPS)
+        speed_mps = before_mps + (wanted_mps - before_mps) * -math.expm1(-step_s / _RESPONSE_S)
+        driven_m += (before_mps + speed_mps) * (step_s / 2)
+        self._driven_m[cars], self.speed_mps[cars] = np.minimum(driven_m, end_m), speed_mps
+        self._batteries.drive(
+            cars, before_mps, speed_mps, self._rise_m(cars), step_s, self._slowing_j_per_kg_m[cars]
+        )
+        at_goal: list[int] = cars[driven_m >= end_m].tolist()
+        for car in at_goal:
+            self._batteries.brake(car, self.speed_mps[car])
+        return at_goal
+
+    def _read_pacemakers(self, cars: Indices) -> None:
+        vehicles = self._names[cars].tolist()
+        indices = np.fromiter(self._sumo.read("getRouteIndex", vehicles), np.intp, len(cars))
+        moved_on = indices != self._paced_index[cars]
+        self._paced_edge_m[cars[moved_on]] = [
+            self._edge_starts_m[car][index - self._passed[car]]
+            for car, index in zip(cars[moved_on].tolist(), indices[moved_on].tolist(), strict=True)
+        ]
+        self._paced_index[cars] = indices
+        # During a teleport, SUMO gives a large negative number.
+        along_m = np.maximum(np.fromiter(self._sumo.read("getLanePosition", vehicles), float, len(cars)), 0)
+        self._paced_m[cars] = np.maximum(self._paced_m[cars], self._paced_edge_m[cars] + along_m)
+
+    def _turn(self, car: int, trip: Trip, goal: Place, shortest: bool) -> bool:
+        """The new route goes by way of the pacemaker, which is ahead. Without one, the EV first arrives."""
+        if not self._is_paced[car]:
+            return False
+        edges, starts_m, here = trip.route.edges, self._edge_starts_m[car], self._index(car)
+        there = self._vehicles.getRouteIndex(trip.vehicle) - self._passed[car]
+        if here > there:
+            return False
+        paced_m = max(self._paced_m[car], self._driven_m[car], starts_m[there])
+        onward = self._roads.route(Place(edges[there], paced_m - starts_m[there]), goal, shortest)
+        try:
+            self._vehicles.setRoute(trip.vehicle, self._roads.ids(onward.edges))
+        except self._sumo.refusal:
+            return False
+        length_m = float(paced_m - self._driven_m[car] + onward.length_m)
+        route = Route(self._place_on_trip(car, trip), goal, edges[here:there] + onward.edges, length_m)
+        passed = self._vehicles.getRouteIndex(trip.vehicle) - (there - here)
+        self._paced_m[car] = paced_m - starts_m[here]
+        self._set_route(car, route)
+        self._follow(car, route, self._driven_m[car] - starts_m[here], passed)
+        return True
+
+    def _follow(self, car: int, route: Route, driven_m: float, passed: int) -> None:
+        self._edge_starts_m[car] = starts_m = self._roads.edge_starts_m(route.edges).tolist()
+        self._driven_m[car], self._end_m[car] = driven_m, starts_m[-1] + route.goal.along_m
+        slowing_j_per_kg = _UNSEEN_SLOWING * self._roads.slowing_j_per_kg(route.edges)
+        self._slowing_j_per_kg_m[car] = slowing_j_per_kg / max(route.length_m, starts_m[-1], 1)
+        self._passed[car], self._paced_index[car], self._stretch_m[car] = passed, -1, -1
+
+    def _index(self, car: int) -> int:
+        return bisect_right(self._edge_starts_m[car], self._driven_m.item(car)) - 1
+
+    def _place_on_trip(self, car: int, trip: Trip) -> Place:
+        index = self._index(car)
+        edge, along_m = trip.route.edges[index], self._driven_m.item(car) - self._edge_starts_m[car][index]
+        return Place(edge, min(along_m, self._roads.edges[edge].length_m))
+
+    def _locate(self, cars: Indices, vehicles: list[str]) -> Floats:
+        for car in cars[self._driven_m[cars] >= self._stretch_m[cars, 1]].tolist():
+            edges, starts_m, index = self._trips[car].route.edges, self._edge_starts_m[car], self._index(car)
+            self._edges[car] = edges[index : index + 2]
+            self._stretch_m[car] = [*starts_m[index : index + 2], np.inf][:2]
+        (edges, following), (from_m, to_m) = self._edges[cars].T, self._stretch_m[cars].T
+        along_m, lengths_m = self._driven_m[cars] - from_m, self._roads.lengths_m[edges]
+        points = self._roads.geometry.points(edges, np.minimum(along_m, lengths_m))
+        # A junction is crossed in a straight line.
+        crossing = np.flatnonzero(along_m > lengths_m)
+        share = (along_m - lengths_m)[crossing] / np.maximum(to_m - from_m - lengths_m, 1e-9)[crossing]
+        points[crossing] += share[:, None] * (
+            self._roads.geometry.points(following[crossing], 0) - points[crossing]
+        )
+        return points

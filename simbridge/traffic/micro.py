@@ -1,0 +1,112 @@
+"""Traffic in SUMO's microscopic model, which gives each car's speed and position."""
+
+import itertools
+from contextlib import suppress
+
+import numpy as np
+
+from simbridge.arrays import Floats, Indices
+from simbridge.maps.geometry import Place
+from simbridge.traffic.base import Traffic, Trip
+
+# Gentler than SUMO's own braking, so that it never finds a stop too close.
+_BRAKING_MPS2 = 3.0
+
+
+class MicroTraffic(Traffic):
+    _READS = ("getSpeed", "getPosition3D")
+
+    def halt(self, car: int, at: Place | None = None) -> None:
+        super().halt(car, at)
+        self._stopless.pop(car, None)
+        self._with_stop.discard(car)
+
+    def _prepare(self) -> None:
+        self._stopless: dict[int, None] = {}
+        self._with_stop: set[int] = set()
+        # Each EV's odometer when SUMO's stood at zero.
+        self._start_m = np.zeros(self._evs)
+
+    def _on_departure(self, car: int, trip: Trip) -> None:
+        self._stopless[car] = None
+        self._start_m[car] = self._batteries.odometer_m[car]
+
+    def _move_evs(self, left: list[int], teleported: list[int], step_s: float) -> list[int]:
+        """SUMO moves a car that is stuck along its route. The stretch that it skips still costs energy."""
+        simulation = self._sumo.api.simulation
+        for car in *left, *teleported:
+            self._set_on_road(car, None)
+        for vehicle in simulation.getEndingTeleportIDList():
+            if (car := self._cars.get(vehicle, self._evs)) < self._evs:
+                self._set_on_road(car, vehicle)
+                self.speed_mps[car] = self._vehicles.getSpeed(vehicle)
+                self._points[car] = self._vehicles.getPosition3D(vehicle)
+                self._skip_to(car, self._start_m[car] + self._vehicles.getDistance(vehicle))
+        for car in left:
+            self._skip_to(car, self._goal_m[car])
+            self._stopless.pop(car, None)
+
+        cars, vehicles = self._moving()
+        if vehicles:
+            speed_mps = np.fromiter(self._sumo.read("getSpeed", vehicles), float, len(cars))
+            self._batteries.drive(cars, self.speed_mps[cars], speed_mps, self._rise_m(cars), step_s)
+            self.speed_mps[cars] = speed_mps
+        for car in list(self._stopless):
+            self._set_stop(car)
+        stopped = map(self._cars.get, simulation.getStopStartingVehiclesIDList())
+        return [*left, *(car for car in stopped if car is not None)]
+
+    def _turn(self, car: int, trip: Trip, goal: Place, shortest: bool) -> bool:
+        """A car inside a junction or a teleport has to wait."""
+        if not self._is_on_road[car] or self._vehicles.getRoadID(trip.vehicle) not in self._roads.numbers:
+            return False
+        braking_m = float(self.speed_mps[car] * (1 + self.speed_mps[car] / (2 * _BRAKING_MPS2)))
+        route = self._roads.route(self.place(car), goal, shortest, braking_m)
+        try:
+            if car in self._with_stop:
+                self._vehicles.replaceStop(trip.vehicle, 0, "")
+                self._with_stop.remove(car)
+            self._vehicles.setRoute(trip.vehicle, self._roads.ids(route.edges))
+        except self._sumo.refusal:
+            return False
+        # Between two reactions a driver keeps to its plan, and SUMO crashes if that leaves the new route.
+        self._vehicles.setActionStepLength(
+            trip.vehicle, self._vehicles.getActionStepLength(trip.vehicle), True
+        )
+        self._set_route(car, route)
+        self._stopless[car] = None
+        self._set_stop(car)
+        return True
+
+    def _place_on_trip(self, car: int, trip: Trip) -> Place:
+        road = self._vehicles.getRoadID(trip.vehicle)
+        if road in self._roads.numbers:
+            edge = self._roads.numbers[road]
+            return Place(
+                edge, min(self._vehicles.getLanePosition(trip.vehicle), self._roads.edges[edge].length_m)
+            )
+        left = self._vehicles.getRoute(trip.vehicle)[self._vehicles.getRouteIndex(trip.vehicle)]
+        return Place(self._roads.numbers[left], self._roads.edges[self._roads.numbers[left]].length_m)
+
+    def _locate(self, cars: Indices, vehicles: list[str]) -> Floats:
+        values = itertools.chain.from_iterable(self._sumo.read("getPosition3D", vehicles))
+        return np.fromiter(values, float, 3 * len(cars)).reshape(-1, 3)
+
+    def _skip_to(self, car: int, odometer_m: float) -> None:
+        self._batteries.skip(car, max(0, odometer_m - self._batteries.odometer_m[car]))
+
+    def _set_stop(self, car: int) -> None:
+        """SUMO stops a car the first time that it can on an edge, so on a loop this waits for the last."""
+        trip = self._trips[car]
+        edge, along_m = self._roads.edges[trip.route.goal.edge], trip.route.goal.along_m
+        if trip.route.edges.count(trip.route.goal.edge) > 1:
+            ahead = self._vehicles.getRoute(trip.vehicle)[self._vehicles.getRouteIndex(trip.vehicle) :]
+            if ahead.count(edge.id) > 1:
+                return
+        del self._stopless[car]
+        # Without its stop, the car's trip ends with the goal's edge, which counts as arriving too.
+        with suppress(self._sumo.refusal):
+            self._vehicles.setStop(
+                trip.vehicle, edge.id, along_m, edge.lane, 60, startPos=max(0, along_m - 5)
+            )
+            self._with_stop.add(car)

@@ -1,0 +1,35 @@
+"""Numbers and times as the screens show them."""
+
+from datetime import datetime
+
+import pytest
+
+from apps.android_kivy.state import formatting
+from tests.town import HOUR_MS
+
+
+@pytest.mark.parametrize(
+    ("say", "value", "text"),
+    [
+        (formatting.distance, 994, "990 m"),
+        (formatting.distance, 996, "1.0 km"),
+        (formatting.distance, 99_960, "100 km"),
+        (formatting.duration, 20, "< 1 min"),
+        (formatting.duration, 3590, "1 h"),
+        (formatting.duration, 3900, "1 h 5 min"),
+        (formatting.wait, 0, "None"),
+        (formatting.wait, 1, "< 1 min"),
+        (formatting.wait, float("inf"), "Over a day"),
+        (formatting.wait, None, "Unknown"),
+        (formatting.state, "urn:other#Sleeping", "Sleeping"),
+    ],
+)
+def test_a_value_is_rounded_before_its_unit_is_chosen(say, value, text):
+    assert say(value) == text
+
+
+def test_a_slot_names_its_day_unless_that_is_today():
+    now_ms = datetime(2027, 1, 15, 22).timestamp() * 1000
+    assert formatting.slot(now_ms, now_ms + 3 * HOUR_MS, now_ms) == "22:00\N{EN DASH}01:00"
+    assert formatting.slot(now_ms + 3 * HOUR_MS, now_ms + 4 * HOUR_MS, now_ms) == "Sat 01:00\N{EN DASH}02:00"
+    assert ":" in formatting.slot(-1e30, 1e30, now_ms)

@@ -1,0 +1,57 @@
+"""Addresses, pairing links, and what is remembered of them."""
+
+import pytest
+
+from apps.android_kivy.state.pairing import Pairing, read_pairing
+from apps.android_kivy.state.saved_state import Memory
+
+
+@pytest.mark.parametrize(
+    ("address", "token", "pairing"),
+    [
+        (" 10.0.0.2:8000 ", " typed ", Pairing("http://10.0.0.2:8000", "typed")),
+        ("https://city.example/maz/", "", Pairing("https://city.example/maz")),
+        ("http://[::1]:8000/#token=a%2Fb+c%26", "old", Pairing("http://[::1]:8000", "a/b+c&")),
+        ("Pairing link: http://10.0.0.2:8000/#token=abc\n", "", Pairing("http://10.0.0.2:8000", "abc")),
+    ],
+)
+def test_an_address_or_a_link_is_read(address, token, pairing):
+    assert read_pairing(address, token) == pairing
+
+
+@pytest.mark.parametrize(
+    ("address", "cause"),
+    [
+        (" ", "enter the city's address"),
+        ("city:port", "not an address"),
+        ("two words", "not an address"),
+        ("ws://city", "not an address"),
+        ("city/#token=a%0Ab", "the token has a character"),
+        ("city/#token=é", "the token has a character"),
+    ],
+)
+def test_a_bad_address_is_explained(address, cause):
+    with pytest.raises(ValueError, match=cause):
+        read_pairing(address)
+
+
+def test_the_memory_lasts_and_is_private(tmp_path):
+    file = tmp_path / "new" / "app.json"
+    memory = Memory(file)
+    memory.keep(token="secret", bookings={"urn:slot": "Market"})
+    assert Memory(file).now == memory.now
+    assert file.stat().st_mode & 0o077 == 0
+
+
+@pytest.mark.parametrize("content", [b"", b"[1]", b"null", b"\xff\xfe\x00", b'{"url": 5, "later_key": 1}'])
+def test_a_damaged_memory_starts_afresh(tmp_path, content):
+    (tmp_path / "app.json").write_bytes(content)
+    assert Memory(tmp_path / "app.json").now.url == ""
+
+
+def test_a_memory_that_cannot_be_saved_still_works(tmp_path, caplog):
+    (tmp_path / "file").touch()
+    memory = Memory(tmp_path / "file" / "app.json")
+    memory.keep(car="ev-1")
+    assert memory.now.car == "ev-1"
+    assert "Cannot save" in caplog.text

@@ -1,0 +1,156 @@
+"""Tables that read as triples, and the SIBs of their rows."""
+
+from unittest.mock import patch
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from websockets.exceptions import InvalidStatus
+
+from sib import LocalSib
+from sib.engine.jobs import Query
+from sib.errors import RequestError
+from sib.limits import Limits
+from sib.store.table import LiveColumn
+from tests.sib.conftest import Replay
+
+DOUBLE = "^^<http://www.w3.org/2001/XMLSchema#double>"
+CARS = [
+    ("<x:{key}>", "<x:gps>", "<x:{key}/gps>"),
+    ("<x:{key}/gps>", "<x:lat>", '"{lat}"' + DOUBLE),
+    ("<x:{key}>", "<x:note>", '"{note}"'),
+]
+CLOCK = [("<x:clock>", "<x:time>", '"{time}"' + DOUBLE)]
+LATITUDES = "SELECT ?lat { ?gps <x:lat> ?lat }"
+
+
+def fill(broker):
+    broker.declare("city", ["a", "b"], CARS, "root")
+    broker.declare("dash", ["a", "b"], CARS, "own")
+    broker.declare("clock", ["clock"], CLOCK, "every")
+    cars = {"lat": np.array([1.5, 2.5])}
+    broker.publish({"city": cars, "dash": cars, "clock": {"time": np.array([7.0])}})
+
+
+def values(sib, sparql):
+    return sorted(cell["value"] for row in sib.query(sparql)["results"]["bindings"] for cell in row.values())
+
+
+@pytest.fixture
+def sib():
+    sib = LocalSib()
+    fill(sib)
+    return sib
+
+
+def test_cells_become_triples_only_when_read(sib, replay, monkeypatch):
+    made, show = [], LiveColumn._show
+    monkeypatch.setattr(
+        LiveColumn, "_show", lambda column, *rest: made.append(column.predicate) or show(column, *rest)
+    )
+    sib.update("INSERT DATA { <x:station> <x:gps> <x:here> . <x:here> <x:lat> 9 }")
+    replay(sib, "SELECT * { <x:station> <x:gps> ?gps . ?gps <x:lat> ?lat }")
+    sib.dash("a")
+    cars = {"lat": np.array([3.5, 4.5]), "note": np.array(["x", "y"])}
+    sib.publish({"city": cars, "dash": cars})
+    sib.update("DELETE WHERE { ?s <x:other> ?o }")
+    sib.update(f"INSERT DATA {{ <x:add> <x:text> '{'drop where { ' * 10_000}' }}")
+    assert made == []
+    assert values(sib, LATITUDES) == values(sib, LATITUDES) == ["3.5", "4.5", "9"]
+    assert made == ["<x:lat>"]
+
+
+@pytest.mark.parametrize("padding", [0, 200_000])
+@pytest.mark.parametrize(
+    "update", ["INSERT { GRAPH <x:g> { ?s ?p ?o } } WHERE { ?s ?p ?o }", "ADD#\nDEFAULT TO <x:g>"]
+)
+def test_an_update_reads_the_latest_cells(sib, update, padding):
+    sib.update(update + " " * padding)
+    assert values(sib, "SELECT ?lat { GRAPH <x:g> { ?gps <x:lat> ?lat } }") == ["1.5", "2.5"]
+
+
+@pytest.mark.parametrize(
+    "update",
+    [
+        "INSERT DATA { <x:a/gps> <x:lat> 0 }",
+        "INSERT DATA { <x:a> <x:note> 'in an empty cell' }",
+        "DELETE WHERE { ?gps <x:lat> ?lat }",
+        "DELETE DATA { <x:a> <x:gps> <x:a/gps> }",
+        "CLEAR ALL",
+    ],
+)
+def test_an_update_that_touches_a_table_is_refused_whole(sib, update):
+    before = values(sib, "SELECT * { ?s ?p ?o }")
+    with pytest.raises(RequestError, match="read-only"):
+        sib.update(f"INSERT DATA {{ <x:a> <x:free> 1 }} ; {update} ; INSERT DATA {{ <x:a> <x:free> 2 }}")
+    assert values(sib, "SELECT * { ?s ?p ?o }") == before
+
+
+def test_cells_of_every_kind(sib):
+    def show(name, cells):
+        sib.publish({"city": {name: cells}})
+        return values(sib, f"SELECT ?o {{ ?s <x:{name}> ?o }}")
+
+    assert show("lat", np.array([np.nan, -np.inf])) == ["-INF"]
+    assert show("lat", np.array([1, 2])) == ["1", "2"]
+    assert show("lat", np.array([1.0, 2.0])) == ["1", "2"]
+    assert show("lat", {0: None, 1: 2.5}) == ["2.5"]
+    assert show("note", np.array(["a", "b"])) == ["a", "b"]
+    assert show("note", {1: 'a "long"\\\n{key}'}) == ["a", 'a "long"\\\n{key}']
+
+
+@given(st.lists(st.tuples(st.none() | st.floats(), st.none() | st.text(st.characters(codec="utf-8")))))
+def test_a_subscription_that_only_shows_cells_needs_no_engine_and_reads_as_a_query(frames):
+    fill(sib := LocalSib())
+    subscriber = Replay(
+        sib, "SELECT * { { ?s <x:gps>/<x:lat> ?lat } UNION { ?s <x:note> ?note BIND('%s' AS ?x) } }"
+    )
+    for lat, note in frames:
+        with patch.object(Query, "run", side_effect=AssertionError):
+            sib.publish({"city": {"lat": {0: lat}, "note": {1: note}}})
+        subscriber.check()
+
+
+def test_a_result_that_is_small_only_because_cells_are_empty_is_served(replay, monkeypatch):
+    monkeypatch.setattr("sib.local.Limits", lambda: Limits(result_bytes=2000))
+    sib = LocalSib()
+    sib.declare("city", [str(row) for row in range(20)], CARS, "root")
+    subscriber = replay(sib, "SELECT ?one ?other { ?a <x:note> ?one . ?b <x:note> ?other }")
+    sib.publish({"city": {"note": {3: "only"}}})
+    assert subscriber.notifications == 2
+    subscriber.check()
+
+
+def test_a_row_sib_has_its_row_the_shared_tables_and_its_own_data(sib, replay):
+    dash = sib.dash("b")
+    subscriber = replay(dash, "SELECT * { ?s ?p ?o }")
+    dash.update("INSERT DATA { <x:b> <x:wish> 'private' }")
+    sib.publish({"dash": {"lat": np.array([3.5, 4.5])}, "clock": {"time": np.array([8.0])}})
+    assert subscriber.notifications == 3
+    subscriber.check()
+    assert values(sib.dash("b"), "SELECT ?o { ?s ?p ?o }") == ["4.5", "8", "private", "x:b/gps"]
+    assert values(sib.dash("a"), "SELECT ?o { ?s ?p ?o }") == ["3.5", "8", "x:a/gps"]
+    assert values(sib, "SELECT ?o { ?s ?p ?o }") == ["1.5", "2.5", "x:a/gps", "x:b/gps"]
+
+
+def test_a_later_table_shows_in_a_row_sib_that_is_in_use(sib):
+    dash = sib.dash("b")
+    sib.declare("more", ["a", "b"], [("<x:{key}>", "<x:name>", '"{key}"')], "own")
+    assert values(dash, "SELECT ?name { ?s <x:name> ?name }") == ["b"]
+
+
+def test_row_sibs_over_the_network(serving):
+    with serving(prepare=lambda server: fill(server.broker)) as served:
+        assert served.query(LATITUDES, "/dash/b/query").values == ["2.5"]
+        assert served.update("INSERT DATA { <x:b> <x:wish> 1 }", "/dash/b/update").status == 200
+        assert served.update("CLEAR ALL", "/dash/b/update").error == (403, "read_only")
+        socket = served.socket("/dash/a/subscribe")
+        socket.subscribe(LATITUDES)
+        served.call(served.server.broker.publish, {"dash": {"lat": np.array([3.5, 4.5])}})
+        assert socket.added() == ["3.5"]
+
+        assert served.query(LATITUDES, "/dash/c/query").error == (404, "unknown_sib")
+        assert served.update("CLEAR ALL", "/dash/c/update").error == (404, "unknown_sib")
+        with pytest.raises(InvalidStatus, match="404"):
+            served.socket("/dash/c/subscribe")
