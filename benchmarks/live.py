@@ -144,10 +144,10 @@ def endurance(scale: float) -> Iterator[tuple[str, str]]:
         KP(city.url) as kp,
         ThreadPoolExecutor() as threads,
     ):
-        start_s, marks, bookings = time.monotonic(), [], set[str]()
+        start_s, marks, dialogues = time.monotonic(), [], set[str]()
         kp.subscribe(
             "SELECT ?id { ?id a ioe:Reservation }",
-            lambda added, _: bookings.update(str(row["id"]) for row in added),
+            lambda added, _: dialogues.update(str(row["id"]) for row in added),
         )
         attending = threads.submit(uvloop.run, Audience(city.url).attend(10, start_s + 1800 * scale))
         for mark_s in 300, 1800:
@@ -161,8 +161,8 @@ def endurance(scale: float) -> Iterator[tuple[str, str]]:
         attending.result()
         health = city.get("/health")
     yield (
-        "At 30 times real time: simulated hours, bookings and lag",
-        f"{health['sim_s'] / 3600:.1f}, {len(bookings)} and {health['lag_s']:.1f} s",
+        "At 30 times real time: simulated hours, reservations and lag",
+        f"{health['sim_s'] / 3600:.1f}, {len(dialogues)} and {health['lag_s']:.1f} s",
     )
     for what, unit, first, last in zip(("Query time", "Memory"), ("ms", "MB"), *marks, strict=True):
         yield (

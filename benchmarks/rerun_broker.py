@@ -3,8 +3,8 @@
 from unittest.mock import patch
 
 from maz.cli import main
-from sib.store.read_index import Readers
+from sib.store.read_index import ReadIndex
 
 if __name__ == "__main__":
-    with patch.object(Readers, "affected", lambda readers, *change: list(readers._all)):
+    with patch.object(ReadIndex, "affected", lambda readers, *change: list(readers._all)):
         main()

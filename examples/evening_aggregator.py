@@ -1,7 +1,7 @@
 """An outside aggregator that flattens the evening peak of a live city, by delaying charges and by V2G.
 
 maz serve --speed 600 --set demand.kind=households --set start=2027-01-14T17:00:00Z --set step_s=1
-python examples/evening_aggregator.py --watch    # the peak, if nobody steers
+python examples/evening_aggregator.py --watch    # the peak, if nobody controls
 python examples/evening_aggregator.py            # in a new city: flat
 """
 

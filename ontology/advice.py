@@ -1,4 +1,4 @@
-"""Asking the City Service where to charge without a booking, and what it needs to know of the queues."""
+"""Asking the City Service where to charge without a reservation, and what it needs to know of the queues."""
 
 from dataclasses import dataclass
 
@@ -79,7 +79,7 @@ class Advice(Message):
 
 @dataclass(frozen=True, kw_only=True)
 class Visit(Message):
-    """A car without a booking that waits or charges at a station. `charge_s` is the whole of its charge."""
+    """A car without a reservation that waits or charges at a station. `charge_s` is the whole of its charge."""
 
     TYPE = MAZ.Visit
     vehicle: Iri = at(IOE.hasRequestingVehicle)

@@ -25,8 +25,8 @@ def check_position(lat: float, lon: float) -> None:
 class ChargeRequest(Message):
     """Asks for energy within a time window, near the car's position.
 
-    A slot lasts `taper_factor` times as long as the energy would take at full power. With `best_only`, there is
-    one option, whose slot the service offers to no other request while the dialogue is open.
+    A reservation lasts `taper_factor` times as long as the energy would take at full power. With `best_only`, there is
+    one option, whose time the service offers to no other request while the dialogue is open.
     """
 
     TYPE = IOE.ChargeRequest
@@ -83,7 +83,7 @@ class ChargeResponse(Message):
 
 @dataclass(frozen=True, kw_only=True)
 class ChargeOption(Message):
-    """A slot on offer, which is not held. Rank 1 suits the request's preference best."""
+    """A time on offer, which is not held. Rank 1 suits the request's preference best."""
 
     TYPE = IOE.ChargeOption
     user: Iri = at(IOE.hasRequestingUser)
@@ -108,7 +108,7 @@ class ChargeOption(Message):
 
 @dataclass(frozen=True, kw_only=True)
 class Reservation(Message):
-    """A slot in an EVSE's calendar, booked or taken by a walk-in, and what became of it."""
+    """A time in an EVSE's calendar, reserved by a user or taken by a walk-in, and what became of it."""
 
     TYPE = IOE.Reservation
     user: Iri = at(IOE.reservationHasUser)

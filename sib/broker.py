@@ -7,45 +7,45 @@ from dataclasses import replace
 from functools import partial
 from typing import Literal
 
-from sib.engine.jobs import RESULTS_TSV, Answer, Job, Query, Update, run_job
-from sib.engine.replica import Cache
-from sib.engine.scheduling import PATIENCE_S, EngineHandle, Engines, Turn
+from sib.engine.jobs import RESULTS_TSV, Job, Query, QueryResult, Update, run_job
+from sib.engine.replica import Replica
+from sib.engine.scheduling import OVERTAKE_AFTER_S, EngineHandle, Engines, Turn
 from sib.errors import RequestError
 from sib.limits import Limits
-from sib.store.data_folder import Journal
+from sib.store.data_folder import DataFolder
 from sib.store.quads import Change
 from sib.store.read_index import Reader
 from sib.store.space import Space
 from sib.store.table import Formulas, Frame, Table, Template
-from sib.subscriptions.shared_query import Subscription, Watch
+from sib.subscriptions.shared_query import BrokerSubscription, SharedQuery
 
 Scope = Literal["root", "own", "every"]
 """Where a table shows: whole in the root SIB; each row in a SIB of its own; whole in every such SIB."""
 
-_UPDATE_TURNS = (Turn(), Turn(urgent=True, patience_s=0.2), Turn(urgent=True, patience_s=0.5))
+_UPDATE_TURNS = (Turn(), Turn(urgent=True, overtake_after_s=0.2), Turn(urgent=True, overtake_after_s=0.5))
 _BATCH = 20
-_EXCLUSIVE_TURN = Turn(urgent=True, patience_s=3600)
-_SLOW_WATCH_TURN = Turn(background=True, patience_s=0.5)
+_EXCLUSIVE_TURN = Turn(urgent=True, overtake_after_s=3600)
+_SLOW_QUERY_TURN = Turn(background=True, overtake_after_s=0.5)
 
 
 class Broker:
     """`review(effect, trusted)` sees each change before it is made, and refuses one by raising RequestError."""
 
-    def __init__(self, engines: Engines, limits: Limits, journal: Journal | None = None) -> None:
-        """With a journal, the root SIB starts from its quads and stores each update in it."""
+    def __init__(self, engines: Engines, limits: Limits, data_folder: DataFolder | None = None) -> None:
+        """With a data folder, the root SIB starts from its quads and stores each update in it."""
         self.root = Space("")
         self.limits = limits
         self.review: Callable[[Change, bool], None] = lambda effect, trusted: None
-        self.subscriptions: set[Subscription] = set()
-        self._journal = journal
-        self._nothing = Cache()
-        for quad in journal.quads() if journal else ():
+        self.subscriptions: set[BrokerSubscription] = set()
+        self._data_folder = data_folder
+        self._nothing = Replica()
+        for quad in data_folder.quads() if data_folder else ():
             self.root.quads.add(quad)
         self._engines = engines
         self._tables: dict[str, tuple[Table, Scope]] = {}
         self._rows: dict[str, int] = {}
         self._row_spaces: dict[str, Space] = {}
-        self._watches: dict[Space, dict[Query, Watch]] = {}
+        self._shared_queries: dict[Space, dict[Query, SharedQuery]] = {}
 
     def has_row(self, key: str) -> bool:
         return key in self._rows
@@ -94,15 +94,21 @@ class Broker:
         for name, frame in frames.items():
             self._tables[name][0].publish(frame)
         scopes = {self._tables[name][1] == "root" for name in frames}
-        spaces = [watches for space, watches in self._watches.items() if (space is self.root) in scopes]
-        behind = [watch for watches in spaces for watch in watches.values() if watch.lacks_cells()]
-        filled = {watch: None for watch in behind if watch.fill()}
+        spaces = [
+            shared_queries
+            for space, shared_queries in self._shared_queries.items()
+            if (space is self.root) in scopes
+        ]
+        behind = [
+            shared for shared_queries in spaces for shared in shared_queries.values() if shared.lacks_cells()
+        ]
+        filled = {shared: None for shared in behind if shared.fill()}
         self._wake(
-            [subscription for watch in filled if not watch.running for subscription in watch.subscriptions]
+            [subscription for shared in filled if not shared.running for subscription in shared.subscriptions]
         )
-        self._refresh([watch for watch in behind if watch not in filled])
+        self._refresh([shared for shared in behind if shared not in filled])
 
-    async def query(self, space: Space, query: Query) -> Answer:
+    async def query(self, space: Space, query: Query) -> QueryResult:
         return await self._engines.with_engine(
             lambda engine: engine.run(space.catch_up(engine, query.reads()), query), Turn()
         )
@@ -114,25 +120,25 @@ class Broker:
         other work wait for it.
         """
         harmless = isinstance(update, Update) and update.is_harmless()
-        footprint = () if harmless else update.reads()
+        read_set = () if harmless else update.reads()
 
         async def attempt(engine: EngineHandle) -> Change | None:
             # Other updates overtake a slow one. If they change what it read, it starts again.
-            reader = Reader(footprint)
+            reader = Reader(read_set)
             space.readers.add(reader)
             try:
                 if harmless:
                     change = run_job(update, self._nothing, self.limits)
                 else:
-                    change = await engine.run(space.catch_up(engine, footprint), update)
+                    change = await engine.run(space.catch_up(engine, read_set), update)
             finally:
                 space.readers.remove(reader)
-            if footprint and reader.stale:
+            if read_set and reader.stale:
                 return None
             effect = space.effect_of(change)
             self.review(effect, trusted)
-            if effect and self._journal and space is self.root:
-                self._journal.write(effect)
+            if effect and self._data_folder and space is self.root:
+                self._data_folder.write(effect)
             self._reconsider(space.commit(effect))
             return effect
 
@@ -144,120 +150,122 @@ class Broker:
         raise RequestError(409, "conflict", "other updates kept changing what this slow update reads")
 
     def subscribe(
-        self, space: Space, query: Query, wake: Callable[[Subscription], None], trusted: bool = True
-    ) -> Subscription:
+        self, space: Space, query: Query, wake: Callable[[BrokerSubscription], None], trusted: bool = True
+    ) -> BrokerSubscription:
         """Starts a subscription to a SELECT. A fault in the query is raised by the subscription's `take`."""
         if not trusted and len(self.subscriptions) >= self.limits.subscriptions:
             limit = f"the broker has reached its limit of {self.limits.subscriptions} subscriptions"
             raise RequestError(429, "too_many_requests", limit)
         query = replace(query, rows_type=RESULTS_TSV, boolean_type=None, graph_type=None)
-        watches = self._watches.setdefault(space, {})
-        is_new = query not in watches
+        shared_queries = self._shared_queries.setdefault(space, {})
+        is_new = query not in shared_queries
         if is_new:
-            watches[query] = Watch(query, space)
-            space.readers.add(watches[query])
-        watch = watches[query]
+            shared_queries[query] = SharedQuery(query, space)
+            space.readers.add(shared_queries[query])
+        shared = shared_queries[query]
 
         def cancel() -> None:
             self.subscriptions.discard(subscription)
-            watch.subscriptions.pop(subscription, None)
-            if not watch.subscriptions:
-                self._drop(watch)
+            shared.subscriptions.pop(subscription, None)
+            if not shared.subscriptions:
+                self._drop(shared)
 
-        subscription = Subscription(watch, wake, cancel)
-        watch.subscriptions[subscription] = None
+        subscription = BrokerSubscription(shared, wake, cancel)
+        shared.subscriptions[subscription] = None
         self.subscriptions.add(subscription)
-        if is_new or watch.running:
+        if is_new or shared.running:
             # A result under way may predate an update that this subscriber has seen acknowledged.
-            self._reconsider([watch], urgent=False)
+            self._reconsider([shared], urgent=False)
         else:
             wake(subscription)
         return subscription
 
-    def _drop(self, watch: Watch) -> None:
-        space = watch.space
-        watches = self._watches.get(space, {})
-        if watches.get(watch.query) is watch:
-            del watches[watch.query]
-            space.readers.remove(watch)
-            if not watches:
-                del self._watches[space]
+    def _drop(self, shared: SharedQuery) -> None:
+        space = shared.space
+        shared_queries = self._shared_queries.get(space, {})
+        if shared_queries.get(shared.query) is shared:
+            del shared_queries[shared.query]
+            space.readers.remove(shared)
+            if not shared_queries:
+                del self._shared_queries[space]
 
     def _reconsider(self, readers: Sequence[Reader], urgent: bool = True) -> None:
         for reader in readers:
             reader.stale = True
-        for watch in readers:
-            if isinstance(watch, Watch) and not watch.running:
-                watch.running = True
-                self._engines.spawn(self._evaluate(watch, urgent))
+        for shared in readers:
+            if isinstance(shared, SharedQuery) and not shared.running:
+                shared.running = True
+                self._engines.spawn(self._evaluate(shared, urgent))
 
-    def _refresh(self, stale: list[Watch]) -> None:
+    def _refresh(self, stale: list[SharedQuery]) -> None:
         """Like `_reconsider`, for the many watches that a frame affects at once."""
         trivial = []
-        for watch in stale:
-            if watch.trivial and not watch.running and watch.space is not self.root:
-                watch.running = True
-                trivial.append(watch)
+        for shared in stale:
+            if shared.trivial and not shared.running and shared.space is not self.root:
+                shared.running = True
+                trivial.append(shared)
             else:
-                self._reconsider([watch], urgent=False)
+                self._reconsider([shared], urgent=False)
         if trivial:
             self._engines.spawn(self._evaluate_in_batches(trivial))
 
-    def _wake(self, audience: list[Subscription]) -> None:
+    def _wake(self, audience: list[BrokerSubscription]) -> None:
         for subscription in audience:
             if subscription in self.subscriptions:
                 subscription.wake(subscription)
 
-    async def _evaluate_in_batches(self, watches: list[Watch]) -> None:
+    async def _evaluate_in_batches(self, shared_queries: list[SharedQuery]) -> None:
         """A round trip to an engine costs more than a trivial query. Other work gets a turn between batches."""
-        audience: list[Subscription] = []
+        audience: list[BrokerSubscription] = []
 
-        async def evaluate(batch: list[Watch], engine: EngineHandle) -> None:
+        async def evaluate(batch: list[SharedQuery], engine: EngineHandle) -> None:
             # Woken only now, the last batch's subscribers are served while the engine works on this one.
             self._wake(audience)
             audience.clear()
-            waiting = [subscription for watch in batch for subscription in watch.subscriptions]
+            waiting = [subscription for shared in batch for subscription in shared.subscriptions]
             # Jobs that run together share a copy of their space, so none may put markers in it.
-            answers = await engine.run_all([watch.begin(engine, may_mark=False) for watch in batch])
-            for watch, answer in zip(batch, answers, strict=True):
-                watch.update(answer)
+            answers = await engine.run_all([shared.begin(engine, may_mark=False) for shared in batch])
+            for shared, answer in zip(batch, answers, strict=True):
+                shared.update(answer)
             audience.extend(waiting)
 
-        for first in range(0, len(watches), _BATCH):
-            batch = watches[first : first + _BATCH]
+        for first in range(0, len(shared_queries), _BATCH):
+            batch = shared_queries[first : first + _BATCH]
             try:
                 await self._engines.with_engine(partial(evaluate, batch), Turn())
             except RequestError:
                 # Each goes on alone, so that only the one at fault fails.
-                for watch in batch:
-                    watch.stale, watch.trivial = True, False
-            for watch in batch:
-                watch.running = False
-            self._refresh([watch for watch in batch if watch.stale and watch.subscriptions])
+                for shared in batch:
+                    shared.stale, shared.trivial = True, False
+            for shared in batch:
+                shared.running = False
+            self._refresh([shared for shared in batch if shared.stale and shared.subscriptions])
         self._wake(audience)
 
-    async def _evaluate(self, watch: Watch, urgent: bool) -> None:
-        async def evaluate(engine: EngineHandle) -> list[Subscription]:
+    async def _evaluate(self, shared: SharedQuery, urgent: bool) -> None:
+        async def evaluate(engine: EngineHandle) -> list[BrokerSubscription]:
             # Whoever subscribes from here on waits for the next result.
-            audience, start_s = list(watch.subscriptions), time.monotonic()
-            watch.update(await engine.run(*watch.begin(engine)))
-            watch.slow = time.monotonic() - start_s > PATIENCE_S
+            audience, start_s = list(shared.subscriptions), time.monotonic()
+            shared.update(await engine.run(*shared.begin(engine)))
+            shared.slow = time.monotonic() - start_s > OVERTAKE_AFTER_S
             return audience
 
-        while watch.stale and watch.subscriptions and not watch.error:
+        while shared.stale and shared.subscriptions and not shared.error:
             try:
                 audience = await self._engines.with_engine(
-                    evaluate, _SLOW_WATCH_TURN if watch.slow else Turn(urgent)
+                    evaluate, _SLOW_QUERY_TURN if shared.slow else Turn(urgent)
                 )
             except RequestError as error:
-                if watch.give_up_markers():
+                if shared.give_up_markers():
                     continue
-                watch.error, audience = error, list(watch.subscriptions)
+                shared.error, audience = error, list(shared.subscriptions)
                 if error.code == "not_acceptable":
-                    watch.error = RequestError(400, "unsupported", "only a SELECT query can be subscribed to")
-                self._drop(watch)
+                    shared.error = RequestError(
+                        400, "unsupported", "only a SELECT query can be subscribed to"
+                    )
+                self._drop(shared)
             self._wake(audience)
-            if watch.error:
+            if shared.error:
                 self.subscriptions.difference_update(audience)
             urgent = False
-        watch.running = False
+        shared.running = False

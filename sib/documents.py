@@ -8,11 +8,11 @@ from xml.parsers import expat
 
 import pyoxigraph as ox
 
-from sib.engine.replica import Cache, as_text, node_of
+from sib.engine.replica import Replica, as_text, node_of
 from sib.errors import RequestError
 from sib.limits import Limits
 from sib.sparql.no_network import BASE_IRI
-from sib.sparql.read_set import DEFAULT_GRAPH, EVERYTHING, Footprint
+from sib.sparql.read_set import DEFAULT_GRAPH, EVERYTHING, ReadSet
 from sib.store.quads import Change, graph_marker
 
 RDF_XML = "application/rdf+xml"
@@ -59,10 +59,10 @@ class Upload:
     body: bytes
     replace: bool
 
-    def reads(self) -> Footprint:
+    def reads(self) -> ReadSet:
         return EVERYTHING if self.replace else ()
 
-    def run(self, cache: Cache, limits: Limits) -> Change:
+    def run(self, replica: Replica, limits: Limits) -> Change:
         is_named = self.graph != DEFAULT_GRAPH
         graph = node_of(self.graph) if is_named else ox.DefaultGraph()
         # Going through a store gives each literal the spelling that the cache will hold.
@@ -74,7 +74,7 @@ class Upload:
             raise RequestError(
                 413, "result_too_large", f"the document has over {limits.update_quads} triples"
             )
-        old = cache.store.quads_for_pattern(None, None, None, graph) if self.replace else ()
+        old = replica.store.quads_for_pattern(None, None, None, graph) if self.replace else ()
         change = dict.fromkeys(map(as_text, old), False) | dict.fromkeys(map(as_text, new), True)
         return {graph_marker(self.graph): True} | change if is_named else change
 

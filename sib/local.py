@@ -13,7 +13,7 @@ from sib.errors import RequestError
 from sib.limits import Limits
 from sib.store.space import CatchUp
 from sib.store.table import Formulas, Frame, Template
-from sib.subscriptions.shared_query import Subscription
+from sib.subscriptions.shared_query import BrokerSubscription
 
 T = TypeVar("T")
 Json = dict[str, Any]
@@ -94,7 +94,7 @@ class LocalSib:
             elif active and isinstance(news, tuple):
                 on_news(json.loads(news[0]), json.loads(news[1]))
 
-        def wake(subscription: Subscription) -> None:
+        def wake(subscription: BrokerSubscription) -> None:
             news: tuple[str, str] | RequestError | None
             try:
                 news = subscription.take()

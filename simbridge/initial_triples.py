@@ -6,7 +6,7 @@ from importlib.resources import files
 from kps.runtime.stepped_kp import SteppedKP
 from ontology import IOE, RDF, Evse, Iri, Message, Person, Station
 from ontology.terms import Triple
-from simbridge.charging.siting import Sited
+from simbridge.charging.siting import PlacedSite
 from simbridge.fleet.car import Car
 from simbridge.iris import evse_iri, station_iri
 
@@ -14,7 +14,7 @@ from simbridge.iris import evse_iri, station_iri
 _FACTS_AT_ONCE = 50
 
 
-def announce(kp: SteppedKP, cars: Sequence[Car], sites: Sequence[Sited]) -> None:
+def insert_initial_triples(kp: SteppedKP, cars: Sequence[Car], sites: Sequence[PlacedSite]) -> None:
     # Turtle without its @prefix lines is valid as SPARQL data, and the KP declares the same prefixes.
     turtle = files("ontology").joinpath("ioe.ttl").read_text("utf-8").split("\n\n", 1)[1]
     kp.update(f"INSERT DATA {{ {turtle} }}")

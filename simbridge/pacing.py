@@ -30,7 +30,7 @@ class Pacer:
             self._since_s, self._speed = now_s, speed
 
 
-class Rhythm:
+class PeriodicTimer:
     """Says yes at most once in each period of real time."""
 
     def __init__(self, period_s: float, now_s: Callable[[], float] = time.monotonic) -> None:

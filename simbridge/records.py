@@ -4,7 +4,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 
-class Session(NamedTuple):
+class SessionRecord(NamedTuple):
     ev: str
     evse: str
     arrive_s: float
@@ -19,7 +19,7 @@ class Session(NamedTuple):
     full: bool
 
 
-class Journey(NamedTuple):
+class TripRecord(NamedTuple):
     """A finished trip, with any charge on the way."""
 
     ev: str
@@ -29,7 +29,7 @@ class Journey(NamedTuple):
     charged_kwh: float
 
 
-class Decision(NamedTuple):
+class DecisionRecord(NamedTuple):
     sim_s: float
     ev: str
     soc: float
@@ -37,7 +37,7 @@ class Decision(NamedTuple):
     reason: str
 
 
-Record = Session | Journey | Decision
+Record = SessionRecord | TripRecord | DecisionRecord
 
 
 class Tally(Enum):

@@ -6,39 +6,39 @@ from typing import Self
 import numpy as np
 
 from kps.client.transport.base import Transport
-from kps.runtime.delayed_link import Quality
+from kps.runtime.delayed_link import LinkQuality
 from kps.runtime.stepped_kp import SteppedKP
 from kps.strategies.built_in import UNLIMITED
-from simbridge.charging.external_limits import Steering
+from simbridge.charging.external_limits import ExternalLimits
 from simbridge.charging.homes import Homes
 from simbridge.charging.plugs import Plugs
 from simbridge.charging.siting import site_stations
-from simbridge.charging.stations import Stations
+from simbridge.charging.stations import ChargingStations
 from simbridge.charging.throttling import Throttling
 from simbridge.clock import SimClock
-from simbridge.commands.car_commands import Takeover
-from simbridge.commands.city_commands import obey_control_room
-from simbridge.commands.dispatcher import Desk
+from simbridge.commands.car_commands import CarCommands
+from simbridge.commands.city_commands import handle_city_commands
+from simbridge.commands.dispatcher import CommandDispatcher
 from simbridge.demand import demand_of
-from simbridge.drivers.advice import Consultations
-from simbridge.drivers.reservations import Bookings
-from simbridge.drivers.state_machine import Drivers
-from simbridge.drivers.v2x import Radio
-from simbridge.drivers.views import Outlook
+from simbridge.drivers.advice import AdviceDialogues
+from simbridge.drivers.reservations import ReservationDialogues
+from simbridge.drivers.state_machine import DriverStateMachine
+from simbridge.drivers.v2x import V2xRadio
+from simbridge.drivers.views import ViewBuilder
 from simbridge.energy.battery import Batteries
-from simbridge.fleet.activity_log import Diary
+from simbridge.fleet.activity_log import ActivityLog
 from simbridge.fleet.car import Car
-from simbridge.initial_triples import announce
+from simbridge.initial_triples import insert_initial_triples
 from simbridge.maps import network_file
 from simbridge.maps.roads import Roads
 from simbridge.records import Record
 from simbridge.scenario.schema import Scenario
 from simbridge.shares import apportion
-from simbridge.traffic.background import Background
+from simbridge.traffic.background import BackgroundTraffic
 from simbridge.traffic.jams import Jams
 from simbridge.traffic.meso import MesoTraffic
 from simbridge.traffic.micro import MicroTraffic
-from simbridge.traffic.sumo_process import SumoLink
+from simbridge.traffic.sumo_process import SumoProcess
 
 
 class World:
@@ -75,20 +75,20 @@ class World:
         )
 
         self._wired = SteppedKP(sib)
-        link = Quality(scenario.network.delay_s, scenario.network.jitter_s)
+        link = LinkQuality(scenario.network.delay_s, scenario.network.jitter_s)
         self._cellular = SteppedKP(sib, link=link, chance=scenario.random("cellular"))
         plugs = Plugs(sites, self.batteries, strategies.count(UNLIMITED), scenario.serves_by_deadline)
-        self.steering = Steering(self._wired, len(sites), self.cars if demand.households else ())
-        throttling = Throttling(self._wired, plugs, self.steering)
-        self.stations = stations = Stations(
+        self.limits = ExternalLimits(self._wired, len(sites), self.cars if demand.households else ())
+        throttling = Throttling(self._wired, plugs, self.limits)
+        self.stations = stations = ChargingStations(
             self._wired, self.clock, sites, self.batteries, plugs, throttling, record
         )
-        bookings = Bookings(
+        dialogues = ReservationDialogues(
             self._cellular, self.clock, self.cars, lambda evse: stations.station_of(evse) is not None
         )
-        self.diary = Diary(self.clock, self.cars, self.batteries, record)
-        self._desk = Desk(self._wired, self.clock)
-        self.sumo = SumoLink(roads.file, scenario, gui, demand.replaced)
+        self.activity = ActivityLog(self.clock, self.cars, self.batteries, record)
+        self._dispatcher = CommandDispatcher(self._wired, self.clock)
+        self.sumo = SumoProcess(roads.file, scenario, gui, demand.replaced)
         try:
             with self.sumo.failures():
                 lengths_m = [type_.length_m for type_ in types]
@@ -96,7 +96,7 @@ class World:
                 self.traffic = model(self.sumo, roads, self.batteries, lengths_m, list(demand.origins))
                 self._jams = Jams(scenario.jams, roads, self.sumo, scenario.random("jams"))
                 at = roads.geometry.points_of([site.place for site in sites])[:, :2]
-                self._radio = Radio(scenario, self._wired, self.clock, self.cars, self.traffic, at)
+                self._radio = V2xRadio(scenario, self._wired, self.clock, self.cars, self.traffic, at)
                 self.homes = demand.households and Homes(
                     scenario.households,
                     demand.households,
@@ -104,40 +104,40 @@ class World:
                     roads,
                     self.batteries,
                     self.traffic,
-                    self.steering,
+                    self.limits,
                 )
                 things = self.traffic, self.batteries, stations, self._radio
-                outlook, consultations = (
-                    Outlook(scenario, self.clock, roads, *things),
-                    Consultations(self._cellular, self.clock),
+                views, advice = (
+                    ViewBuilder(scenario, self.clock, roads, *things),
+                    AdviceDialogues(self._cellular, self.clock),
                 )
-                self.drivers = Drivers(
+                self.drivers = DriverStateMachine(
                     scenario,
                     self.clock,
                     self.cars,
                     *things,
-                    outlook,
-                    bookings,
-                    consultations,
-                    self.diary,
+                    views,
+                    dialogues,
+                    advice,
+                    self.activity,
                     self.homes,
                 )
-                self._takeover = Takeover(
+                self._car_commands = CarCommands(
                     self._wired,
-                    self._desk,
+                    self._dispatcher,
                     scenario.control.idle_s,
                     self.clock,
                     self.cars,
                     roads,
                     self.drivers,
                     stations,
-                    bookings,
+                    dialogues,
                 )
-                obey_control_room(self._desk, self.clock, stations)
-                announce(self._wired, self.cars, sites)
+                handle_city_commands(self._dispatcher, self.clock, stations)
+                insert_initial_triples(self._wired, self.cars, sites)
                 for car in self.cars:
                     self.drivers.reconsider(car)
-                self._background = Background(demand, self.traffic)
+                self._background = BackgroundTraffic(demand, self.traffic)
         except BaseException:
             self.close()
             raise
@@ -169,7 +169,7 @@ class World:
     @property
     def is_held(self) -> bool:
         """Whether the clock has reached a hold. It is for whoever calls `step` to wait."""
-        return self.clock.now_ms >= self.steering.hold_ms
+        return self.clock.now_ms >= self.limits.hold_ms
 
     def close(self) -> None:
         self.sumo.close()
@@ -182,8 +182,8 @@ class World:
 
     def _take_news(self) -> bool:
         had_news = self._wired.deliver(self.clock.sim_s) | self._cellular.deliver(self.clock.sim_s)
-        self._desk.step()
-        self._takeover.step()
+        self._dispatcher.step()
+        self._car_commands.step()
         return had_news
 
     def _flush(self) -> None:

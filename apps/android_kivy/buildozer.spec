@@ -4,7 +4,7 @@
 title = MAZ
 package.name = maz
 package.domain = org.maz
-version = 0.1.0
+version = 0.2.0
 source.dir = source
 source.include_exts = py
 # Indirect requirements must be listed too: Kivy imports filetype. All but the first three are pure Python.

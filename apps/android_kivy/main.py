@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from apps.android_kivy.state.pairing import Pairing, read_pairing
-from apps.android_kivy.state.saved_state import Memory
+from apps.android_kivy.state.saved_state import SavedState
 
 _PHONE_DP = 360, 740
 
@@ -16,8 +16,8 @@ _PHONE_DP = 360, 740
 def main(sib: str | None, token: str | None) -> None:
     """Runs until the window is closed. Without an address, it connects to the one that it remembers."""
     android = os.environ.get("ANDROID_PRIVATE")
-    memory = Memory(_folder(android, "XDG_CONFIG_HOME", ".config") / "app.json")
-    address, known = sib or memory.now.url, memory.now
+    saved = SavedState(_folder(android, "XDG_CONFIG_HOME", ".config") / "app.json")
+    address, known = sib or saved.now.url, saved.now
     try:
         pairing = read_pairing(address, token or "") if address else None
     except ValueError as error:
@@ -35,7 +35,7 @@ def main(sib: str | None, token: str | None) -> None:
     _open_window()
     from apps.android_kivy.ui.app import PhoneApp
 
-    PhoneApp(memory, pairing, _folder(android, "XDG_CACHE_HOME", ".cache") / "tiles").run()
+    PhoneApp(saved, pairing, _folder(android, "XDG_CACHE_HOME", ".cache") / "tiles").run()
 
 
 def _folder(android: str | None, variable: str, default: str) -> Path:

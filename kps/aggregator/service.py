@@ -1,11 +1,11 @@
-"""The aggregator KP. It knows the wallboxes only from the City SIB, and steers them by `maz:setpointKw`."""
+"""The aggregator KP. It knows the wallboxes only from the City SIB, and controls them by `maz:setpointKw`."""
 
 import numpy as np
 
 from kps.aggregator.controllers import Controller
 from kps.aggregator.priority import Floats
 from kps.runtime.stepped_kp import SteppedKP
-from kps.runtime.value_writer import Column
+from kps.runtime.value_writer import ValueWriter
 from kps.strategies import FleetState
 from ontology import MAZ, Households, Iri, Wallbox
 from ontology.households import HOUSEHOLDS
@@ -22,7 +22,7 @@ class Aggregator:
         self._wallboxes, self._households = kp.watch(Wallbox), kp.watch(Households)
         self._period: float | None = None
         self._ids: list[Iri] = []
-        self._setpoints = Column(kp, [], MAZ.setpointKw)
+        self._setpoints = ValueWriter(kp, [], MAZ.setpointKw)
         self._is_in_doubt = False
 
     def step(self) -> None:
@@ -36,7 +36,7 @@ class Aggregator:
         if (ids := sorted(self._wallboxes)) != self._ids or self._is_in_doubt or is_new_city:
             if self._ids:
                 self._kp.update(RELEASE)
-            self._ids, self._setpoints = ids, Column(self._kp, ids, MAZ.setpointKw)
+            self._ids, self._setpoints = ids, ValueWriter(self._kp, ids, MAZ.setpointKw)
         self._period, self._is_in_doubt = period, True
         setpoints_kw = self._controller(_state(homes, [self._wallboxes[id] for id in ids]), self._cap_kw)
         # Towards zero, so that a cap still holds.

@@ -12,8 +12,8 @@ from ontology import Iri, Reservation
 from ontology.terms import Triple, to_sparql
 
 _NO_OVERLAP = """FILTER NOT EXISTS {
-    ?other ioe:hasEVSE $evse ; ioe:hasTimeInterval ?slot .
-    ?slot ioe:hasFromTimeMillisec ?from ; ioe:hasToTimeMillisec ?to .
+    ?other ioe:hasEVSE $evse ; ioe:hasTimeInterval ?interval .
+    ?interval ioe:hasFromTimeMillisec ?from ; ioe:hasToTimeMillisec ?to .
     FILTER(?other != $id && xsd:double(?from) < $to_ms && xsd:double(?to) > $from_ms
            && xsd:double(?from) < xsd:double(?to)) }"""
 _MOVE = """
@@ -22,11 +22,11 @@ _MOVE = """
     WHERE { $id ioe:hasTimeInterval ?own . ?own ioe:hasFromTimeMillisec ?old_from ; ioe:hasToTimeMillisec ?old_to
             FILTER NOT EXISTS { $id ioe:hasEndingTimeMillisec ?ended } """
 _CALL_OFF = """
-    DELETE { ?slot ioe:hasFromTimeMillisec ?from ; ioe:hasToTimeMillisec ?to }
-    INSERT { ?slot ioe:hasFromTimeMillisec ?cut_from ; ioe:hasToTimeMillisec ?cut_to .
+    DELETE { ?interval ioe:hasFromTimeMillisec ?from ; ioe:hasToTimeMillisec ?to }
+    INSERT { ?interval ioe:hasFromTimeMillisec ?cut_from ; ioe:hasToTimeMillisec ?cut_to .
              ?id ioe:hasEndingTimeMillisec $now_ms ; maz:reason $reason }
-    WHERE { $station ioe:hasEVSE ?evse . ?id ioe:hasEVSE ?evse ; a ioe:Reservation ; ioe:hasTimeInterval ?slot .
-            ?slot ioe:hasFromTimeMillisec ?from ; ioe:hasToTimeMillisec ?to
+    WHERE { $station ioe:hasEVSE ?evse . ?id ioe:hasEVSE ?evse ; a ioe:Reservation ; ioe:hasTimeInterval ?interval .
+            ?interval ioe:hasFromTimeMillisec ?from ; ioe:hasToTimeMillisec ?to
             FILTER NOT EXISTS { ?id ioe:hasEndingTimeMillisec ?ended }
             BIND(IF(xsd:double(?from) < $now_ms, ?from, $now_ms) AS ?cut_from)
             BIND(IF(xsd:double(?to) < $now_ms, ?to, $now_ms) AS ?cut_to) }"""
@@ -40,16 +40,21 @@ class Calendar:
         self._evse_of: dict[Iri, Iri] = {}
         self.reservations: Mapping[Iri, Reservation] = kp.watch(Reservation, self._index)
 
-    def slots(self, evse: Iri) -> list[Reservation]:
+    def at_evse(self, evse: Iri) -> list[Reservation]:
         """The reservations of an EVSE that have not ended, earliest first."""
-        return sorted(self._by_evse.get(evse, {}).values(), key=lambda slot: (slot.from_ms, slot.id))
+        return sorted(
+            self._by_evse.get(evse, {}).values(),
+            key=lambda reservation: (reservation.from_ms, reservation.id),
+        )
 
     def first_gap_ms(
         self, evse: Iri, earliest_ms: int, length_ms: int, also_taken: Iterable[tuple[int, int]] = ()
     ) -> int:
         """The start of the first free stretch of this length."""
-        booked = [(slot.from_ms, slot.to_ms) for slot in self._by_evse.get(evse, {}).values()]
-        for from_ms, to_ms in sorted([*booked, *also_taken]):
+        reserved = [
+            (reservation.from_ms, reservation.to_ms) for reservation in self._by_evse.get(evse, {}).values()
+        ]
+        for from_ms, to_ms in sorted([*reserved, *also_taken]):
             if from_ms >= earliest_ms + length_ms:
                 break
             if to_ms > earliest_ms:
@@ -58,11 +63,15 @@ class Calendar:
 
     def free_until_ms(self, evse: Iri, from_ms: int, to_ms: int, ignoring: Iri | None = None) -> int:
         """The end of the free stretch that begins at `from_ms`, at most `to_ms`. It may be empty."""
-        others = (slot for slot in self.slots(evse) if slot.id != ignoring and slot.to_ms > from_ms)
-        return max(from_ms, min([to_ms, *(slot.from_ms for slot in others)]))
+        others = (
+            reservation
+            for reservation in self.at_evse(evse)
+            if reservation.id != ignoring and reservation.to_ms > from_ms
+        )
+        return max(from_ms, min([to_ms, *(reservation.from_ms for reservation in others)]))
 
     def place(self, new: Reservation, also: Iterable[Triple] = (), only_if: str = "") -> None:
-        """Adds a reservation, and other triples with it, unless its slot is taken or its id is in use."""
+        """Adds a reservation, and other triples with it, unless its time is taken or its id is in use."""
         id = to_sparql(new.id)
         self._kp.update(
             f"INSERT {{ {block([new, *also])} ?list ioe:hasReservation {id} }} WHERE {{ {only_if} "
@@ -72,9 +81,11 @@ class Calendar:
             + "}"
         )
 
-    def move(self, slot: Reservation, from_ms: int, to_ms: int) -> None:
+    def move(self, reservation: Reservation, from_ms: int, to_ms: int) -> None:
         """Gives a reservation other times, unless they are taken."""
-        self._kp.update(_MOVE + _NO_OVERLAP + "}", id=slot.id, evse=slot.evse, from_ms=from_ms, to_ms=to_ms)
+        self._kp.update(
+            _MOVE + _NO_OVERLAP + "}", id=reservation.id, evse=reservation.evse, from_ms=from_ms, to_ms=to_ms
+        )
 
     def call_off(self, station: Iri, now_ms: int, reason: str) -> None:
         """Ends every reservation at a station, even one not yet seen here, and frees its time from now on."""

@@ -42,7 +42,7 @@ class Notice:
 
 
 @dataclass
-class Crowd:
+class StationCars:
     """The cars of one station. Times count from now, and one that charges has the charge that it has left."""
 
     charging: list[Stay] = field(default_factory=list)
@@ -61,7 +61,7 @@ class Crowd:
         return Notice(sent_ms=now_ms, waits_s=tuple(sorted(free_s)), arrivals=arrivals)
 
 
-class Queues:
+class StationQueues:
     """`evses` and `reservations` are mirrors that the caller keeps."""
 
     def __init__(self, kp: KP, evses: Mapping[Iri, Evse], reservations: Mapping[Iri, Reservation]) -> None:
@@ -71,12 +71,12 @@ class Queues:
         self._intentions = kp.watch(Intention)
 
     def present(self) -> set[Iri]:
-        """The cars that are at a station without a booking."""
+        """The cars that are at a station without a reservation."""
         return {visit.vehicle for visit in self._visits.values()}
 
-    def crowds(self, now_ms: int, without: Iri | None = None) -> defaultdict[Iri | None, Crowd]:
-        """By station, leaving out one vehicle. A booked car comes for its slot."""
-        crowds, known = defaultdict[Iri | None, Crowd](Crowd), {without}
+    def crowds(self, now_ms: int, without: Iri | None = None) -> defaultdict[Iri | None, StationCars]:
+        """By station, leaving out one vehicle. A car with a reservation comes for its reservation."""
+        crowds, known = defaultdict[Iri | None, StationCars](StationCars), {without}
         for visit in self._visits.values():
             if visit.vehicle not in known:
                 known.add(visit.vehicle)
@@ -86,12 +86,17 @@ class Queues:
                 else:
                     left_s = max(0, visit.charge_s - (now_ms - visit.started_ms) / 1000)
                     crowds[visit.station].charging.append(Stay(0, left_s, max(0, whole.leave_by_s)))
-        for slot in self._reservations.values():
-            evse = self._evses.get(slot.evse)
-            if evse and not slot.walk_in and slot.ended_ms is None and slot.vehicle != without:
-                from_ms, crowd = max(now_ms, slot.from_ms), crowds[evse.station]
-                booked = stay(now_ms, from_ms, max(0, slot.to_ms - from_ms) / 1000)
-                (crowd.charging if slot.started_ms else crowd.coming).append(booked)
+        for reservation in self._reservations.values():
+            evse = self._evses.get(reservation.evse)
+            if (
+                evse
+                and not reservation.walk_in
+                and reservation.ended_ms is None
+                and reservation.vehicle != without
+            ):
+                from_ms, crowd = max(now_ms, reservation.from_ms), crowds[evse.station]
+                reserved = stay(now_ms, from_ms, max(0, reservation.to_ms - from_ms) / 1000)
+                (crowd.charging if reservation.started_ms else crowd.coming).append(reserved)
         for one in self._intentions.values():
             if one.vehicle not in known and now_ms < one.arrival_ms + OVERDUE_MS:
                 crowds[one.station].coming.append(stay(now_ms, one.arrival_ms, one.charge_s))

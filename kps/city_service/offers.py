@@ -1,4 +1,4 @@
-"""Which slots to offer for a request."""
+"""Which options to offer for a request."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -12,12 +12,12 @@ from ontology.geodesy import distance_m
 
 _STATIONS_OFFERED = 5
 _OPTIONS_PER_STATION = 2
-_SHORTEST_SLOT_MS = 60_000
+_SHORTEST_RESERVATION_MS = 60_000
 # The service has no map. This is a slow city speed along the straight line, so few cars are late.
 _CROW_SPEED_MPS = 4.0
 
 
-class _Slot(NamedTuple):
+class _Candidate(NamedTuple):
     station: Station
     evse: Iri
     from_ms: int
@@ -49,7 +49,7 @@ def offer(
     now_ms: int,
     look_ahead_ms: int,
 ) -> list[ChargeOption]:
-    """Free slots that lie within the request's window, best first. Raises Refused if there are none.
+    """Options that lie within the request's window, best first. Raises Refused if there are none.
 
     The `promised` options count as taken.
     """
@@ -68,14 +68,14 @@ def offer(
     taken: dict[Iri, list[tuple[int, int]]] = {}
     for option in promised:
         taken.setdefault(option.evse, []).append((option.from_ms, option.to_ms))
-    slots = []
+    candidates = []
     for station in near:
         earliest_ms = max(request.from_ms, now_ms + travel_ms(distances[station.id]))
         for evse in filter(None, map(evses.get, station.evses)):
             if (power_kw := sure_power_kw(evse, station, request)) <= 0:
                 continue
             length_ms = max(
-                _SHORTEST_SLOT_MS, request.energy_kwh / power_kw * request.taper_factor * 3_600_000
+                _SHORTEST_RESERVATION_MS, request.energy_kwh / power_kw * request.taper_factor * 3_600_000
             )
             if not length_ms <= request.to_ms - earliest_ms:
                 continue
@@ -88,43 +88,45 @@ def offer(
                     round(request.energy_kwh * evse.price_per_kwh, 2),
                     (from_ms - earliest_ms) / 1000,
                 )
-                slots.append(
-                    _Slot(station, evse.id, from_ms, to_ms, price, round(distances[station.id], 1), wait_s)
+                candidates.append(
+                    _Candidate(
+                        station, evse.id, from_ms, to_ms, price, round(distances[station.id], 1), wait_s
+                    )
                 )
-    if not slots:
+    if not candidates:
         raise Refused(
             f"no station in range has a free slot for {request.energy_kwh:.3g} kWh in the time window"
         )
-    best = _best(slots, request.preference)[: 1 if request.best_only else None]
-    return [_option(request, slot, rank) for rank, slot in enumerate(best, start=1)]
+    best = _best(candidates, request.preference)[: 1 if request.best_only else None]
+    return [_option(request, candidate, rank) for rank, candidate in enumerate(best, start=1)]
 
 
-def _best(slots: list[_Slot], preference: Iri) -> list[_Slot]:
+def _best(candidates: list[_Candidate], preference: Iri) -> list[_Candidate]:
     first = {MAZ.Closest: ("distance_m",), MAZ.LowestPrice: ("price",)}.get(preference, ())
     best = []
     offered: dict[Iri, int] = {}
-    for slot in sorted(slots, key=attrgetter(*first, "from_ms", "evse")):
-        if slot.station.id in offered or len(offered) < _STATIONS_OFFERED:
-            offered[slot.station.id] = offered.get(slot.station.id, 0) + 1
-            if offered[slot.station.id] <= _OPTIONS_PER_STATION:
-                best.append(slot)
+    for candidate in sorted(candidates, key=attrgetter(*first, "from_ms", "evse")):
+        if candidate.station.id in offered or len(offered) < _STATIONS_OFFERED:
+            offered[candidate.station.id] = offered.get(candidate.station.id, 0) + 1
+            if offered[candidate.station.id] <= _OPTIONS_PER_STATION:
+                best.append(candidate)
     return best
 
 
-def _option(request: ChargeRequest, slot: _Slot, rank: int) -> ChargeOption:
+def _option(request: ChargeRequest, candidate: _Candidate, rank: int) -> ChargeOption:
     return ChargeOption(
         id=Iri(f"{request.id}-option-{rank}"),
         rank=rank,
         user=request.user,
         vehicle=request.vehicle,
-        evse=slot.evse,
-        station=slot.station.id,
-        station_name=slot.station.name,
-        lat=slot.station.lat,
-        lon=slot.station.lon,
-        from_ms=slot.from_ms,
-        to_ms=slot.to_ms,
-        price=slot.price,
-        distance_m=slot.distance_m,
-        wait_s=slot.wait_s,
+        evse=candidate.evse,
+        station=candidate.station.id,
+        station_name=candidate.station.name,
+        lat=candidate.station.lat,
+        lon=candidate.station.lon,
+        from_ms=candidate.from_ms,
+        to_ms=candidate.to_ms,
+        price=candidate.price,
+        distance_m=candidate.distance_m,
+        wait_s=candidate.wait_s,
     )

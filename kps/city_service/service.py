@@ -9,13 +9,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from kps.charging.calendar import Calendar
-from kps.city_service.adviser import Adviser, StreetDistance, estimated_m
+from kps.city_service.advice import AdviceService, StreetDistance, estimated_m
 from kps.city_service.offers import offer, travel_ms
 from kps.client.mirror import Row
 from kps.client.sparql import bind, block, erasure, naming
 from kps.client.transport.base import Refused
 from kps.runtime.stepped_kp import SteppedKP
-from kps.runtime.timeouts import Patience
+from kps.runtime.timeouts import IdleTimeouts
 from ontology import (
     IOE,
     MAZ,
@@ -44,7 +44,7 @@ _STRAYS = """SELECT DISTINCT ?option WHERE {
 
 
 @dataclass(frozen=True)
-class Policy:
+class ServicePolicy:
     look_ahead_s: float = 86_400
     dialogue_s: float = 120
     no_show_s: float = 900
@@ -56,7 +56,7 @@ class CityService:
     def __init__(
         self,
         kp: SteppedKP,
-        policy: Policy,
+        policy: ServicePolicy,
         street_m: StreetDistance = estimated_m,
         can_use: Callable[[Iri, Iri], bool] = lambda user, station: True,
     ) -> None:
@@ -68,7 +68,7 @@ class CityService:
         self._speed = 1.0
         self._news = False
         self._done: set[tuple[str, Iri]] = set()
-        self._patience: Patience[Iri] = Patience(policy.dialogue_s)
+        self._timeouts: IdleTimeouts[Iri] = IdleTimeouts(policy.dialogue_s)
         self._strays: Counter[Iri] = Counter()
         # The one option of each open request that wants only the best. Losing these does no harm.
         self._promised: dict[Iri, ChargeOption] = {}
@@ -80,7 +80,9 @@ class CityService:
         self._options = kp.watch(ChargeOption, self._on_news)
         self._retires = kp.watch(ReservationRetire, self._on_news)
         kp.subscribe(_STRAYS, self._on_strays)
-        self._adviser = Adviser(kp, self._stations, self._evses, self._calendar, street_m, policy.no_show_s)
+        self._advice_service = AdviceService(
+            kp, self._stations, self._evses, self._calendar, street_m, policy.no_show_s
+        )
 
     def step(self, now_ms: int, speed: float) -> None:
         """Answers what is new in the SIB, and lets expire what is due."""
@@ -91,12 +93,12 @@ class CityService:
             self._swept_ms, self._news, self._done = now_ms, True, set()
             # The time since the last sweep passed at the speed that held then.
             self._expire(self._speed)
-            self._adviser.sweep(now_ms, self._speed)
+            self._advice_service.sweep(now_ms, self._speed)
             self._speed = speed
         if self._news:
             self._news = False
             self._work()
-        self._adviser.work(now_ms)
+        self._advice_service.work(now_ms)
         self._kp.flush()
 
     def _on_news(self, *change: object) -> None:
@@ -164,7 +166,7 @@ class CityService:
         for option in options:
             if option.confirmed and option.granted is None and ("decide", option.id) not in self._done:
                 self._done.add(("decide", option.id))
-                self._patience.restart(response.id)
+                self._timeouts.restart(response.id)
                 values = {"option": option.id, "response": response.id, "station": option.station}
                 reason = "another driver has taken this slot"
                 try:
@@ -201,7 +203,7 @@ class CityService:
             raise Refused("the charge point is out of service")
         late_ms = 0
         if self._now_ms > option.from_ms:
-            # The slot began while the user was choosing, so it moves to when the car can be there.
+            # The reservation began while the user was choosing, so it moves to when the car can be there.
             late_ms = self._now_ms + travel_ms(option.distance_m) - option.from_ms
             if option.to_ms + late_ms > request.to_ms:
                 raise Refused("the slot has begun, and a later one would not fit the time window")
@@ -277,7 +279,7 @@ class CityService:
             **dict.fromkeys(self._responses.malformed, ChargeResponse),
             **dict.fromkeys(self._retires.ids(), ReservationRetire),
         }
-        for id in self._patience.overdue([*self._responses, *finished, *leftovers], self._now_ms, speed):
+        for id in self._timeouts.overdue([*self._responses, *finished, *leftovers], self._now_ms, speed):
             if id in self._responses:
                 self._once(self._close, id)
             elif id not in leftovers:

@@ -2,7 +2,7 @@
 
 from concurrent.futures import Future
 
-from kps.client.futures import Outcomes
+from kps.client.futures import PendingFutures
 from kps.client.kp import KP
 from kps.client.sparql import erasure
 from kps.client.transport.base import Refused
@@ -15,8 +15,8 @@ class Advisor:
     def __init__(self, kp: KP, user: Iri | None = None) -> None:
         self._kp = kp
         self._user = user
-        self._outcomes = Outcomes()
-        self._advice = kp.watch(Advice, self._outcomes.check, **({"user": user} if user else {}))
+        self._futures = PendingFutures()
+        self._advice = kp.watch(Advice, self._futures.check, **({"user": user} if user else {}))
 
     def ask(self, request: AdviceRequest) -> Future[Advice]:
         """The advice, which names a station. The future raises `Refused` if there is none to name."""
@@ -31,7 +31,7 @@ class Advisor:
             return advice
 
         self._kp.insert(request)
-        return self._outcomes.expect(answer)
+        return self._futures.expect(answer)
 
     def withdraw(self, request: AdviceRequest) -> None:
         """Tells the service to expect the car no longer. It stops by itself once the car is long overdue."""

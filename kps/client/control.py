@@ -2,7 +2,7 @@
 
 from concurrent.futures import Future
 
-from kps.client.futures import Outcomes
+from kps.client.futures import PendingFutures
 from kps.client.kp import KP
 from kps.client.mirror import Mirror
 from kps.client.transport.base import Refused
@@ -20,9 +20,9 @@ class Control:
         self._kp = kp
         self._user = user
         self._vehicle = vehicle
-        self._outcomes = Outcomes()
+        self._futures = PendingFutures()
         self._mirrors: dict[type[Command], Mirror[Command]] = {
-            kind: kp.watch(kind, self._outcomes.check, user=user)
+            kind: kp.watch(kind, self._futures.check, user=user)
             for kind in (TakeControl, DriveTo, StopCharging)
         }
 
@@ -52,4 +52,4 @@ class Control:
             return answered.status
 
         self._kp.insert(command)
-        return self._outcomes.expect(status)
+        return self._futures.expect(status)

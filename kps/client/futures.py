@@ -11,7 +11,7 @@ from kps.client.transport.base import Refused
 T = TypeVar("T")
 
 
-class Outcomes:
+class PendingFutures:
     def __init__(self) -> None:
         self._lock = threading.RLock()
         self._waiting: dict[Future[Any], Callable[[], object]] = {}

@@ -9,7 +9,7 @@ from typing import Self
 from kps.client.mirror import Mirror, Row
 from kps.client.sparql import bind, block, with_prefixes, without_prefix_line
 from kps.client.transport.base import Json, OnError, SibError, Transport
-from kps.client.transport.http import DEFAULT_URL, Network
+from kps.client.transport.http import DEFAULT_URL, HttpTransport
 from ontology.message import M, Message, select
 from ontology.terms import Triple, Value, from_json
 
@@ -30,7 +30,7 @@ class KP:
     """
 
     def __init__(self, sib: str | Transport = DEFAULT_URL, token: str | None = None) -> None:
-        self._transport = Network(sib, token) if isinstance(sib, str) else sib
+        self._transport = HttpTransport(sib, token) if isinstance(sib, str) else sib
         self._open: list[Callable[[], None]] = []
 
     def query(self, sparql: str, /, **values: Value) -> list[Row]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import Future
 
-from kps.client.futures import Outcomes
+from kps.client.futures import PendingFutures
 from kps.client.kp import KP
 from kps.client.mirror import Mirror
 from kps.client.sparql import erasure
@@ -27,16 +27,16 @@ class Reservations:
     ) -> None:
         self._kp = kp
         self._user = user
-        self._outcomes = Outcomes()
+        self._futures = PendingFutures()
 
         def on_held(changed: list[Reservation], gone: list[Reservation]) -> None:
-            self._outcomes.check()
+            self._futures.check()
             if on_change:
                 on_change(changed, gone)
 
         mine = {"user": user} if user else {}
-        self._responses = kp.watch(ChargeResponse, self._outcomes.check, **mine)
-        self._options = kp.watch(ChargeOption, self._outcomes.check, **mine)
+        self._responses = kp.watch(ChargeResponse, self._futures.check, **mine)
+        self._options = kp.watch(ChargeOption, self._futures.check, **mine)
         self.held: Mirror[Reservation] = kp.watch(Reservation, on_held, **mine)
 
     def request(self, request: ChargeRequest) -> Future[list[ChargeOption]]:
@@ -55,7 +55,7 @@ class Reservations:
             )
 
         self._kp.insert(request)
-        return self._outcomes.expect(options)
+        return self._futures.expect(options)
 
     def confirm(self, option: ChargeOption) -> Future[Reservation]:
         """Chooses an option and acknowledges the grant. After a refusal, the other options stay open."""
@@ -72,10 +72,10 @@ class Reservations:
             return self.held[now.reservation]
 
         self._flag(option, "ioe:confirmByUser")
-        return self._outcomes.expect(reservation)
+        return self._futures.expect(reservation)
 
     def withdraw(self, request: ChargeRequest) -> None:
-        """Ends a dialogue without booking. One that is merely abandoned expires by itself."""
+        """Ends a dialogue without reserving. One that is merely abandoned expires by itself."""
         self._kp.update(erasure([(ChargeRequest, request.id)]))
 
     def cancel(self, reservation: Reservation) -> Future[Reservation]:
@@ -83,7 +83,7 @@ class Reservations:
         self._check_user(reservation.user)
         retire_id = Iri(f"{reservation.id}-retire")
         self._kp.insert(ReservationRetire(id=retire_id, user=reservation.user, reservation=reservation.id))
-        return self._outcomes.expect(lambda: None if reservation.id in self.held else reservation)
+        return self._futures.expect(lambda: None if reservation.id in self.held else reservation)
 
     def close(self) -> None:
         for mirror in (self._responses, self._options, self.held):

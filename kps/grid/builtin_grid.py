@@ -9,7 +9,7 @@ import math
 from collections import defaultdict
 
 from kps.grid.network_file import read_network
-from kps.grid.power_network import Network
+from kps.grid.power_network import PowerNetwork
 
 CLUSTERS = "EVSE_1", "EVSE_2", "EVSE_3", "EVSE_4"
 
@@ -48,7 +48,7 @@ _CLUSTER = _TRANSFORMER | {
 }
 
 
-def town() -> Network:
+def builtin_grid() -> PowerNetwork:
     data: defaultdict[str, list[object]] = defaultdict(list)
     ids, clusters = itertools.count(1), iter(CLUSTERS)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from kps.grid.feeders import Feeders
 from kps.grid.flow import Floats, Solution
-from kps.runtime.delayed_link import Quality, RadioLink
+from kps.runtime.delayed_link import DelayedLink, LinkQuality
 
 # The paper gives none of these four.
 _SMALL_CHANGE = 1e-3
@@ -20,7 +20,7 @@ _COLLAPSED_LOADING = 2
 
 
 @dataclass(frozen=True)
-class Law:
+class ControlLaw:
     """`gain` and `integral_s` are Kc and τi of Equation 1."""
 
     period_s: float
@@ -37,7 +37,7 @@ class Ied:
     back for ever.
     """
 
-    def __init__(self, law: Law) -> None:
+    def __init__(self, law: ControlLaw) -> None:
         self._law = law
         self._error = 0.0
         self._owed = 0.0
@@ -65,12 +65,12 @@ class Ied:
 class DistributedControl:
     """Each station has an agent, which hears each IED upstream of it over a link of its own."""
 
-    def __init__(self, feeders: Feeders, law: Law, link: Quality, chance: random.Random) -> None:
+    def __init__(self, feeders: Feeders, law: ControlLaw, link: LinkQuality, chance: random.Random) -> None:
         self.indexes: Floats = np.ones(len(feeders.nodes))
         self._feeders = feeders
         self._law = law
         self._ieds = [Ied(law) for _ in feeders.ieds]
-        self.links = [RadioLink[float](link, chance) for _ in feeders.nodes]
+        self.links = [DelayedLink[float](link, chance) for _ in feeders.nodes]
         self._voltage_shares: Floats = np.ones(len(feeders.nodes))
         self._listening: set[int] = set()
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from power_grid_model import PowerGridModel, TapChangingStrategy, initialize_array
 from power_grid_model.errors import PowerGridError
 
-from kps.grid.power_network import GridError, Network, Tables, first_lines, names_of
+from kps.grid.power_network import GridError, PowerNetwork, Tables, first_lines, names_of
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -37,7 +37,7 @@ class Solution(NamedTuple):
 class PowerFlow:
     """Nodes and branches are numbered from 0. Stations draw balanced power, with a power factor of 1."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: PowerNetwork) -> None:
         tables, self.unbalanced = network.tables, network.unbalanced
         node_ids = tables["node"]["id"].tolist()
         numbers = {id: number for number, id in enumerate(node_ids)}
@@ -64,7 +64,7 @@ class PowerFlow:
         self.loaded_nodes = sorted(
             {numbers[id] for kind in _LOADS if kind in tables for id in tables[kind]["node"]}
         )
-        self.unsteered_kw: Floats = np.zeros(len(node_ids))
+        self.uncontrolled_kw: Floats = np.zeros(len(node_ids))
         """By node, the charging that no control holds back. Every solution includes it."""
 
         self._tables = tables
@@ -100,7 +100,7 @@ class PowerFlow:
 
     def solve(self, station_kw: Floats) -> Solution | None:
         """With this much more charging at each node. None if the calculation does not converge."""
-        station_kw = station_kw + self.unsteered_kw
+        station_kw = station_kw + self.uncontrolled_kw
         key = station_kw.tobytes()
         if not self._solved or self._solved[0] != key:
             self._stations["p_specified"] = station_kw * 1000

@@ -9,7 +9,7 @@ from power_grid_model.errors import PowerGridError
 from power_grid_model.utils import json_deserialize
 from power_grid_model.validation import validate_input_data
 
-from kps.grid.power_network import MAX_NODES, GridError, Network, Tables, first_lines, is_place
+from kps.grid.power_network import MAX_NODES, GridError, PowerNetwork, Tables, first_lines, is_place
 
 _log = logging.getLogger("maz")
 
@@ -17,7 +17,7 @@ _UNBALANCED = "asym_load", "asym_gen", "asym_line"
 _FAULTS_SHOWN = 3
 
 
-def read_network(text: str) -> Network:
+def read_network(text: str) -> PowerNetwork:
     """From the JSON of power-grid-model or of pandapower."""
     try:
         document = json.loads(text)
@@ -35,7 +35,7 @@ def read_network(text: str) -> Network:
     return _checked(_from_dataset(document))
 
 
-def _from_dataset(document: dict[str, Any]) -> Network:
+def _from_dataset(document: dict[str, Any]) -> PowerNetwork:
     try:
         tables: Tables = json_deserialize(json.dumps(document))
     except (PowerGridError, RuntimeError, KeyError) as error:
@@ -49,10 +49,10 @@ def _from_dataset(document: dict[str, Any]) -> Network:
             if not (isinstance(lat, int | float) and isinstance(lon, int | float) and is_place(lat, lon)):
                 raise GridError(f"component {row.get('id')} needs both lat and lon, as numbers in degrees")
             positions[row.get("id", -1)] = lat, lon
-    return Network(tables, names, positions)
+    return PowerNetwork(tables, names, positions)
 
 
-def _checked(network: Network) -> Network:
+def _checked(network: PowerNetwork) -> PowerNetwork:
     """power-grid-model computes with bad data as readily as with good."""
     tables = {kind: table for kind, table in network.tables.items() if len(table)}
     if not 0 < (nodes := len(tables.get("node", ()))) <= MAX_NODES:
@@ -65,7 +65,7 @@ def _checked(network: Network) -> Network:
     if unbalanced and (faults := _faults(tables, network.names, symmetric=False)):
         _log.warning("The grid's loads are unbalanced, but it is solved as balanced: %s", faults)
         unbalanced = False
-    return Network(tables, network.names, network.positions, unbalanced)
+    return PowerNetwork(tables, network.names, network.positions, unbalanced)
 
 
 def _faults(tables: Tables, names: dict[int, str], symmetric: bool) -> str:

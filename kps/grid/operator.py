@@ -16,9 +16,9 @@ from kps.grid.feeders import Feeders
 from kps.grid.flow import Floats, Indices, PowerFlow, Solution
 from kps.grid.home_load import HomeLoad
 from kps.grid.power_network import GridError
-from kps.grid.triples import Display
+from kps.grid.triples import GridTriples
 from kps.runtime.stepped_kp import SteppedKP
-from kps.runtime.value_writer import Column
+from kps.runtime.value_writer import ValueWriter
 from ontology import MAZ, Iri, Station
 
 _log = logging.getLogger("maz")
@@ -33,7 +33,7 @@ _POWERS = {
 }
 
 
-class Control(Protocol):
+class CongestionControl(Protocol):
     """Powers are by station. `wanted_kw` is what each would draw without this control."""
 
     def measure(self, now_s: float, wanted_kw: Floats, solution: Solution | None) -> None:
@@ -58,11 +58,11 @@ class GridOperator:
         attachment: Attachment,
         city_load: CityLoad,
         period_s: float,
-        control_of: Callable[[Feeders], Control] | None,
+        control_of: Callable[[Feeders], CongestionControl] | None,
     ) -> None:
         self.flow, self.ieds = flow, ieds
         self.nodes_of: dict[Iri, int] = {}
-        self.control: Control | None = None
+        self.control: CongestionControl | None = None
         self.on_flow: Callable[[Solution | None, int], object] = lambda solution, length_ms: None
         self._kp = kp
         self._attachment = attachment
@@ -135,8 +135,8 @@ class GridOperator:
         self._shown_ms, self._minute = 0, None
         self._solved_kw = None
         self._nodes = np.array(list(self.nodes_of.values()), np.intp)
-        self._display = Display(self._kp, self.flow, self.ieds, self.nodes_of)
-        self._limits = Column(self._kp, list(self.nodes_of), MAZ.gridLimitKw)
+        self._display = GridTriples(self._kp, self.flow, self.ieds, self.nodes_of)
+        self._limits = ValueWriter(self._kp, list(self.nodes_of), MAZ.gridLimitKw)
         self._limits_kw = np.full(len(self._nodes), np.inf)
         if self._control_of:
             self.control = self._control_of(Feeders(self.flow, self.ieds, self._nodes))
@@ -152,9 +152,9 @@ class GridOperator:
         obeys = np.isfinite(demand_kw)
         self._wanted_kw = np.where(obeys, np.minimum(demand_kw, column("allowed")), 0)
         metered_kw = np.where(obeys | np.isinf(metered_kw), 0, metered_kw)
-        unsteered_kw = self.flow.by_node(self._nodes, metered_kw) + self._homes.node_kw()
-        if (unsteered_kw != self.flow.unsteered_kw).any():
-            self.flow.unsteered_kw, self._solved_kw = unsteered_kw, None
+        uncontrolled_kw = self.flow.by_node(self._nodes, metered_kw) + self._homes.node_kw()
+        if (uncontrolled_kw != self.flow.uncontrolled_kw).any():
+            self.flow.uncontrolled_kw, self._solved_kw = uncontrolled_kw, None
 
     def _on_stations(self, changed: list[Station], gone: list[Station]) -> None:
         # In the order of their numbers.

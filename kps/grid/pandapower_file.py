@@ -10,7 +10,7 @@ import pandas as pd
 from power_grid_model_io.converters import PandaPowerConverter
 from structlog.testing import capture_logs
 
-from kps.grid.power_network import MAX_NODES, GridError, Network, first_lines, is_place
+from kps.grid.power_network import MAX_NODES, GridError, PowerNetwork, first_lines, is_place
 
 _log = logging.getLogger("maz")
 
@@ -27,7 +27,7 @@ _STIFF_SOURCE_VA = 1e20
 _Frames = defaultdict[str, Any]
 
 
-def convert(document: dict[str, Any]) -> Network:
+def convert(document: dict[str, Any]) -> PowerNetwork:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -39,7 +39,7 @@ def convert(document: dict[str, Any]) -> Network:
         raise GridError(f"the pandapower network cannot be converted: {cause}") from None
 
 
-def _convert(net: dict[str, Any]) -> Network:
+def _convert(net: dict[str, Any]) -> PowerNetwork:
     frames: _Frames = defaultdict(pd.DataFrame)
     for name, value in net.items():
         if isinstance(value, dict) and value.get("_class") == "DataFrame" and not name.startswith("res_"):
@@ -72,7 +72,7 @@ def _convert(net: dict[str, Any]) -> Network:
         names[int(id)] = f"{table} {index}" if pd.isna(given) else str(given)
         if table == "bus" and (position := _position(frames, index)):
             positions[int(id)] = position
-    return Network(tables, names, positions)
+    return PowerNetwork(tables, names, positions)
 
 
 def _frame(value: dict[str, Any]) -> Any:

@@ -17,7 +17,7 @@ class GridError(ValueError):
 
 
 @dataclass(frozen=True)
-class Network:
+class PowerNetwork:
     """`names` and `positions`, as latitude and longitude, are by the components' ids, and may have gaps."""
 
     tables: Tables
@@ -36,7 +36,7 @@ def find(name: str, names: Sequence[str], what: str) -> int:
     )
 
 
-def names_of(network: Network, parts: Iterable[tuple[str, int]]) -> list[str]:
+def names_of(network: PowerNetwork, parts: Iterable[tuple[str, int]]) -> list[str]:
     """A different name for each kind and id."""
     named = [(network.names.get(id) or f"{kind} {id}", id) for kind, id in parts]
     counts = Counter(name for name, _ in named)

@@ -6,7 +6,7 @@ import numpy as np
 
 from kps.client import KP
 from kps.grid.flow import Indices, PowerFlow, Solution
-from kps.runtime.value_writer import FACTS_AT_ONCE, Column
+from kps.runtime.value_writer import FACTS_AT_ONCE, ValueWriter
 from ontology import Grid, GridBranch, GridNode, Iri, Message
 from ontology.message import fields_of
 
@@ -15,7 +15,7 @@ CLEARING = """DELETE WHERE { ?station maz:gridLimitKw ?kw }; DELETE WHERE { ?par
 """The update that takes a grid out of the SIB."""
 
 
-class Display:
+class GridTriples:
     """Replaces whatever grid the SIB has."""
 
     def __init__(self, kp: KP, flow: PowerFlow, ieds: Indices, nodes_of: dict[Iri, int]) -> None:
@@ -41,9 +41,9 @@ class Display:
         self._kp = kp
         self._grid: Grid | None = None
 
-        def column(kind: type[Message], subjects: list[Iri], name: str) -> Column:
+        def column(kind: type[Message], subjects: list[Iri], name: str) -> ValueWriter:
             field = fields_of(kind)[name]
-            return Column(kp, subjects, field.predicate, field.kind)
+            return ValueWriter(kp, subjects, field.predicate, field.kind)
 
         self._taps = column(GridBranch, branches, "tap")
         # By the field of a solution, with the decimals to show.

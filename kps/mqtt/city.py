@@ -9,16 +9,16 @@ from kps.mqtt.payloads import Json
 from ontology import MAZ, ChargeOption, Clock, Evse, Reservation, Station, StationStatus, Vehicle
 
 
-class City:
-    """`bookings_changed` is set whenever a reservation changes."""
+class CityMirror:
+    """`reservations_changed` is set whenever a reservation changes."""
 
     def __init__(self, kp: KP) -> None:
-        self.bookings_changed = threading.Event()
+        self.reservations_changed = threading.Event()
         self._clocks = kp.watch(Clock, id=MAZ.clock)
         self.stations = kp.watch(Station)
         self.evses = kp.watch(Evse)
         self._statuses = kp.watch(StationStatus)
-        self.reservations = Reservations(kp, on_change=lambda *change: self.bookings_changed.set())
+        self.reservations = Reservations(kp, on_change=lambda *change: self.reservations_changed.set())
 
     @property
     def clock(self) -> Clock:
@@ -39,14 +39,18 @@ class City:
             "price_per_kwh": min((evse.price_per_kwh for evse in evses), default=None),
         }
 
-    def reservation_json(self, slot: Reservation) -> Json:
-        evse = self.evses.get(slot.evse)
+    def reservation_json(self, reservation: Reservation) -> Json:
+        evse = self.evses.get(reservation.evse)
         return {
-            "id": slot.id,
+            "id": reservation.id,
             "station": station_id(evse.station) if evse and evse.station else None,
-            **_fields(slot, "from_ms", "to_ms", "energy_kwh", "price"),
-            "state": "ended" if slot.ended_ms is not None else "charging" if slot.started_ms else "booked",
-            **_fields(slot, "charged_kwh", "reason"),
+            **_fields(reservation, "from_ms", "to_ms", "energy_kwh", "price"),
+            "state": "ended"
+            if reservation.ended_ms is not None
+            else "charging"
+            if reservation.started_ms
+            else "booked",
+            **_fields(reservation, "charged_kwh", "reason"),
         }
 
 

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from kps.client import KP, Control, Refused, SibError
-from kps.mqtt.city import City, option_json
+from kps.mqtt.city import CityMirror, option_json
 from kps.mqtt.names import iri_of
 from kps.mqtt.payloads import (
     COMMANDS,
     CancelCommand,
-    CarCommand,
     Command,
     ConfirmCommand,
+    ControlCommand,
     DriveCommand,
     Json,
     RequestCommand,
@@ -44,7 +44,7 @@ class _Order:
 
 
 class Commands:
-    def __init__(self, kp: KP, city: City, replies: Replies) -> None:
+    def __init__(self, kp: KP, city: CityMirror, replies: Replies) -> None:
         self._kp = kp
         self._city = city
         self._replies = replies
@@ -101,10 +101,10 @@ class Commands:
         if isinstance(command, ConfirmCommand):
             return reservations.confirm(self._option(order.user, command))
         if isinstance(command, CancelCommand):
-            slot = reservations.held.get(Iri(command.reservation))
-            if slot is None or slot.user != user:
+            reservation = reservations.held.get(Iri(command.reservation))
+            if reservation is None or reservation.user != user:
                 raise Refused("you have no such reservation")
-            return reservations.cancel(slot)
+            return reservations.cancel(reservation)
         cars = self._kp.query(_CALLED, identifier=command.vehicle)
         if len(cars) != 1:
             raise Refused(f"{'more than one' if cars else 'no'} vehicle is called {command.vehicle}")
@@ -112,7 +112,7 @@ class Commands:
         if isinstance(command, RequestCommand):
             return reservations.request(self._request(user, vehicle, command))
         order.control = Control(self._kp, user, vehicle)
-        return _steer(order.control, command)
+        return _send_to_car(order.control, command)
 
     def _request(self, user: Iri, vehicle: Iri, command: RequestCommand) -> ChargeRequest:
         if (command.lat is None) != (command.lon is None):
@@ -152,8 +152,8 @@ class Commands:
         match outcome.result():
             case list(options):
                 return {"status": "done", "options": list(map(option_json, options))}
-            case Reservation() as slot if slot.id in self._city.reservations.held:
-                return {"status": "done", "reservation": self._city.reservation_json(slot)}
+            case Reservation() as reservation if reservation.id in self._city.reservations.held:
+                return {"status": "done", "reservation": self._city.reservation_json(reservation)}
             case status:
                 return {"status": "accepted" if status == MAZ.Accepted else "done"}
 
@@ -162,7 +162,7 @@ def _reply_topic(user: str, id: str) -> str:
     return f"users/{user}/replies/{id}"
 
 
-def _steer(control: Control, command: CarCommand | DriveCommand) -> Future[Iri]:
+def _send_to_car(control: Control, command: ControlCommand | DriveCommand) -> Future[Iri]:
     if isinstance(command, DriveCommand):
         return control.drive_to(command.lat, command.lon)
     if command.action != "release":

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from kps.charging.calendar import Calendar
 from kps.client import KP, SibError
-from kps.mqtt.city import City
+from kps.mqtt.city import CityMirror
 from kps.mqtt.names import device_id, iri_of
 from kps.mqtt.payloads import REPORTS, ChargerReport, Report, decode
 from kps.mqtt.presence import left_over, removal, rewriting
@@ -22,7 +22,7 @@ _BEGIN = """INSERT { $id maz:hasArrived true ; ioe:hasStartingTimeMillisec $now_
             FILTER NOT EXISTS { $id ioe:hasStartingTimeMillisec|ioe:hasEndingTimeMillisec ?ms } }"""
 _END = """INSERT { $id ioe:hasEndingTimeMillisec $now_ms ; maz:chargedKwh $kwh ; maz:reason $reason }
     WHERE { $id a ioe:Reservation FILTER NOT EXISTS { $id ioe:hasEndingTimeMillisec ?ms } }"""
-_IS_BOOKED = "ASK { ?slot ioe:hasEVSE $evse ; a ioe:Reservation }"
+_IS_RESERVED = "ASK { ?reservation ioe:hasEVSE $evse ; a ioe:Reservation }"
 
 
 @dataclass
@@ -42,7 +42,7 @@ class Devices:
     A charger that has gone stays in the SIB, out of service, while a reservation refers to it.
     """
 
-    def __init__(self, kp: KP, city: City, replies: Replies) -> None:
+    def __init__(self, kp: KP, city: CityMirror, replies: Replies) -> None:
         self._kp = kp
         self._city = city
         self._replies = replies
@@ -136,23 +136,25 @@ class Devices:
         device = self._devices[name]
         if not (isinstance(device.report, ChargerReport) and device.has_reported):
             return
-        for slot in self._calendar.slots(iri_of(name, "evse")):
-            now_ms, is_served = self._city.clock.time_ms, slot.id == device.report.reservation
-            if slot.started_ms is None and (is_served or slot.id == device.charge[0]):
-                self._kp.update(_BEGIN, id=slot.id, now_ms=now_ms)
-            elif slot.started_ms is not None and not is_served:
-                self._calendar.move(slot, min(slot.from_ms, now_ms), min(slot.to_ms, now_ms))
-                kwh = device.charge[1] if slot.id == device.charge[0] else 0.0
+        for reservation in self._calendar.at_evse(iri_of(name, "evse")):
+            now_ms, is_served = self._city.clock.time_ms, reservation.id == device.report.reservation
+            if reservation.started_ms is None and (is_served or reservation.id == device.charge[0]):
+                self._kp.update(_BEGIN, id=reservation.id, now_ms=now_ms)
+            elif reservation.started_ms is not None and not is_served:
+                self._calendar.move(
+                    reservation, min(reservation.from_ms, now_ms), min(reservation.to_ms, now_ms)
+                )
+                kwh = device.charge[1] if reservation.id == device.charge[0] else 0.0
                 self._kp.update(
-                    _END, id=slot.id, now_ms=now_ms, kwh=kwh, reason="the charger ended the charge"
+                    _END, id=reservation.id, now_ms=now_ms, kwh=kwh, reason="the charger ended the charge"
                 )
 
     def _remove(self, name: str) -> None:
         report, evse = self._devices[name].report, iri_of(name, "evse")
         if isinstance(report, ChargerReport) and (
             name in self._unwritten
-            or any(slot.evse == evse for slot in self._calendar.reservations.values())
-            or self._kp.ask(_IS_BOOKED, evse=evse)
+            or any(reservation.evse == evse for reservation in self._calendar.reservations.values())
+            or self._kp.ask(_IS_RESERVED, evse=evse)
         ):
             return
         self._kp.update(removal(name, report))

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from kps.client import KP, SibError
 from kps.mqtt.city import vehicle_json
-from kps.mqtt.link import Link
+from kps.mqtt.link import MqttLink
 from kps.mqtt.names import level
 from kps.mqtt.payloads import encode
 from ontology import Iri, MalformedMessage, Vehicle
@@ -22,14 +22,14 @@ _ALL = """SELECT * {
     OPTIONAL { ?battery maz:powerKw ?power_kw } OPTIONAL { ?id ioe:hasModel ?model } }"""
 
 
-class Fleet:
+class FleetPublisher:
     """Chosen cars are watched, which costs next to nothing. All cars are asked for when they are due.
 
     Watching them all would cost about twice as much, whatever the period, and the city's answers to
     commands would queue behind the fleet's news.
     """
 
-    def __init__(self, kp: KP, link: Link, cars: Sequence[str] | None) -> None:
+    def __init__(self, kp: KP, link: MqttLink, cars: Sequence[str] | None) -> None:
         self._kp = kp
         self._link = link
         self._chosen = None if cars is None else [kp.watch(Vehicle, identifier=car) for car in cars]

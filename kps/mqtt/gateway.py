@@ -8,14 +8,14 @@ from typing import NoReturn
 
 from kps.client import KP, SibError
 from kps.client.transport.base import OnError, OnNews, Transport
-from kps.mqtt.city import City
+from kps.mqtt.city import CityMirror
 from kps.mqtt.commands import Commands
 from kps.mqtt.devices import Devices
-from kps.mqtt.link import OFFLINE, ONLINE, STATUS, Link
+from kps.mqtt.link import OFFLINE, ONLINE, STATUS, MqttLink
 from kps.mqtt.queries import NamedQuery
 from kps.mqtt.replies import Replies
 from kps.mqtt.settings import Settings
-from kps.mqtt.telemetry import Telemetry
+from kps.mqtt.telemetry import TelemetryPublisher
 
 _log = logging.getLogger("maz.mqtt")
 
@@ -40,7 +40,7 @@ def run(settings: Settings, sib: Transport, on_ready: Callable[[], None]) -> NoR
     Until then, a refusal by either broker raises ConnectionError or SibError. Afterwards it outlasts both,
     and raises only if the SIB ends a subscription that it cannot do without.
     """
-    with closing(sib), closing(Link(settings, _INCOMING, _RETAINED)) as link:
+    with closing(sib), closing(MqttLink(settings, _INCOMING, _RETAINED)) as link:
         gateway = _Gateway(settings, sib, link)
         link.open()
         try:
@@ -66,14 +66,14 @@ class _WatchfulKP(KP):
 
 
 class _Gateway:
-    def __init__(self, settings: Settings, sib: Transport, link: Link) -> None:
+    def __init__(self, settings: Settings, sib: Transport, link: MqttLink) -> None:
         self._kp = kp = _WatchfulKP(sib)
         self._link = link
-        city = City(kp)
+        city = CityMirror(kp)
         # A user's query that fails must not stop the rest.
         queries = [NamedQuery(KP(sib), name, sparql) for name, sparql in settings.queries.items()]
         self._replies = Replies(link)
-        self._telemetry = Telemetry(kp, city, link, settings, queries)
+        self._telemetry = TelemetryPublisher(kp, city, link, settings, queries)
         self._commands = Commands(kp, city, self._replies)
         self.devices = Devices(kp, city, self._replies)
         self._failures = 0

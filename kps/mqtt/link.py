@@ -49,7 +49,7 @@ class _Refusal(ConnectionError):
     """Trying again will not help, unless the broker or the settings change."""
 
 
-class Link:
+class MqttLink:
     """Topics are given without the prefix. A thread keeps connecting; it alone touches paho.
 
     Only the latest message of each topic waits to be sent. What is retained is sent again to each new

@@ -26,7 +26,7 @@ class _Payload(BaseModel):
     model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False, frozen=True)
 
 
-class CarCommand(_Payload):
+class ControlCommand(_Payload):
     action: Literal["take", "release", "stop_charging"]
     vehicle: _Text
 
@@ -91,7 +91,7 @@ class CarReport(_Report):
     max_ac_kw: _Size | None = None
 
 
-Command = CarCommand | DriveCommand | RequestCommand | ConfirmCommand | CancelCommand
+Command = ControlCommand | DriveCommand | RequestCommand | ConfirmCommand | CancelCommand
 Report = ChargerReport | CarReport
 
 COMMANDS: TypeAdapter[Command] = TypeAdapter(Annotated[Command, Field(discriminator="action")])

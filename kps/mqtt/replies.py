@@ -4,7 +4,7 @@ import time
 from collections import OrderedDict
 from typing import Generic, TypeVar
 
-from kps.mqtt.link import Link
+from kps.mqtt.link import MqttLink
 from kps.mqtt.payloads import Json, encode
 
 V = TypeVar("V")
@@ -35,7 +35,7 @@ class Recent(Generic[V]):
 
 
 class Replies:
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: MqttLink) -> None:
         self._link = link
         self._shown: Recent[None] = Recent()
 

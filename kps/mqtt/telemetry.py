@@ -5,32 +5,32 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from kps.client import KP
-from kps.mqtt.city import City
-from kps.mqtt.fleet import Fleet
-from kps.mqtt.link import Link
+from kps.mqtt.city import CityMirror
+from kps.mqtt.fleet import FleetPublisher
+from kps.mqtt.link import MqttLink
 from kps.mqtt.names import level, name_in, station_id
 from kps.mqtt.payloads import Json, encode
 from kps.mqtt.queries import NamedQuery
 from kps.mqtt.settings import Settings
 
 
-class Telemetry:
+class TelemetryPublisher:
     def __init__(
-        self, kp: KP, city: City, link: Link, settings: Settings, queries: Sequence[NamedQuery]
+        self, kp: KP, city: CityMirror, link: MqttLink, settings: Settings, queries: Sequence[NamedQuery]
     ) -> None:
         self._city = city
         self._link = link
         self._period_s = settings.period_s
         self._due_s = 0.0
         self._state: dict[str, str] = {}
-        self._bookings: dict[str, str] = {}
+        self._reservation_topics: dict[str, str] = {}
         self._queries = queries
-        self._fleet = Fleet(kp, link, settings.cars)
+        self._fleet = FleetPublisher(kp, link, settings.cars)
 
     def step(self) -> None:
-        if self._city.bookings_changed.is_set():
-            self._city.bookings_changed.clear()
-            self._bookings = self._retain(self._bookings, self._reservations())
+        if self._city.reservations_changed.is_set():
+            self._city.reservations_changed.clear()
+            self._reservation_topics = self._retain(self._reservation_topics, self._reservations())
         if (now_s := time.monotonic()) < self._due_s:
             return
         # The beat keeps its phase, and one that was missed is not made up for.
@@ -44,14 +44,17 @@ class Telemetry:
 
     def _reservations(self) -> dict[str, str]:
         lists: defaultdict[str, list[Json]] = defaultdict(list)
-        for slot in sorted(self._city.reservations.held.values(), key=lambda slot: (slot.from_ms, slot.id)):
+        for reservation in sorted(
+            self._city.reservations.held.values(),
+            key=lambda reservation: (reservation.from_ms, reservation.id),
+        ):
             for branch, name in (
-                ("users", name_in(slot.user, "user")),
-                ("devices", name_in(slot.evse, "evse")),
+                ("users", name_in(reservation.user, "user")),
+                ("devices", name_in(reservation.evse, "evse")),
             ):
                 if name:
-                    lists[f"{branch}/{name}/reservations"].append(self._city.reservation_json(slot))
-        return {topic: encode(slots) for topic, slots in lists.items()}
+                    lists[f"{branch}/{name}/reservations"].append(self._city.reservation_json(reservation))
+        return {topic: encode(reservations) for topic, reservations in lists.items()}
 
     def _retain(self, before: dict[str, str], now: dict[str, str]) -> dict[str, str]:
         for topic in before | now:

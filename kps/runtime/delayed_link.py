@@ -8,7 +8,7 @@ from typing import Generic, NamedTuple, TypeVar
 T = TypeVar("T")
 
 
-class Quality(NamedTuple):
+class LinkQuality(NamedTuple):
     """The mean and the standard deviation of the delay, and the share of messages that are lost."""
 
     delay_s: float = 0
@@ -16,19 +16,19 @@ class Quality(NamedTuple):
     loss: float = 0
 
 
-PERFECT = Quality()
+PERFECT = LinkQuality()
 PRESETS = {
     "perfect": PERFECT,
     # UMTS without and with block errors and other traffic: Table 1 of Bedogni et al., JESI 1(1), 2016.
-    "clean": Quality(0.1426, 0.010),
-    "lossy": Quality(0.2313, 0.189, 1 - 363 / 406),
+    "clean": LinkQuality(0.1426, 0.010),
+    "lossy": LinkQuality(0.2313, 0.189, 1 - 363 / 406),
 }
 
 
-class RadioLink(Generic[T]):
+class DelayedLink(Generic[T]):
     """Delays follow a gamma distribution, but no message overtakes another. One thread may send while one receives."""
 
-    def __init__(self, quality: Quality, chance: random.Random | None = None) -> None:
+    def __init__(self, quality: LinkQuality, chance: random.Random | None = None) -> None:
         self.sent = self.received = 0
         self._quality = quality
         self._chance = chance or random.Random(0)

@@ -8,7 +8,7 @@ from functools import partial
 from kps.client.kp import KP
 from kps.client.transport.base import Json, OnError, OnNews, SibError, Transport
 from kps.client.transport.http import DEFAULT_URL
-from kps.runtime.delayed_link import PERFECT, Quality, RadioLink
+from kps.runtime.delayed_link import PERFECT, DelayedLink, LinkQuality
 
 _log = logging.getLogger("kps.client")
 
@@ -27,13 +27,13 @@ class SteppedKP(KP):
         self,
         sib: str | Transport = DEFAULT_URL,
         token: str | None = None,
-        link: Quality = PERFECT,
+        link: LinkQuality = PERFECT,
         chance: random.Random | None = None,
     ) -> None:
         super().__init__(sib, token)
         self._now_s = 0.0
-        self._outbox: RadioLink[str] = RadioLink(link._replace(loss=0), chance)
-        self._inbox: RadioLink[Callable[[], None]] = RadioLink(link._replace(loss=0), chance)
+        self._outbox: DelayedLink[str] = DelayedLink(link._replace(loss=0), chance)
+        self._inbox: DelayedLink[Callable[[], None]] = DelayedLink(link._replace(loss=0), chance)
 
     def deliver(self, now_s: float = 0) -> bool:
         """Makes the callbacks that are due, and says whether there were any."""

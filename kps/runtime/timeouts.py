@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 K = TypeVar("K", bound=Hashable)
 
 
-class Patience(Generic[K]):
+class IdleTimeouts(Generic[K]):
     """Counts how long things have been waiting, in simulated time or real time, whichever is slower."""
 
     def __init__(self, limit_s: float) -> None:

@@ -13,7 +13,7 @@ from ontology import Iri
 FACTS_AT_ONCE = 100
 
 
-class Column:
+class ValueWriter:
     """One number for each subject, of which only the changes are sent. One that is not finite has no triple."""
 
     def __init__(self, kp: KP, subjects: Sequence[Iri], predicate: Iri, kind: type = float) -> None:

@@ -33,7 +33,7 @@ def polling(view: View) -> Choice:
 
 
 def reservation(view: View) -> Choice:
-    """Book a slot, asking for less after each refusal. Out of tries or of range, queue at the nearest."""
+    """Reserve a plug, asking for less after each refusal. Out of tries or of range, queue at the nearest."""
     radius_m = view.range_m * _SAFE_SHARE_OF_RANGE
     if view.refusals >= _MAX_REFUSALS:
         return GoTo(view.stations[0], f"{view.refusals} requests got no slot")

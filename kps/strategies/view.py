@@ -49,7 +49,7 @@ class View:
 
 @dataclass(frozen=True)
 class GoTo:
-    """Drive to a station without a booking. If it is busy, queue there or else choose again.
+    """Drive to a station without a reservation. If it is busy, queue there or else choose again.
 
     With `again_s`, the strategy is asked again after that time, unless the car has arrived. With `share`, the
     car tells the station by V2X that it is coming.
@@ -64,7 +64,7 @@ class GoTo:
 
 @dataclass(frozen=True)
 class Reserve:
-    """Ask the City Service for a slot for this share of the missing energy, within a radius."""
+    """Ask the City Service for a reservation for this share of the missing energy, within a radius."""
 
     radius_m: float
     energy_share: float

@@ -4,7 +4,7 @@ from collections.abc import Generator
 from dataclasses import dataclass
 from typing import Protocol, TypeAlias, TypeVar
 
-from kps.v2x.directory import Site
+from kps.v2x.directory import NumberedStation
 from ontology import Evse, Iri
 
 T = TypeVar("T")
@@ -26,7 +26,7 @@ class Claim:
     """
 
     vehicle: Iri
-    site: Site
+    site: NumberedStation
     evse: Evse
     entry: Iri | None = None
     times: Times | None = None
@@ -36,7 +36,7 @@ class TooShort(Exception):
     """The departure leaves no time for the charge."""
 
 
-class Ledger(Protocol):
+class ClaimBackend(Protocol):
     """Each method that has steps ends once the SIB shows its effect, or raises Refused."""
 
     def stands(self, claim: Claim) -> bool:

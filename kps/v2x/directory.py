@@ -12,7 +12,7 @@ _OUTSIDE = 2**31
 
 
 @dataclass(frozen=True)
-class Site:
+class NumberedStation:
     """A station with at least one known charge point. `points` has them by their number, which counts from 1."""
 
     number: int
@@ -27,15 +27,15 @@ class Directory:
     """A simulated station has the number in its IRI. Any other has a hash of its IRI, from 2**31 up."""
 
     def __init__(self, kp: KP) -> None:
-        self._sites: dict[int, Site] | None = None
+        self._sites: dict[int, NumberedStation] | None = None
         self._stations = kp.watch(Station, self._forget)
         self.evses = kp.watch(Evse, self._forget)
 
     @property
-    def sites(self) -> dict[int, Site]:
+    def sites(self) -> dict[int, NumberedStation]:
         """In the order of their numbers."""
         if self._sites is None:
-            sites: dict[int, Site] = {}
+            sites: dict[int, NumberedStation] = {}
             for id, station in sorted(self._stations.items()):
                 # Shorter first, so that point 10 follows point 9.
                 listed = enumerate(sorted(station.evses, key=lambda evse: (len(evse), evse)), start=1)
@@ -44,11 +44,11 @@ class Directory:
                     while number in sites:
                         number = _OUTSIDE + (number + 1) % _OUTSIDE
                     known = tuple(evse.id for evse in points.values())
-                    sites[number] = Site(number, replace(station, evses=known), points)
+                    sites[number] = NumberedStation(number, replace(station, evses=known), points)
             self._sites = dict(sorted(sites.items()))
         return self._sites
 
-    def find(self, evse_id: bytes) -> tuple[Site, Evse] | None:
+    def find(self, evse_id: bytes) -> tuple[NumberedStation, Evse] | None:
         """The charge point with this ID, if its station is in service."""
         numbers = re.fullmatch(rb"([0-9]+)-([0-9]+)", evse_id)
         site = self.sites.get(int(numbers[1])) if numbers else None

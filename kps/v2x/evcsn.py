@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterable, Mapping
 
-from kps.charging.station_queues import Notice, Queues
+from kps.charging.station_queues import Notice, StationQueues
 from kps.client import KP
 from kps.v2x import wire
-from kps.v2x.directory import Directory, Site
+from kps.v2x.directory import Directory, NumberedStation
 from kps.v2x.settings import Mode, Settings
 from kps.v2x.wire import Fields
 from ontology import Iri, Reservation
@@ -22,20 +22,24 @@ _LONGEST_NAME = 64
 _MODE_3, _EXTERNAL_CHARGER, _NOT_STATED = (b"\x20", 3), (b"\x10", 4), (b"", 0)
 
 
-class Notices:
+class EvcsnEncoder:
     def __init__(
         self, kp: KP, directory: Directory, reservations: Mapping[Iri, Reservation], settings: Settings
     ) -> None:
         self._directory = directory
         self._reservations = reservations
         self._settings = settings
-        self._queues = Queues(kp, directory.evses, reservations)
+        self._queues = StationQueues(kp, directory.evses, reservations)
 
     def datagrams(self, now_ms: int) -> list[bytes]:
         """Each is a whole EVCSN of at most `wire.MOST_BYTES`, and each station is in exactly one."""
         crowds = self._queues.crowds(now_ms)
-        in_use = (slot for slot in self._reservations.values() if slot.started_ms and not slot.ended_ms)
-        busy_until_ms = {slot.evse: slot.to_ms for slot in in_use}
+        in_use = (
+            reservation
+            for reservation in self._reservations.values()
+            if reservation.started_ms and not reservation.ended_ms
+        )
+        busy_until_ms = {reservation.evse: reservation.to_ms for reservation in in_use}
         stations = (
             self._station(
                 site,
@@ -46,7 +50,7 @@ class Notices:
         )
         return [_evcsn(part, now_ms) for part in _split(stations)]
 
-    def _station(self, site: Site, notice: Notice, busy_until_ms: Mapping[Iri, int]) -> Fields:
+    def _station(self, site: NumberedStation, notice: Notice, busy_until_ms: Mapping[Iri, int]) -> Fields:
         station = site.station
         # The notice has the shortest wait first. Ten arrivals cannot reach the points that are cut off.
         points = sorted(site.points, key=lambda point: busy_until_ms.get(site.points[point].id, 0))
@@ -73,7 +77,7 @@ class Notices:
             ]
         return fields
 
-    def _spot(self, site: Site, point: int, wait_s: float) -> Fields:
+    def _spot(self, site: NumberedStation, point: int, wait_s: float) -> Fields:
         evse = site.points[point]
         place = {
             # Rounded up, since zero says that the spot is free.

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 from kps.charging.station_queues import OVERDUE_MS
 from kps.client import Refused
-from kps.runtime.timeouts import Patience
+from kps.runtime.timeouts import IdleTimeouts
 from kps.v2x import wire
-from kps.v2x.claims import Claim, Ledger, Steps, Times, TooShort
+from kps.v2x.claims import Claim, ClaimBackend, Steps, Times, TooShort
 from kps.v2x.directory import Directory
 from kps.v2x.settings import Address
 from kps.v2x.wire import Fields, Garbled
@@ -64,20 +64,20 @@ class _Dialogue(NamedTuple):
     reply_to: Address
 
 
-class Desk:
+class EvrsrServer:
     """`replies` collects what is to be sent, and to whom."""
 
-    def __init__(self, directory: Directory, ledger: Ledger) -> None:
+    def __init__(self, directory: Directory, backend: ClaimBackend) -> None:
         self.replies: list[tuple[Body, Address]] = []
         self._directory = directory
-        self._ledger = ledger
+        self._backend = backend
         self._now_ms = self._swept_ms = 0
         self._speed = 1.0
         self._by_pre_id: dict[str, _Ticket] = {}
         self._by_id: dict[str, _Ticket] = {}
         self._dialogues: dict[_Ticket, _Dialogue] = {}
-        self._kept: Patience[_Ticket] = Patience(_KEEP_S)
-        self._unanswered: Patience[_Ticket] = Patience(_ANSWER_S)
+        self._kept: IdleTimeouts[_Ticket] = IdleTimeouts(_KEEP_S)
+        self._unanswered: IdleTimeouts[_Ticket] = IdleTimeouts(_ANSWER_S)
 
     def set_time(self, now_ms: int, speed: float) -> None:
         """Comes first in each step, and forgets what has expired."""
@@ -92,7 +92,7 @@ class Desk:
                 self._dialogues.pop(ticket).steps.close()
             for ticket in self._kept.overdue(filter(self._is_idle, self._by_pre_id.values()), now_ms, pace):
                 self._forget(ticket)
-            self._ledger.sweep(now_ms)
+            self._backend.sweep(now_ms)
         self._now_ms = now_ms
 
     def take(self, station_id: int, body: Body, source: Address) -> None:
@@ -130,14 +130,14 @@ class Desk:
                 self._unanswered.restart(ticket)
 
     def _under_way(self) -> list[_Ticket]:
-        """The oldest dialogue of each station. Two at once would be offered the same slots."""
+        """The oldest dialogue of each station. Two at once would be offered the same reservations."""
         firsts: dict[int, _Ticket] = {}
         for ticket in self._dialogues:
             firsts.setdefault(ticket.claim.site.number, ticket)
         return list(firsts.values())
 
     def _is_idle(self, ticket: _Ticket) -> bool:
-        return ticket not in self._dialogues and not self._ledger.stands(ticket.claim)
+        return ticket not in self._dialogues and not self._backend.stands(ticket.claim)
 
     def _forget(self, ticket: _Ticket) -> None:
         del self._by_pre_id[ticket.pre_id], self._by_id[ticket.id]
@@ -153,7 +153,7 @@ class Desk:
         ticket = None
         if found and not self._fault(times):
             claim = Claim(Iri(f"urn:maz:v2x:vehicle:{sender.station_id}"), *found)
-            if self._ledger.has_room(claim, max(self._now_ms, times.arrival_ms)):
+            if self._backend.has_room(claim, max(self._now_ms, times.arrival_ms)):
                 ticket = self._issue(_Ticket(sender, request["evse-ID"], times, claim))
         keep_ms = round(1000 * _KEEP_S * max(1, self._speed)) if ticket else 0
         return "preReservationResponseMessage", {
@@ -181,17 +181,17 @@ class Desk:
         if not ticket.granted:
             if not self._directory.find(ticket.evse_id):
                 return self._not_reserved("invalid-EVSE-ID")
-            standing = sum(self._ledger.stands(one.claim) for one in self._by_id.values())
+            standing = sum(self._backend.stands(one.claim) for one in self._by_id.values())
             if self._fault(times) or standing >= MOST_RESERVATIONS:
                 return self._not_reserved("insufficient-power-availability")
             try:
-                yield from self._ledger.place(
+                yield from self._backend.place(
                     claim, times, request["eAmount"] / 1000, request["eAmountMin"] / 1000
                 )
             except Refused:
                 return self._not_reserved("insufficient-power-availability")
             ticket.granted = times, request["eAmount"]
-        if ticket.granted != (times, request["eAmount"]) or not self._ledger.stands(claim):
+        if ticket.granted != (times, request["eAmount"]) or not self._backend.stands(claim):
             return self._not_reserved("invalid-EVSE-ID")
         assert claim.times
         return "reservationResponseMessage", {
@@ -215,22 +215,22 @@ class Desk:
             wire.from_utc(request["updatedArrivalTime"]), wire.from_utc(request["updatedDepartureTime"])
         )
         fault = self._fault(times)
-        if not fault and times != claim.times and self._ledger.stands(claim):
+        if not fault and times != claim.times and self._backend.stands(claim):
             try:
-                yield from self._ledger.move(claim, times, self._now_ms)
+                yield from self._backend.move(claim, times, self._now_ms)
             except TooShort:
                 fault = "invalid-Departure-Time"
             except Refused:
                 fault = "invalid-Arrival-Time"
-        if not self._ledger.stands(claim):
+        if not self._backend.stands(claim):
             return _updated(ticket.id, "unknown-Reservation-ID")
         name, response = _updated(ticket.id, fault or "ok")
         return name, response | _label(claim)
 
     def _cancel(self, ticket: _Ticket) -> Steps[Body]:
-        if self._ledger.stands(ticket.claim):
+        if self._backend.stands(ticket.claim):
             ticket.was_cancelled = True
-            yield from self._ledger.cancel(ticket.claim)
+            yield from self._backend.cancel(ticket.claim)
         return _cancelled(ticket.id, "ok" if ticket.was_cancelled else "unknown-Reservation-ID")
 
 

@@ -12,13 +12,13 @@ from kps.client.transport.base import Transport
 from kps.runtime.main_loop import keep_stepping
 from kps.runtime.stepped_kp import SteppedKP
 from kps.v2x import wire
-from kps.v2x.claims import Ledger
+from kps.v2x.claims import ClaimBackend
 from kps.v2x.directory import Directory
-from kps.v2x.evcsn import GATEWAY_ID, Notices
-from kps.v2x.evrsr import Desk
-from kps.v2x.intentions import Intentions
-from kps.v2x.link import Link
-from kps.v2x.reservations import Bookings
+from kps.v2x.evcsn import GATEWAY_ID, EvcsnEncoder
+from kps.v2x.evrsr import EvrsrServer
+from kps.v2x.intentions import IntentionBackend
+from kps.v2x.link import UdpLink
+from kps.v2x.reservations import ReservationBackend
 from kps.v2x.settings import Address, Mode, Settings, is_loopback, spelled
 
 _log = logging.getLogger("maz.v2x")
@@ -28,10 +28,10 @@ _RECEIVED_IN_A_STEP = 50
 _BROADCAST_IN_A_STEP = 4
 
 
-class Gateway:
+class V2xGateway:
     """`dropped` counts the datagrams that were not EV-RSR requests."""
 
-    def __init__(self, kp: SteppedKP, link: Link, settings: Settings) -> None:
+    def __init__(self, kp: SteppedKP, link: UdpLink, settings: Settings) -> None:
         self.dropped = 0
         self._kp = kp
         self._link = link
@@ -40,31 +40,33 @@ class Gateway:
         self._due_ms: int | None = None
         self._unsent: deque[bytes] = deque()
         directory, calendar = Directory(kp), Calendar(kp, lambda changed, gone: None)
-        self._notices = Notices(kp, directory, calendar.reservations, settings)
-        self._ledger: Ledger = Bookings(kp, calendar) if settings.mode is Mode.BOOKING else Intentions(kp)
-        self._desk = Desk(directory, self._ledger)
+        self._notices = EvcsnEncoder(kp, directory, calendar.reservations, settings)
+        self._backend: ClaimBackend = (
+            ReservationBackend(kp, calendar) if settings.mode is Mode.BOOKING else IntentionBackend(kp)
+        )
+        self._evrsr = EvrsrServer(directory, self._backend)
 
     def step(self, now_ms: int, speed: float) -> None:
         """Answers what has come, and broadcasts what is due. It can go on after a ConnectionError."""
         self._kp.deliver()
-        self._desk.set_time(now_ms, speed)
+        self._evrsr.set_time(now_ms, speed)
         for datagram, source in self._link.receive(_RECEIVED_IN_A_STEP):
             try:
                 if len(datagram) > wire.MOST_BYTES:
                     raise wire.Garbled("it is longer than any request")
-                self._desk.take(*wire.decode("EV-RSR", datagram), source)
+                self._evrsr.take(*wire.decode("EV-RSR", datagram), source)
             except wire.Garbled as fault:
                 self._drop(source, fault)
-        self._desk.work()
-        # A booking counts only once it is acknowledged, so the replies wait for that, or are lost with it.
-        replies, self._desk.replies = self._desk.replies, []
+        self._evrsr.work()
+        # A reservation counts only once it is acknowledged, so the replies wait for that, or are lost with it.
+        replies, self._evrsr.replies = self._evrsr.replies, []
         self._kp.flush()
         for body, vehicle in replies:
             self._link.send(wire.encode("EV-RSR", GATEWAY_ID, body), vehicle)
         self._broadcast(now_ms)
 
     def close(self) -> None:
-        self._ledger.close()
+        self._backend.close()
         with suppress(ConnectionError):
             self._kp.flush()
         if self.dropped:
@@ -98,10 +100,10 @@ def run(settings: Settings, sib: Transport, on_ready: Callable[[], None]) -> NoR
     Before `on_ready`, a port in use or a refusal by the SIB raises ConnectionError or SibError. Afterwards it
     outlasts a SIB that goes away.
     """
-    with closing(Link(settings.listen)) as link, KP(sib) as kp:
+    with closing(UdpLink(settings.listen)) as link, KP(sib) as kp:
         # A token that cannot write is refused here, and not at each vehicle's request.
         kp.update("INSERT DATA {}")
-        with closing(Gateway(SteppedKP(sib), link, settings)) as gateway:
+        with closing(V2xGateway(SteppedKP(sib), link, settings)) as gateway:
             _announce(link.address, settings)
             keep_stepping(kp, gateway.step, on_ready)
 

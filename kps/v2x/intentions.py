@@ -12,7 +12,7 @@ from ontology.advice import LONGEST_CHARGE_S
 _ANY_GATEWAYS = "urn:maz:v2x:intention:"
 
 
-class Intentions:
+class IntentionBackend:
     def __init__(self, kp: KP) -> None:
         self._kp = kp
         self._own = f"{_ANY_GATEWAYS}{uuid.uuid4()}:"

@@ -11,7 +11,7 @@ _log = logging.getLogger("maz.v2x")
 _LONGEST_DATAGRAM_BYTES = 65_535
 
 
-class Link:
+class UdpLink:
     """It never blocks. What the system will not send is lost, as on the air."""
 
     def __init__(self, address: Address) -> None:

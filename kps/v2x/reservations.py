@@ -1,6 +1,6 @@
-"""Claims as bookings of the City Service.
+"""Claims as reservations of the City Service.
 
-EV-RSR cannot tell a vehicle when its slot begins, so only a slot that begins at its arrival is taken.
+EV-RSR cannot tell a vehicle when its reservation begins, so only a reservation that begins at its arrival is taken.
 """
 
 from concurrent.futures import Future
@@ -17,14 +17,14 @@ _MOST_WAIT_MS = 60_000
 _NO_AC_KW = 1e-9
 
 
-class Bookings:
+class ReservationBackend:
     def __init__(self, kp: KP, calendar: Calendar) -> None:
         self._calendar = calendar
         self._service = Reservations(kp, _USER)
 
     def stands(self, claim: Claim) -> bool:
-        slot = self._service.held.get(claim.entry) if claim.entry else None
-        return slot is not None and slot.ended_ms is None
+        reservation = self._service.held.get(claim.entry) if claim.entry else None
+        return reservation is not None and reservation.ended_ms is None
 
     def has_room(self, claim: Claim, from_ms: int) -> bool:
         """For the shortest of charges, since the energy is not known yet."""
@@ -33,14 +33,14 @@ class Bookings:
 
     def place(self, claim: Claim, times: Times, energy_kwh: float, least_kwh: float) -> Steps[None]:
         try:
-            yield from self._book(claim, times, energy_kwh)
+            yield from self._reserve(claim, times, energy_kwh)
         except Refused:
             if least_kwh >= energy_kwh:
                 raise
-            yield from self._book(claim, times, least_kwh)
+            yield from self._reserve(claim, times, least_kwh)
 
     def move(self, claim: Claim, times: Times, now_ms: int) -> Steps[None]:
-        """The service cannot move a booking, so this books anew. The old one goes first only if it is in the way."""
+        """The service cannot move a reservation, so this makes a new one. The old one goes first if in the way."""
         assert claim.entry and claim.times and times.departure_ms is not None
         old, old_times = self._service.held[claim.entry], claim.times
         from_ms, energy_kwh = max(now_ms, times.arrival_ms), old.energy_kwh or 0
@@ -48,7 +48,7 @@ class Bookings:
         if to_ms > times.departure_ms:
             raise TooShort
         try:
-            yield from self._book(claim, times, energy_kwh)
+            yield from self._reserve(claim, times, energy_kwh)
         except Refused:
             if self._calendar.free_until_ms(old.evse, from_ms, to_ms, ignoring=old.id) < to_ms:
                 raise
@@ -57,9 +57,9 @@ class Bookings:
             return
         yield from _outcome(self._service.cancel(old))
         try:
-            yield from self._book(claim, times, energy_kwh)
+            yield from self._reserve(claim, times, energy_kwh)
         except Refused:
-            yield from self._book(claim, old_times, energy_kwh)
+            yield from self._reserve(claim, old_times, energy_kwh)
             raise
 
     def cancel(self, claim: Claim) -> Steps[None]:
@@ -67,12 +67,12 @@ class Bookings:
         yield from _outcome(self._service.cancel(self._service.held[claim.entry]))
 
     def sweep(self, now_ms: int) -> None:
-        """The service removes the booking of a car that does not come."""
+        """The service removes the reservation of a car that does not come."""
 
     def close(self) -> None:
-        """A slot that was promised stays."""
+        """A reservation that was promised stays."""
 
-    def _book(self, claim: Claim, times: Times, energy_kwh: float) -> Steps[None]:
+    def _reserve(self, claim: Claim, times: Times, energy_kwh: float) -> Steps[None]:
         station, suitable = claim.site.station, _suitable(claim)
         try:
             # The protocol names neither a station nor a current, only a circle and the car's limits.
@@ -93,8 +93,8 @@ class Bookings:
         for option in sorted(options, key=lambda option: option.evse != claim.evse.id):
             if option.evse in suitable and 1000 * option.wait_s <= _MOST_WAIT_MS:
                 with suppress(Refused):
-                    slot = yield from _outcome(self._service.confirm(option))
-                    claim.entry, claim.times, claim.evse = slot.id, times, suitable[slot.evse]
+                    reservation = yield from _outcome(self._service.confirm(option))
+                    claim.entry, claim.times, claim.evse = reservation.id, times, suitable[reservation.evse]
                     return
         self._service.withdraw(request)
         raise Refused("no slot begins at the arrival")

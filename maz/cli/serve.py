@@ -19,7 +19,7 @@ from maz.cli.options import (
     V2xSet,
 )
 from maz.errors import UsageError
-from maz.serve.write_policy import Ownership
+from maz.serve.write_policy import WritePolicy
 from ontology.terms import PREFIXES
 from sib.http.endpoint import Endpoint
 from sib.limits import Limits
@@ -74,7 +74,7 @@ def serve(
     server = _server(
         Endpoint(host, port, token, read_token, origins, tls_cert, tls_key, ssap_port, ssap_host), limit
     )
-    server.broker.review = Ownership(keys.service.embedded)
+    server.broker.review = WritePolicy(keys.service.embedded)
 
     def announce(evs: int, stations: int) -> None:
         _announce(server, f"The city, with {evs} EVs and {stations} stations, is live")

@@ -18,7 +18,7 @@ Sparql = Annotated[
     str, Argument(help="The text, a file, or - for standard input. Known prefixes are declared.")
 ]
 Dash = Annotated[str | None, Option(metavar="VEHICLE", help="Use this vehicle's Dash SIB, such as ev-1.")]
-Format = Annotated[sparql_shell.Format, Option(help="How rows are printed.")]
+Format = Annotated[sparql_shell.OutputFormat, Option(help="How rows are printed.")]
 
 
 def query(
@@ -26,7 +26,7 @@ def query(
     sib: Sib = DEFAULT_URL,
     dash: Dash = None,
     token: Token = None,
-    format: Format = sparql_shell.Format.TABLE,
+    format: Format = sparql_shell.OutputFormat.TABLE,
 ) -> None:
     """Print the result of a SPARQL query."""
     sparql_shell.query(sparql_shell.connect(sib, token, dash), sparql, format)
@@ -38,8 +38,8 @@ def update(
     dash: Dash = None,
     token: Token = None,
     format: Annotated[
-        sparql_shell.Format, Option(help="No effect: an update prints nothing.")
-    ] = sparql_shell.Format.TABLE,
+        sparql_shell.OutputFormat, Option(help="No effect: an update prints nothing.")
+    ] = sparql_shell.OutputFormat.TABLE,
 ) -> None:
     """Apply a SPARQL update."""
     sparql_shell.update(sparql_shell.connect(sib, token, dash), sparql)
@@ -50,7 +50,7 @@ def watch(
     sib: Sib = DEFAULT_URL,
     dash: Dash = None,
     token: Token = None,
-    format: Format = sparql_shell.Format.TABLE,
+    format: Format = sparql_shell.OutputFormat.TABLE,
     count: Annotated[int | None, Option(min=1, help="Stop after this many notifications.")] = None,
 ) -> None:
     """Print the result of a SELECT, and then the rows that come and go."""

@@ -12,7 +12,7 @@ from pathlib import Path
 from kps.client.kp import refusals
 from kps.client.sparql import with_prefixes
 from kps.client.transport.base import Json
-from kps.client.transport.http import Network
+from kps.client.transport.http import HttpTransport
 from maz.errors import UsageError
 from maz.output.csv_file import write_rows
 from ontology.terms import Iri, Value, from_json, short
@@ -21,26 +21,26 @@ from simbridge.files.text import read_text
 _WIDEST_COLUMN = 60
 
 
-class Format(StrEnum):
+class OutputFormat(StrEnum):
     TABLE = "table"
     CSV = "csv"
     JSON = "json"
 
 
-def connect(url: str, token: str | None, dash: str | None) -> Network:
+def connect(url: str, token: str | None, dash: str | None) -> HttpTransport:
     try:
-        sib = Network(url, token)
+        sib = HttpTransport(url, token)
     except ValueError as error:
         raise UsageError(str(error)) from None
     return sib.dash(dash) if dash else sib
 
 
-def query(sib: Network, source: str, format: Format) -> None:
+def query(sib: HttpTransport, source: str, format: OutputFormat) -> None:
     """Prints rows in the format given, and the graph of a CONSTRUCT or DESCRIBE as Turtle."""
     sparql = _sparql(source)
     with refusals():
         body = sib.post("query", sparql, "application/sparql-results+json, text/turtle").decode()
-    if format is Format.JSON or not body.startswith("{"):
+    if format is OutputFormat.JSON or not body.startswith("{"):
         print(body.rstrip("\n"))
         return
     results = json.loads(body)
@@ -51,23 +51,23 @@ def query(sib: Network, source: str, format: Format) -> None:
         _Printer(format).print([names, *_cells(results, names)])
 
 
-def update(sib: Network, source: str) -> None:
+def update(sib: HttpTransport, source: str) -> None:
     with refusals():
         sib.update(_sparql(source))
 
 
-def watch(sib: Network, source: str, format: Format, count: int | None) -> None:
+def watch(sib: HttpTransport, source: str, format: OutputFormat, count: int | None) -> None:
     """Prints the result of a SELECT and then each change to it, `count` times in all or until interrupted."""
     news: queue.SimpleQueue[tuple[Json, Json] | Exception] = queue.SimpleQueue()
     printer, seen, sparql = _Printer(format), 0, _sparql(source)
-    heading, gone, new = ("", "-", "+") if format is Format.TABLE else ("change", "removed", "added")
+    heading, gone, new = ("", "-", "+") if format is OutputFormat.TABLE else ("change", "removed", "added")
     with closing(sib), refusals():
         sib.subscribe(sparql, lambda *results: news.put(results), news.put)
         while seen != count:
             if isinstance(change := news.get(), Exception):
                 raise change
             added, removed = change
-            if format is Format.JSON:
+            if format is OutputFormat.JSON:
                 print(json.dumps({"addedResults": added, "removedResults": removed}))
             else:
                 names = added["head"]["vars"]
@@ -96,12 +96,12 @@ def _cells(results: Json, names: list[str]) -> list[list[Value]]:
 class _Printer:
     """A table's columns only ever widen, so rows that are printed later line up."""
 
-    def __init__(self, format: Format) -> None:
+    def __init__(self, format: OutputFormat) -> None:
         self._format = format
         self._widths: dict[int, int] = {}
 
     def print(self, rows: Sequence[Sequence[Value]]) -> None:
-        if self._format is Format.CSV:
+        if self._format is OutputFormat.CSV:
             write_rows(sys.stdout, rows)
             return
         lines = [list(map(_readable, row)) for row in rows]

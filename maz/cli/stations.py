@@ -12,7 +12,7 @@ from simbridge.errors import ScenarioError
 
 if TYPE_CHECKING:
     from simbridge.maps.roads import Roads
-    from simbridge.scenario.sections.stations import Stations
+    from simbridge.scenario.sections.stations import StationsSection
     from simbridge.station_list.interpreter import StationList
     from simbridge.station_list.sites import ListedSite
 
@@ -26,12 +26,12 @@ def stations(
     net: Annotated[Path | None, Option(help="The SUMO network of an additional file.")] = None,
 ) -> None:
     """Show how a station list is read."""
-    from simbridge.scenario.sections.stations import Stations
+    from simbridge.scenario.sections.stations import StationsSection
     from simbridge.station_list import read_station_list
     from simbridge.station_list.interpreter import tally
     from simbridge.station_list.sites import defaults_taken
 
-    keys, listed = Stations(), read_station_list(file, encoding, _roads(file, net))
+    keys, listed = StationsSection(), read_station_list(file, encoding, _roads(file, net))
     if not listed.sites:
         raise ScenarioError(f"{file} has {listed.why_empty()}")
     if as_json:
@@ -53,12 +53,12 @@ def _roads(file: Path, net: Path | None) -> "Roads | None":
         return None
     from simbridge.maps import network_file
     from simbridge.maps.roads import Roads
-    from simbridge.scenario.sections.map import Map
+    from simbridge.scenario.sections.map import MapSection
 
-    return Roads(network_file(Map(file=str(network))))
+    return Roads(network_file(MapSection(file=str(network))))
 
 
-def _as_object(site: "ListedSite", keys: "Stations") -> dict[str, object]:
+def _as_object(site: "ListedSite", keys: "StationsSection") -> dict[str, object]:
     points = site.points(keys)
     return {
         "name": site.name,
@@ -72,7 +72,7 @@ def _as_object(site: "ListedSite", keys: "Stations") -> dict[str, object]:
     }
 
 
-def _show(listed: "StationList", keys: "Stations") -> None:
+def _show(listed: "StationList", keys: "StationsSection") -> None:
     rows = [("Latitude", "Longitude", "Charge points", "Name")]
     for site in listed.sites[:_SITES_SHOWN]:
         kinds = Counter(site.points(keys)).items()

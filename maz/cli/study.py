@@ -24,7 +24,7 @@ def study(
 ) -> None:
     """Repeat a published experiment, and set its figures beside the paper's. The same command resumes."""
     from maz.studies.study import Setup, Study
-    from maz.sweep.folder import REPORT, Folder
+    from maz.sweep.folder import REPORT, SweepFolder
     from maz.sweep.runs import conclude, run_points
     from maz.sweep.tables import write_tables
     from simbridge.scenario.validate import suggestion
@@ -33,7 +33,7 @@ def study(
         raise UsageError(f"there is no study {name!r}, only {', '.join(NAMES)}{suggestion(name, NAMES)}")
     chosen: Study = importlib.import_module(f"maz.studies.{name.replace('-', '_')}").STUDY
     setup = Setup(chosen, quick, overrides or (), seeds or (1 if quick else 3))
-    points, folder = list(chosen.points(setup)), Folder(out, f"study {name}", overwrite)
+    points, folder = list(chosen.points(setup)), SweepFolder(out, f"study {name}", overwrite)
     runs = run_points(points, folder, setup.seeds, jobs, scheduler)
     rows = chosen.rows(setup, runs)
     write_tables(rows, folder, chosen.metrics)

@@ -29,7 +29,7 @@ def sweep(
     """Run every combination of settings with several seeds, and compare them. The same command resumes."""
     from maz.sweep.combinations import grid_points, parse_axes
     from maz.sweep.comparison import comparison
-    from maz.sweep.folder import REPORT, Folder
+    from maz.sweep.folder import REPORT, SweepFolder
     from maz.sweep.runs import conclude, run_points
     from maz.sweep.tables import write_tables
     from maz.sweep.threshold_search import Question
@@ -37,7 +37,7 @@ def sweep(
     axes = parse_axes(vary or ())
     question = Question.parse(fewest, keep or (), axes)
     points = grid_points(scenario, overrides or (), axes, seeds)
-    folder = Folder(out, overwrite=overwrite)
+    folder = SweepFolder(out, overwrite=overwrite)
     rows = run_points(points, folder, seeds, jobs, scheduler)
     write_tables(rows, folder)
     folder.write(REPORT, comparison(Path(scenario).name or scenario, overrides or (), rows, question))

@@ -38,7 +38,7 @@ matchMedia("print").addEventListener("change", () => {
 """
 
 
-class Block(Protocol):
+class HtmlBlock(Protocol):
     def html(self) -> str: ...
 
 
@@ -80,7 +80,7 @@ class Cards:
 
 
 @dataclass(frozen=True)
-class Table:
+class HtmlTable:
     """Cells that are not text are written by `number`. A column of figures is set to the right."""
 
     header: Sequence[str]
@@ -120,7 +120,7 @@ class Chart:
         )
 
 
-def render(title: str, blocks: Iterable[Block]) -> str:
+def render(title: str, blocks: Iterable[HtmlBlock]) -> str:
     """The same input gives the same text. The page may fetch nothing, and run no script but its own."""
     script = get_plotlyjs() + _DRAW
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()

@@ -42,9 +42,9 @@ def write_population(
 
             export(scenario, folder / FMU)
         with table(folder, "cars") as cars, table(folder, "events") as events:
-            logbook = _Logbook(run, names, events)
+            tables = _ResultTables(run, names, events)
             for number in with_progress(engine.samples):
-                sample = run.step(logbook.add, charted.count)
+                sample = run.step(tables.add, charted.count)
                 charted.add(sample)
                 series = {name: column[: len(listed)] for name, column in sample._asdict().items()}
                 cars.add({"time": [run.time(number).isoformat()] * len(listed), "ev": listed, **series})
@@ -61,7 +61,7 @@ def write_population(
     return summary
 
 
-class _Logbook:
+class _ResultTables:
     def __init__(self, run: Run, names: np.ndarray, writer: TableWriter) -> None:
         self._run, self._names, self._writer = run, names, writer
         self.add(PlugEvents(0, True, np.zeros(0, int), np.zeros(0), np.zeros(0)))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from numpy.typing import ArrayLike
 
 from kps.strategies import FleetState
-from simbridge.households.standalone import Engine
+from simbridge.households.standalone import StandaloneHouseholds
 from simbridge.scenario.load import apply_overrides, read_keys, scenario_of
 from simbridge.scenario.schema import Scenario
 from simbridge.scenario.validate import Keys
@@ -22,7 +22,9 @@ class Fleet:
     """
 
     def __init__(self, scenario: str | os.PathLike[str] | None = None, overrides: Sequence[str] = ()) -> None:
-        self._engine = Engine(load_population(os.fspath(scenario) if scenario else None, overrides))
+        self._engine = StandaloneHouseholds(
+            load_population(os.fspath(scenario) if scenario else None, overrides)
+        )
         self._engine.people.warn_of_reach()
         self.samples: int = self._engine.samples
         self.state: FleetState = self._engine.state()

@@ -12,7 +12,7 @@ from xml.etree.ElementTree import Element
 from pythonfmu import DefaultExperiment, Fmi2Causality, Fmi2Initial, Fmi2Slave, Fmi2Variability, Real
 
 from maz.population.fleet import UNUSED_MAP
-from simbridge.households.standalone import Engine
+from simbridge.households.standalone import StandaloneHouseholds
 from simbridge.scenario.schema import Scenario
 
 KEYS_FILE = "population.json"
@@ -24,12 +24,14 @@ _TOLERANCE_S = 1e-6
 class Households(Fmi2Slave):  # type: ignore[misc]
     """Takes steps of any length. A sample has the set-points that were in force at its start."""
 
-    description = "Household electric cars, steered by a set-point for each wallbox"
+    description = "Household electric cars, controlled by a set-point for each wallbox"
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         keys = json.loads(Path(self.resources, KEYS_FILE).read_bytes())
-        self._engine = engine = Engine(Scenario.model_validate(keys | {"map": UNUSED_MAP}, strict=False))
+        self._engine = engine = StandaloneHouseholds(
+            Scenario.model_validate(keys | {"map": UNUSED_MAP}, strict=False)
+        )
         self._state, self._start_s = engine.state(), 0.0
         # Some hosts refuse NaN as a start value, and a wallbox's own power asks for the same.
         self._inputs_kw = self._state.wallbox_kw.copy()

@@ -11,13 +11,13 @@ from plotly.subplots import make_subplots
 
 from maz.output.html import (
     COLOURS,
-    Block,
     Cards,
     Caution,
     Chart,
     Heading,
+    HtmlBlock,
+    HtmlTable,
     Paragraph,
-    Table,
     counted,
     number,
     render,
@@ -57,7 +57,7 @@ def report(run: Run, charted: Charted, summary: Mapping[str, Any]) -> str:
     keys, start = run.scenario.households, run.time(0)
     cap = "" if keys.cap_kw is None else f", with a cap of {number(keys.cap_kw)} kW"
     figures = {name: (one.label, _shown(name, summary[name]), one.meaning) for name, one in METRICS.items()}
-    blocks: list[Block] = [
+    blocks: list[HtmlBlock] = [
         Paragraph(
             f"A simulation by MAZ from {start:%A, %Y-%m-%d}, in samples of {keys.sample_min} min, with the seed "
             f"{run.scenario.seed}. The controller is {keys.controller}{cap}. Times are those of {start.tzinfo}. "
@@ -74,7 +74,7 @@ def report(run: Run, charted: Charted, summary: Mapping[str, Any]) -> str:
         ),
         *_households(run),
         Heading("All figures"),
-        Table(["Figure", "Value", "Meaning"], list(figures.values())),
+        HtmlTable(["Figure", "Value", "Meaning"], list(figures.values())),
     ]
     return render(
         f"Charging {counted(summary['cars'], 'car')} at home for {counted(keys.days, 'day')}", blocks
@@ -88,7 +88,7 @@ def _cautions(summary: Mapping[str, Any]) -> Iterator[str]:
         yield f"Batteries ran empty on the way. No other figure has the {number(missing_kwh)} kWh that they lacked."
 
 
-def _fleet(run: Run, charted: Charted) -> Iterator[Block]:
+def _fleet(run: Run, charted: Charted) -> Iterator[HtmlBlock]:
     each = math.ceil(len(run.totals) / _MOST_POINTS)
     firsts = range(0, len(run.totals), each)
     *means, other_kw = (np.add.reduceat(run.totals, firsts) / np.diff([*firsts, len(run.totals)])[:, None]).T
@@ -143,10 +143,10 @@ def _cars(run: Run, charted: Charted) -> Figure:
     return figure.update_layout(updatemenus=[menu], height=480, hovermode="x unified")
 
 
-def _households(run: Run) -> Iterator[Block]:
+def _households(run: Run) -> Iterator[HtmlBlock]:
     people, types = run.engine.people, run.scenario.vehicle_types
     yield Heading("The households")
-    yield Table(
+    yield HtmlTable(
         ["Group", "Households", "Mean commute (km)", "Mean wallbox (kW)", "Mean battery (kWh)"],
         [
             [
@@ -162,7 +162,7 @@ def _households(run: Run) -> Iterator[Block]:
     )
     if len(beyond := np.flatnonzero(~people.within_reach)[:_LISTED]):
         yield Paragraph("These can afford no car that gets to work and back. households.csv has all of them.")
-        yield Table(
+        yield HtmlTable(
             ["Car", "Commute (km)", "Budget (€)", "Its best car", "Range (km)"],
             [
                 [
@@ -172,7 +172,7 @@ def _households(run: Run) -> Iterator[Block]:
                 for row in beyond
             ],
         )
-    yield Table(
+    yield HtmlTable(
         ["Model", "Cars", "Price (€)", "Battery (kWh)", "Range (km)"],
         [
             [model, count, types[model].price_eur, types[model].capacity_kwh, types[model].range_km]

@@ -10,7 +10,7 @@ import numpy as np
 from kps.aggregator.controllers import CONTROLLERS
 from maz.output.metric import Metric
 from simbridge.arrays import Floats
-from simbridge.households.standalone import Engine, PlugEvents
+from simbridge.households.standalone import PlugEvents, StandaloneHouseholds
 from simbridge.scenario.schema import Scenario
 
 FORMAT = 1
@@ -62,7 +62,7 @@ class Run:
         self._control = CONTROLLERS[scenario.households.controller]
         self._events: list[PlugEvents] = []
         self._buffers = [np.zeros(0)]
-        self.engine = Engine(scenario, self._events.append)
+        self.engine = StandaloneHouseholds(scenario, self._events.append)
         self.totals: Floats = np.zeros((self.engine.samples, len(Sample._fields) + 1))
 
     def step(self, *listeners: Callable[[PlugEvents], object]) -> Sample:

@@ -7,10 +7,10 @@ from maz.errors import UsageError
 from maz.run.summary import Summary, summarise
 from maz.wiring.services import embedded_aggregator, embedded_grid, embedded_service
 from sib import LocalSib
-from simbridge.records import Decision, Journey, Record, Session
+from simbridge.records import DecisionRecord, Record, SessionRecord, TripRecord
 from simbridge.scenario.schema import Scenario
 from simbridge.telemetry.homes import HomeTelemetry
-from simbridge.telemetry.tables import Demands
+from simbridge.telemetry.tables import PowerDemandTables
 from simbridge.world import World
 
 if TYPE_CHECKING:
@@ -28,9 +28,9 @@ class Batch:
         if not scenario.service.embedded and not asked_for.isdisjoint(SERVED):
             raise UsageError("no outside City Service can reach an unpaced run: set service.embedded=true")
         self.sib = LocalSib()
-        self.sessions: list[Session] = []
-        self.decisions: list[Decision] = []
-        self.journeys: list[Journey] = []
+        self.sessions: list[SessionRecord] = []
+        self.decisions: list[DecisionRecord] = []
+        self.trips: list[TripRecord] = []
         self.world = World(scenario, self.sib, self._record, gui=gui)
         self._service = embedded_service(scenario.service, self.sib, self.world.roads)
         self.grid_record: GridRecord | None = None
@@ -40,7 +40,7 @@ class Batch:
             self.world.close()
             raise
         self._aggregator = embedded_aggregator(scenario.households, self.sib)
-        self._homes, self._demands = HomeTelemetry(self.world), Demands(self.world)
+        self._homes, self._demands = HomeTelemetry(self.world), PowerDemandTables(self.world)
         self.tables = [
             *self._homes.tables * bool(self.grid or self._aggregator),
             *self._demands.tables * bool(self.grid),
@@ -60,7 +60,7 @@ class Batch:
         self._step_grid()
 
     def summary(self) -> Summary:
-        return summarise(self.world, self.sessions, self.journeys, self.grid_record)
+        return summarise(self.world, self.sessions, self.trips, self.grid_record)
 
     def __enter__(self) -> Self:
         return self
@@ -93,9 +93,9 @@ class Batch:
         self._step_grid()
 
     def _record(self, row: Record) -> None:
-        if isinstance(row, Session):
+        if isinstance(row, SessionRecord):
             self.sessions.append(row)
-        elif isinstance(row, Journey):
-            self.journeys.append(row)
+        elif isinstance(row, TripRecord):
+            self.trips.append(row)
         else:
             self.decisions.append(row)

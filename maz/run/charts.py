@@ -8,27 +8,27 @@ from plotly.graph_objects import Bar, Figure, Scatter
 from plotly.subplots import make_subplots
 
 from maz.output.html import COLOURS, number, plotly_text
-from maz.run.time_series import History
-from maz.run.totals import StationAccount
-from simbridge.fleet.car import State
+from maz.run.time_series import TimeSeries
+from maz.run.totals import StationTotals
+from simbridge.fleet.car import CarState
 from simbridge.maps.roads import Roads
 
 _BLUE, _ORANGE, _GREEN, _RED, _PINK, _SKY, *_ = COLOURS
 # From the bottom up, so that the thin bands of trouble lie on the axis, where they can be read.
 _BANDS = {
-    State.STRANDED: ("Stranded", "#1d2733"),
-    State.QUEUED: ("Queued", _RED),
-    State.CHARGING: ("Charging", _GREEN),
-    State.RESERVED: ("Driving to a booking", _PINK),
-    State.DISCHARGED: ("Low, seeking a charge", _ORANGE),
-    State.DRIVING: ("Driving", _SKY),
-    State.PARKED: ("Parked", "#c5cbd3"),
+    CarState.STRANDED: ("Stranded", "#1d2733"),
+    CarState.QUEUED: ("Queued", _RED),
+    CarState.CHARGING: ("Charging", _GREEN),
+    CarState.RESERVED: ("Driving to a reservation", _PINK),
+    CarState.DISCHARGED: ("Low, seeking a charge", _ORANGE),
+    CarState.DRIVING: ("Driving", _SKY),
+    CarState.PARKED: ("Parked", "#c5cbd3"),
 }
 _STATIONS_NUMBERED = 20
 _BINS = 20
 
 
-def station_map(roads: Roads, stations: Sequence[StationAccount]) -> Figure:
+def station_map(roads: Roads, stations: Sequence[StationTotals]) -> Figure:
     """In the network's own metres, so it needs no tiles."""
     (west_m, south_m), (east_m, north_m) = (
         end(roads.geometry.vertices[:, :2], axis=0) for end in (np.min, np.max)
@@ -66,10 +66,10 @@ def station_map(roads: Roads, stations: Sequence[StationAccount]) -> Figure:
     return figure.update_xaxes(visible=False).update_yaxes(visible=False, scaleanchor="x")
 
 
-def load_chart(history: History) -> Figure:
-    total_kw = history.load().station_kw.sum(axis=1).round(2).tolist()
+def load_chart(series: TimeSeries) -> Figure:
+    total_kw = series.load().station_kw.sum(axis=1).round(2).tolist()
     steps = Scatter(
-        x=wall_times(history),
+        x=wall_times(series),
         y=[*total_kw, total_kw[-1]],
         mode="lines",
         line={"shape": "hv", "width": 1.5},
@@ -79,8 +79,8 @@ def load_chart(history: History) -> Figure:
     return Figure(steps).update_yaxes(title="Load of all stations (kW)", rangemode="nonnegative")
 
 
-def fleet_chart(history: History) -> Figure:
-    times, fleet = wall_times(history), history.fleet()
+def fleet_chart(series: TimeSeries) -> Figure:
+    times, fleet = wall_times(series), series.fleet()
     bands = [
         Scatter(
             x=times,
@@ -140,7 +140,7 @@ def comparison(panels: Mapping[str, Mapping[str, float | None]]) -> Figure:
     return figure.update_layout(showlegend=False, height=110 + 40 * len(figure.data[0].y))
 
 
-def _dots(roads: Roads, stations: Sequence[StationAccount]) -> Scatter:
+def _dots(roads: Roads, stations: Sequence[StationTotals]) -> Scatter:
     x, y = np.round([roads.projection.to_xy(one.lat, one.lon) for one in stations]).T.tolist()
     labels = [
         f"<b>{one.station}. {plotly_text(one.name)}</b><br>{number(one.energy_kwh)} kWh, "
@@ -150,9 +150,9 @@ def _dots(roads: Roads, stations: Sequence[StationAccount]) -> Scatter:
     return Scatter(x=x, y=y, mode="markers", hovertext=labels, hoverinfo="text", showlegend=False)
 
 
-def wall_times(history: History) -> list[str]:
+def wall_times(series: TimeSeries) -> list[str]:
     """Plotly knows no time zones."""
-    return [moment.replace(tzinfo=None).isoformat() for moment in history.times()]
+    return [moment.replace(tzinfo=None).isoformat() for moment in series.times()]
 
 
 def _round_width(least: float) -> float:

@@ -7,19 +7,19 @@ from plotly.graph_objects import Figure
 
 from kps.grid.operator import GridOperator
 from kps.grid.record import GridRecord
-from maz.output.html import Block, Chart, Heading, Paragraph, Table, number
+from maz.output.html import Chart, Heading, HtmlBlock, HtmlTable, Paragraph, number
 from maz.output.plots import lines
 from maz.run.charts import wall_times
-from maz.run.time_series import History
+from maz.run.time_series import TimeSeries
 from simbridge.arrays import Floats
 
 _CHARTED = 5
 _LISTED = 10
 
 
-def grid_blocks(grid: GridOperator, record: GridRecord, history: History) -> Iterator[Block]:
+def grid_blocks(grid: GridOperator, record: GridRecord, series: TimeSeries) -> Iterator[HtmlBlock]:
     yield Heading("The power grid")
-    flow, times = grid.flow, wall_times(history)
+    flow, times = grid.flow, wall_times(series)
     _, min_pu, max_pu, _, *loadings = np.array(record.minutes).T
     if np.isnan(min_pu).all():
         yield Paragraph("The power flow never converged, so there are no figures.")
@@ -45,7 +45,7 @@ def grid_blocks(grid: GridOperator, record: GridRecord, history: History) -> Ite
         if not np.isnan(record.peak_loading[n])
     ]
     yield Paragraph("The most loaded parts. grid_parts.csv has all.")
-    yield Table(["Line or transformer", "Peak loading", "Overloaded (s)"], rows)
+    yield HtmlTable(["Line or transformer", "Peak loading", "Overloaded (s)"], rows)
 
 
 def _steps(times: list[str], series: Mapping[str, Floats], title: str) -> Figure:

@@ -4,13 +4,24 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from maz.output.html import Block, Cards, Caution, Chart, Heading, Paragraph, Table, counted, number, render
+from maz.output.html import (
+    Cards,
+    Caution,
+    Chart,
+    Heading,
+    HtmlBlock,
+    HtmlTable,
+    Paragraph,
+    counted,
+    number,
+    render,
+)
 from maz.output.plots import home_chart
 from maz.run import charts
 from maz.run.batch import Batch
 from maz.run.summary import METRICS, Summary
-from maz.run.time_series import History
-from maz.run.totals import StationAccount
+from maz.run.time_series import TimeSeries
+from maz.run.totals import StationTotals
 from simbridge.world import World
 
 _HEADLINES = (
@@ -28,25 +39,25 @@ _FEW_SESSIONS = 20
 _MANY_TELEPORTS_PER_TRIP = 0.05
 
 
-def report(batch: Batch, history: History, summary: Summary, stations: Sequence[StationAccount]) -> str:
+def report(batch: Batch, series: TimeSeries, summary: Summary, stations: Sequence[StationTotals]) -> str:
     """Holds no path and no wall time, so the same run gives the same text anywhere."""
     # Format 1 has 0 there, which a reader would take for no waiting.
     figures = summary if summary["sessions"] else summary | {"mean_wait_s": None}
     cards = [(METRICS[key].label, _shown(key, figures[key]), METRICS[key].meaning) for key in _HEADLINES]
     everything = [(one.label, _shown(key, figures[key]), one.meaning) for key, one in METRICS.items()]
-    blocks: list[Block] = [
+    blocks: list[HtmlBlock] = [
         Paragraph(_setting(batch.world, summary)),
         *map(Caution, _cautions(summary)),
         Cards(cards),
         *_stations(batch.world, stations),
-        *_over_time(batch, history),
+        *_over_time(batch, series),
         *_durations(batch),
         *_strategies(summary["by_strategy"]),
         Heading("What was simulated"),
-        Table(["Setting", "Value"], _settings(batch.world, summary)),
+        HtmlTable(["Setting", "Value"], _settings(batch.world, summary)),
         Heading("All figures"),
         Paragraph("A figure is n/a when there was nothing to measure it on."),
-        Table(["Figure", "Value", "Meaning"], everything),
+        HtmlTable(["Figure", "Value", "Meaning"], everything),
     ]
     return render(f"Charging {counted(summary['evs'], 'electric car')} for {_time(summary['sim_s'])}", blocks)
 
@@ -99,7 +110,7 @@ def _cautions(summary: Summary) -> Iterator[str]:
         )
 
 
-def _stations(world: World, stations: Sequence[StationAccount]) -> Iterator[Block]:
+def _stations(world: World, stations: Sequence[StationTotals]) -> Iterator[HtmlBlock]:
     yield Heading("Where cars charge")
     yield Chart(
         charts.station_map(world.roads, stations),
@@ -126,38 +137,38 @@ def _stations(world: World, stations: Sequence[StationAccount]) -> Iterator[Bloc
     yield Paragraph(
         f"Stations that were used: {used:,} of {len(stations):,}, here by energy delivered.{rest}"
     )
-    yield Table(list(columns), list(zip(*columns.values(), strict=True)))
+    yield HtmlTable(list(columns), list(zip(*columns.values(), strict=True)))
 
 
-def _over_time(batch: Batch, history: History) -> Iterator[Block]:
+def _over_time(batch: Batch, series: TimeSeries) -> Iterator[HtmlBlock]:
     world = batch.world
     yield Heading("Load on the grid")
     yield Chart(
-        charts.load_chart(history),
+        charts.load_chart(series),
         f"The mean power in each minute, by the simulated clock ({world.scenario.start:%Z}). The peak load can be "
         "higher, as it may last only seconds. load.xlsx has each station and each charge point.",
     )
     if world.homes:
-        keys, (wallboxes_kw, other_kw) = world.scenario.households, history.load().home_kw.T
+        keys, (wallboxes_kw, other_kw) = world.scenario.households, series.load().home_kw.T
         yield Heading("Charging at home")
         yield Chart(
-            home_chart(charts.wall_times(history)[:-1], wallboxes_kw, other_kw, keys.cap_kw),
+            home_chart(charts.wall_times(series)[:-1], wallboxes_kw, other_kw, keys.cap_kw),
             f"The mean power in each minute, with the controller {keys.controller}. Below zero, "
             "the cars feed the grid. A dotted line is the controller's cap.",
         )
     if batch.grid and batch.grid_record:
         from maz.run.grid_report import grid_blocks
 
-        yield from grid_blocks(batch.grid, batch.grid_record, history)
+        yield from grid_blocks(batch.grid, batch.grid_record, series)
     yield Heading("What the cars are doing")
     yield Chart(
-        charts.fleet_chart(history),
+        charts.fleet_chart(series),
         "The electric cars, counted once a minute. A growing band of queued cars means that the stations "
         "they choose do not keep up.",
     )
 
 
-def _durations(batch: Batch) -> Iterator[Block]:
+def _durations(batch: Batch) -> Iterator[HtmlBlock]:
     yield Heading("How long it takes")
     if batch.sessions:
         times_s = {
@@ -171,18 +182,18 @@ def _durations(batch: Batch) -> Iterator[Block]:
     else:
         yield Paragraph("No charge finished within the run.")
     trips_s: dict[str, list[float]] = {"Trip without a charge": [], "Trip with a charge": []}
-    for one in batch.journeys:
+    for one in batch.trips:
         trips_s[f"Trip {'with' if one.charged_kwh else 'without'} a charge"].append(
             one.arrive_s - one.leave_s
         )
-    if batch.journeys:
+    if batch.trips:
         yield Chart(
             charts.histograms({title: some for title, some in trips_s.items() if some}, "Trips"),
             "Finished trips, from setting off to the goal. A charge adds the detour, the wait and the charging.",
         )
 
 
-def _strategies(groups: dict[str, Summary]) -> Iterator[Block]:
+def _strategies(groups: dict[str, Summary]) -> Iterator[HtmlBlock]:
     if len(groups) < 2:
         return
 
@@ -207,7 +218,7 @@ def _strategies(groups: dict[str, Summary]) -> Iterator[Block]:
         "Shorter is better. Queueing per car includes the cars that gave up or still wait.",
     )
     rows = [[METRICS[key].label, *(_shown(key, one[key]) for one in groups.values())] for key in _COMPARED]
-    yield Table(["Figure", *groups], rows)
+    yield HtmlTable(["Figure", *groups], rows)
 
 
 def _settings(world: World, summary: Summary) -> list[tuple[str, str]]:

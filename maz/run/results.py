@@ -10,11 +10,11 @@ from maz.output.folder import staged, write_documents, writing_to
 from maz.output.metric import rounded
 from maz.run.batch import Batch
 from maz.run.summary import Summary
-from maz.run.time_series import History
-from maz.run.totals import CarAccount, StationAccount, car_accounts, last_words, station_accounts
+from maz.run.time_series import TimeSeries
+from maz.run.totals import CarTotals, StationTotals, car_totals, closing_decisions, station_totals
 from maz.terminal import with_progress
 from simbridge.arrays import Floats
-from simbridge.records import Decision, Journey, Session
+from simbridge.records import DecisionRecord, SessionRecord, TripRecord
 from simbridge.scenario.schema import Scenario
 
 _FILES = (
@@ -36,24 +36,24 @@ def run(scenario: Scenario, out: Path, overwrite: bool, gui: bool) -> Summary:
     """Returns the summary. Earlier results stay untouched until the new ones are all written."""
     started_s = time.monotonic()
     with staged(out, overwrite, _FILES) as folder, Batch(scenario, gui) as batch:
-        history = History(batch.world)
+        series = TimeSeries(batch.world)
         for _ in with_progress(scenario.steps):
             batch.step()
-            history.step()
+            series.step()
         summary, wall_s = rounded(batch.summary()), time.monotonic() - started_s
         with writing_to(out):
-            _write_details(folder, batch, history, summary)
+            _write_details(folder, batch, series, summary)
             write_documents(folder, scenario.model_dump(mode="json"), wall_s, summary)
     return summary
 
 
-def _write_details(folder: Path, batch: Batch, history: History, summary: Summary) -> None:
+def _write_details(folder: Path, batch: Batch, series: TimeSeries, summary: Summary) -> None:
     # A sweep starts a process for each `measure`, which should not wait for Plotly and openpyxl to load.
     from maz.output.xlsx import write_workbook
     from maz.run.report import report
 
-    load, times = history.load(), [moment.isoformat() for moment in history.times()[:-1]]
-    stations = station_accounts(batch, load)
+    load, times = series.load(), [moment.isoformat() for moment in series.times()[:-1]]
+    stations = station_totals(batch, load)
     intervals = list(zip(load.edges_s[:-1].tolist(), np.diff(load.edges_s).tolist(), times, strict=True))
 
     def over_time(columns: list[str], *power_kw: Floats) -> Sheet:
@@ -64,11 +64,11 @@ def _write_details(folder: Path, batch: Batch, history: History, summary: Summar
     by_evse = [f"evse_{key}_kw" for key in batch.world.stations.plugs.keys]
     total_kw = load.station_kw.sum(axis=1)
     tables = {
-        "sessions.csv": Sheet(Session._fields, batch.sessions),
-        "decisions.csv": Sheet(Decision._fields, batch.decisions + last_words(batch.world)),
-        "trips.csv": Sheet(Journey._fields, batch.journeys),
-        "cars.csv": Sheet(CarAccount._fields, car_accounts(batch)),
-        "stations.csv": Sheet(StationAccount._fields, stations),
+        "sessions.csv": Sheet(SessionRecord._fields, batch.sessions),
+        "decisions.csv": Sheet(DecisionRecord._fields, batch.decisions + closing_decisions(batch.world)),
+        "trips.csv": Sheet(TripRecord._fields, batch.trips),
+        "cars.csv": Sheet(CarTotals._fields, car_totals(batch)),
+        "stations.csv": Sheet(StationTotals._fields, stations),
         "load.csv": over_time(by_station + by_evse, total_kw, load.station_kw, load.evse_kw),
     }
     if batch.world.homes:
@@ -86,4 +86,4 @@ def _write_details(folder: Path, batch: Batch, history: History, summary: Summar
         "Stations": tables["stations.csv"],
     }
     write_workbook(folder / "load.xlsx", sheets, key_columns=len(_TIME_COLUMNS))
-    (folder / "report.html").write_text(report(batch, history, summary, stations), encoding="utf-8")
+    (folder / "report.html").write_text(report(batch, series, summary, stations), encoding="utf-8")

@@ -9,8 +9,8 @@ from kps.strategies.loading import label
 from maz.output.metric import Metric
 from simbridge.arrays import Floats
 from simbridge.charging.homes import Homes
-from simbridge.fleet.car import Car, State
-from simbridge.records import Journey, Session, Tally
+from simbridge.fleet.car import Car, CarState
+from simbridge.records import SessionRecord, Tally, TripRecord
 from simbridge.world import World
 
 if TYPE_CHECKING:
@@ -41,7 +41,9 @@ METRICS: dict[str, Metric] = {
     "stranded": Metric("Strandings", "", "How often a battery ran empty on the road."),
     "unsatisfied_per_hour": Metric("Unsatisfied requests", "1/h", "Strandings in an hour, over all cars."),
     "turned_away": Metric("Turned away", "", "How often a car came to a station and got no energy there."),
-    "refused_requests": Metric("Refused requests", "", "Requests for a slot or for advice that got none."),
+    "refused_requests": Metric(
+        "Refused requests", "", "Requests for a reservation or for advice that got none."
+    ),
     "decision_changes": Metric(
         "Decision changes", "", "How often a car on its way to one station turned to another."
     ),
@@ -126,7 +128,7 @@ METRICS: dict[str, Metric] = {
 
 
 def summarise(
-    world: World, sessions: Sequence[Session], journeys: Sequence[Journey], grid: "GridRecord | None"
+    world: World, sessions: Sequence[SessionRecord], trips: Sequence[TripRecord], grid: "GridRecord | None"
 ) -> Summary:
     """The figures so far, unrounded. A mean, percentile or ratio over nothing is None.
 
@@ -134,7 +136,7 @@ def summarise(
     """
     plugs, sim_s = world.stations.plugs, world.clock.sim_s
     counts = np.bincount([session.station - 1 for session in sessions], minlength=len(plugs.counts))
-    figures = _of_cars(world, world.cars, sessions, journeys) | {
+    figures = _of_cars(world, world.cars, sessions, trips) | {
         "sim_s": sim_s,
         "evses": len(plugs.keys),
         "teleports": world.traffic.teleports,
@@ -155,23 +157,23 @@ def summarise(
     return {
         "format": FORMAT,
         **{name: figures[name] for name in METRICS},
-        "by_strategy": {name: _of_cars(world, groups[name], sessions, journeys) for name in sorted(groups)},
+        "by_strategy": {name: _of_cars(world, groups[name], sessions, trips) for name in sorted(groups)},
         "sessions_by_station": {str(n): count for n, count in enumerate(counts.tolist(), start=1)},
     }
 
 
 def _of_cars(
-    world: World, cars: Sequence[Car], sessions: Sequence[Session], journeys: Sequence[Journey]
+    world: World, cars: Sequence[Car], sessions: Sequence[SessionRecord], trips: Sequence[TripRecord]
 ) -> dict[str, float | None]:
-    batteries, diary = world.batteries, world.diary
+    batteries, activity = world.batteries, world.activity
     keys, numbers = {car.key for car in cars}, [car.number for car in cars]
     sessions = [session for session in sessions if session.ev in keys]
-    journeys = [journey for journey in journeys if journey.ev in keys]
+    trips = [journey for journey in trips if journey.ev in keys]
     full_s = [session.end_s - session.arrive_s for session in sessions if session.full]
-    tallies = {tally.name.lower(): sum(diary.tallies[car, tally] for car in cars) for tally in Tally}
+    tallies = {tally.name.lower(): sum(activity.tallies[car, tally] for car in cars) for tally in Tally}
 
-    def seconds_in(*states: State) -> float:
-        return float(sum(diary.seconds_in(car, *states) for car in cars))
+    def seconds_in(*states: CarState) -> float:
+        return float(sum(activity.seconds_in(car, *states) for car in cars))
 
     def total(column: Floats) -> float:
         return float(column[numbers].sum())
@@ -180,21 +182,21 @@ def _of_cars(
         "evs": len(cars),
         "sessions": len(sessions),
         "fully_charged": len(full_s),
-        "charging_at_end": sum(car.state is State.CHARGING for car in cars),
-        "waiting_at_end": sum(car.state is State.QUEUED for car in cars),
+        "charging_at_end": sum(car.state is CarState.CHARGING for car in cars),
+        "waiting_at_end": sum(car.state is CarState.QUEUED for car in cars),
         **tallies,
         "unsatisfied_per_hour": _ratio(tallies["stranded"] * 3600, world.clock.sim_s),
         "going_to_charge_ratio": _ratio(
-            seconds_in(State.DISCHARGED, State.RESERVED), seconds_in(State.DRIVING)
+            seconds_in(CarState.DISCHARGED, CarState.RESERVED), seconds_in(CarState.DRIVING)
         ),
-        "queued_hours": seconds_in(State.QUEUED) / 3600,
+        "queued_hours": seconds_in(CarState.QUEUED) / 3600,
         **_distribution("wait", [one.start_s - one.arrive_s for one in sessions]),
         **_distribution("charge", [one.end_s - one.start_s for one in sessions]),
         **_distribution("station", [one.end_s - one.arrive_s for one in sessions]),
         "mean_full_station_s": _ratio(sum(full_s), len(full_s)),
-        "trips": len(journeys),
-        **_distribution("trip", [one.arrive_s - one.leave_s for one in journeys]),
-        **_distribution("charging_trip", [one.arrive_s - one.leave_s for one in journeys if one.charged_kwh]),
+        "trips": len(trips),
+        **_distribution("trip", [one.arrive_s - one.leave_s for one in trips]),
+        **_distribution("charging_trip", [one.arrive_s - one.leave_s for one in trips if one.charged_kwh]),
         "distance_km": total(batteries.odometer_m) / 1000,
         "kwh_per_tonne_km": _ratio(
             total(batteries.used_kwh) - total(batteries.recovered_kwh),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simbridge.arrays import Floats
-from simbridge.fleet.car import State
+from simbridge.fleet.car import CarState
 from simbridge.world import World
 
 _MINUTE_MS = 60_000
@@ -23,7 +23,7 @@ class Load(NamedTuple):
     """With households, two columns: the wallboxes, and the homes' other load."""
 
 
-class History:
+class TimeSeries:
     """Reads the world's meters. Make it before the first step, and call `step` after each."""
 
     def __init__(self, world: World) -> None:
@@ -64,10 +64,10 @@ class History:
         stations = self._world.stations
         return Load(edges_s, *np.hsplit(power_kw, np.cumsum([len(stations.sites), len(stations.plugs.keys)])))
 
-    def fleet(self) -> dict[State, list[int]]:
+    def fleet(self) -> dict[CarState, list[int]]:
         """How many cars are in each state at each of `edges_s`."""
         censuses = [*self._censuses[: len(self.edges_s) - 1], self._census()]
-        return {state: [census[state] for census in censuses] for state in State}
+        return {state: [census[state] for census in censuses] for state in CarState}
 
     def _meters_kwh(self) -> Floats:
         plugs, homes = self._world.stations.plugs, self._world.homes
@@ -76,5 +76,5 @@ class History:
         )
         return np.concatenate([plugs.station_meter_kwh, plugs.meter_kwh[plugs.real], home_kwh])
 
-    def _census(self) -> Counter[State]:
+    def _census(self) -> Counter[CarState]:
         return Counter(car.state for car in self._world.cars)

@@ -10,12 +10,12 @@ from kps.strategies.loading import label
 from maz.run.batch import Batch
 from maz.run.time_series import Load
 from simbridge.charging.plugs import NO_CAR
-from simbridge.fleet.car import Car, State
-from simbridge.records import Decision, Tally
+from simbridge.fleet.car import Car, CarState
+from simbridge.records import DecisionRecord, Tally
 from simbridge.world import World
 
 
-class CarAccount(NamedTuple):
+class CarTotals(NamedTuple):
     ev: str
     model: str
     strategy: str
@@ -38,7 +38,7 @@ class CarAccount(NamedTuple):
     off_map_kwh: float
 
 
-class StationAccount(NamedTuple):
+class StationTotals(NamedTuple):
     """Energy, cost and occupation include the charges that have not ended."""
 
     station: int
@@ -56,11 +56,11 @@ class StationAccount(NamedTuple):
     waiting_at_end: int
 
 
-def car_accounts(batch: Batch) -> list[CarAccount]:
-    batteries, diary = batch.world.batteries, batch.world.diary
-    trips, sessions = Counter(one.ev for one in batch.journeys), Counter(one.ev for one in batch.sessions)
+def car_totals(batch: Batch) -> list[CarTotals]:
+    batteries, activity = batch.world.batteries, batch.world.activity
+    trips, sessions = Counter(one.ev for one in batch.trips), Counter(one.ev for one in batch.sessions)
     return [
-        CarAccount(
+        CarTotals(
             ev=car.key,
             model=car.model,
             strategy=label(car.strategy),
@@ -74,11 +74,11 @@ def car_accounts(batch: Batch) -> list[CarAccount]:
             charged_kwh=batteries.charged_kwh.item(n),
             trips=trips[car.key],
             sessions=sessions[car.key],
-            stranded=diary.tallies[car, Tally.STRANDED],
-            driving_s=diary.seconds_in(car, State.DRIVING),
-            going_to_charge_s=diary.seconds_in(car, State.DISCHARGED, State.RESERVED),
-            queued_s=diary.seconds_in(car, State.QUEUED),
-            charging_s=diary.seconds_in(car, State.CHARGING),
+            stranded=activity.tallies[car, Tally.STRANDED],
+            driving_s=activity.seconds_in(car, CarState.DRIVING),
+            going_to_charge_s=activity.seconds_in(car, CarState.DISCHARGED, CarState.RESERVED),
+            queued_s=activity.seconds_in(car, CarState.QUEUED),
+            charging_s=activity.seconds_in(car, CarState.CHARGING),
             home_kwh=batteries.home_kwh.item(n),
             off_map_kwh=batteries.off_map_kwh.item(n),
         )
@@ -86,7 +86,7 @@ def car_accounts(batch: Batch) -> list[CarAccount]:
     ]
 
 
-def station_accounts(batch: Batch, load: Load) -> list[StationAccount]:
+def station_totals(batch: Batch, load: Load) -> list[StationTotals]:
     stations = batch.world.stations
     waits_s: list[list[float]] = [[] for _ in stations.sites]
     for session in batch.sessions:
@@ -94,7 +94,7 @@ def station_accounts(batch: Batch, load: Load) -> list[StationAccount]:
     plugged_s, queues = _plugged_s(batch), stations.queue_lengths()
     energy_kwh, peak_kw = stations.plugs.station_meter_kwh.tolist(), load.station_kw.max(axis=0).tolist()
     return [
-        StationAccount(
+        StationTotals(
             station=n + 1,
             name=site.name,
             lat=site.lat,
@@ -113,31 +113,33 @@ def station_accounts(batch: Batch, load: Load) -> list[StationAccount]:
     ]
 
 
-def last_words(world: World) -> list[Decision]:
+def closing_decisions(world: World) -> list[DecisionRecord]:
     """A closing row for each car, so that one which never decided anything is explained too."""
     soc = world.batteries.soc.tolist()
     return [
-        Decision(world.clock.sim_s, car.key, soc[car.number], "ends the run", _standing(world, car))
+        DecisionRecord(world.clock.sim_s, car.key, soc[car.number], "ends the run", _standing(world, car))
         for car in world.cars
     ]
 
 
 def _standing(world: World, car: Car) -> str:
-    if car.state is State.STRANDED:
+    if car.state is CarState.STRANDED:
         return "it is stranded, and waits to be towed"
-    if car.errand:
-        doing = {State.CHARGING: "still charging at", State.QUEUED: "still queued at"}.get(car.state)
-        booked = ", with a booking" if car.errand.booking else ""
-        return f"it is {doing or 'on its way to'} {world.stations.sites[car.errand.station].name}{booked}"
-    if car.state is State.DISCHARGED:
+    if car.station_goal:
+        doing = {CarState.CHARGING: "still charging at", CarState.QUEUED: "still queued at"}.get(car.state)
+        booked = ", with a booking" if car.station_goal.reservation else ""
+        return (
+            f"it is {doing or 'on its way to'} {world.stations.sites[car.station_goal.station].name}{booked}"
+        )
+    if car.state is CarState.DISCHARGED:
         return "it is low, and has no station to go to yet"
-    if car.stay:
-        return f"it is parked at {world.stations.sites[car.stay.station].name}, and asks for a slot"
+    if car.top_up_stop:
+        return f"it is parked at {world.stations.sites[car.top_up_stop.station].name}, and asks for a slot"
     if world.batteries.soc_of(car.number) < car.soc_min:
         return "it is low but parked, and a driver looks for energy only on a trip"
     if world.batteries.charged_kwh[car.number]:
         return "it has charged, and is not low now"
-    if world.diary.seconds_in(car, State.DISCHARGED, State.RESERVED, State.STRANDED):
+    if world.activity.seconds_in(car, CarState.DISCHARGED, CarState.RESERVED, CarState.STRANDED):
         return "it was low, and has won enough back by braking"
     return f"it was never low: its charge stayed above fleet.soc_min = {car.soc_min:.3g}"
 
@@ -151,5 +153,7 @@ def _plugged_s(batch: Batch) -> list[float]:
         finished_s[session.ev] += session.end_s - session.start_s
     for plug in np.flatnonzero(plugs.car != NO_CAR):
         car = world.cars[plugs.car[plug]]
-        plugged_s[plugs.station[plug]] += world.diary.seconds_in(car, State.CHARGING) - finished_s[car.key]
+        plugged_s[plugs.station[plug]] += (
+            world.activity.seconds_in(car, CarState.CHARGING) - finished_s[car.key]
+        )
     return plugged_s

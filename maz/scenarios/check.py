@@ -13,14 +13,14 @@ from simbridge.errors import ScenarioError
 from simbridge.maps.roads import Roads
 from simbridge.scenario.load import file_keys
 from simbridge.scenario.schema import Scenario
-from simbridge.scenario.sections.grid import Grid
+from simbridge.scenario.sections.grid import GridSection
 from simbridge.scenario.validate import Keys, Problem, suggestion, validate
 from simbridge.station_list import read_station_list
 from simbridge.world import roads_of
 
 
 @dataclass(frozen=True)
-class Report:
+class ScenarioCheck:
     scenario: Scenario
     roads: Roads
     stations: Survey
@@ -28,7 +28,7 @@ class Report:
     grid: str | None
 
     @classmethod
-    def of(cls, scenario: Scenario, roads: Roads) -> "Report":
+    def of(cls, scenario: Scenario, roads: Roads) -> "ScenarioCheck":
         """The stations and the cars are those of a run."""
         stations = survey_stations(scenario.stations, roads, scenario.random("stations"), scenario.map)
         return cls(scenario, roads, stations, demand_of(scenario, roads), _grid(scenario, stations))
@@ -67,7 +67,7 @@ def _grid(scenario: Scenario, stations: Survey) -> str | None:
     )
 
 
-def examine(keys: Keys) -> tuple[Report | None, list[str]]:
+def examine(keys: Keys) -> tuple[ScenarioCheck | None, list[str]]:
     """A report, or the problems. The map and the stations are tried unless their own keys are at fault."""
     scenario, problems = validate(keys)
     problems += missing_files(keys)
@@ -90,11 +90,11 @@ def examine(keys: Keys) -> tuple[Report | None, list[str]]:
         texts.append(str(error))
         at_fault.add("grid")
     if scenario and "grid" in at_fault:
-        scenario = scenario.model_copy(update={"grid": Grid()})
+        scenario = scenario.model_copy(update={"grid": GridSection()})
     try:
         if scenario and "stations" not in at_fault:
             if roads:
-                report = Report.of(scenario, roads)
+                report = ScenarioCheck.of(scenario, roads)
             # SUMO's own lists cannot be read without the map.
             elif (file := scenario.stations.file) and ".xml" not in Path(file).suffixes:
                 read_station_list(Path(file), scenario.stations.encoding)

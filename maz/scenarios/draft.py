@@ -10,10 +10,10 @@ from datetime import date, time
 from pathlib import Path
 
 from maz.errors import UsageError
-from maz.scenarios.check import Report, missing_files
+from maz.scenarios.check import ScenarioCheck, missing_files
 from simbridge.errors import ScenarioError
 from simbridge.maps import source_file
-from simbridge.maps.files import Format, format_of
+from simbridge.maps.files import MapFormat, format_of
 from simbridge.scenario.load import FILE_NAME, file_keys, scenario_of
 from simbridge.scenario.schema import FORMAT, Scenario
 from simbridge.scenario.validate import Keys
@@ -54,7 +54,7 @@ def check_target(folder: Path, overwrite: bool) -> None:
         raise UsageError(f"cannot write a scenario to {folder}: {error.strerror}") from None
 
 
-def complete(given: Keys, name: str) -> tuple[Keys, Report]:
+def complete(given: Keys, name: str) -> tuple[Keys, ScenarioCheck]:
     """Adds a fleet and stations that suit the map. The keys that are given stay as they are."""
     scenario = scenario_of(given, name)
     if missing := [problem.text for problem in missing_files(given)]:
@@ -83,9 +83,9 @@ def complete(given: Keys, name: str) -> tuple[Keys, Report]:
     if config and config.end_s and config.end_s > config.begin_s:
         proposed["duration_s"] = config.end_s - config.begin_s
 
-    def with_stations(**stations: object) -> tuple[Keys, Report]:
+    def with_stations(**stations: object) -> tuple[Keys, ScenarioCheck]:
         keys = _merged(proposed | {"stations": stations}, given)
-        return keys, Report.of(scenario_of(keys, name), roads)
+        return keys, ScenarioCheck.of(scenario_of(keys, name), roads)
 
     chosen = given.get("stations", {})
     if chosen.keys() & {"file", "sites", "count"} or chosen.get("from_map"):
@@ -107,7 +107,8 @@ def write_scenario(folder: Path, title: str, keys: Keys, scenario: Scenario, ove
         path = Path(table[key]).parent.resolve() / Path(table[key]).name
         table[key] = os.path.relpath(path, home) if path.is_relative_to(home.parent) else str(path)
     is_osm = (
-        not is_sumo_config(scenario.map.file) and format_of(source_file(scenario.map)) is not Format.NETWORK
+        not is_sumo_config(scenario.map.file)
+        and format_of(source_file(scenario.map)) is not MapFormat.NETWORK
     )
     credit = f"Map data {_CREDIT}" if is_osm else f"If the network comes from OpenStreetMap: {_CREDIT}"
     try:

@@ -15,7 +15,7 @@ from typing import NoReturn
 
 from kps.client import SibError
 from kps.client.transport.base import Transport
-from kps.client.transport.http import Network
+from kps.client.transport.http import HttpTransport
 from maz.errors import UsageError
 from maz.extras import require_extra
 from maz.terminal import show_messages
@@ -104,7 +104,7 @@ def _child() -> None:
     gateway, url, token, certificate = pipe.recv()
     threading.Thread(target=end_with_server, daemon=True).start()
     try:
-        gateway(Network(url, token, certificate and _trusting(certificate)), partial(pipe.send, None))
+        gateway(HttpTransport(url, token, certificate and _trusting(certificate)), partial(pipe.send, None))
     except (UsageError, ConnectionError, SibError) as error:
         pipe.send(error)
     finally:

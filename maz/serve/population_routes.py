@@ -20,7 +20,7 @@ from sib.errors import RequestError
 from sib.http.server import Server
 from simbridge.errors import ScenarioError
 from simbridge.scenario.schema import Scenario
-from simbridge.scenario.sections.households import Group
+from simbridge.scenario.sections.households import GroupSection
 
 _MOST = {"cars": 2000, "days": 31, "groups": 20, "values": 500_000}
 _KEYS = "seed", "start", "fleet.evs", "fleet.initial_soc", "households"
@@ -36,7 +36,7 @@ def add_population(server: Server) -> None:
 
     def offer() -> dict[str, object]:
         """The `limits`, in which `values` is cars times samples, and the default `group`."""
-        return {"limits": _MOST, "group": Group().model_dump(mode="json")}
+        return {"limits": _MOST, "group": GroupSection().model_dump(mode="json")}
 
     async def run(request: Request) -> dict[str, Any]:
         """The body is `{"set": ["KEY=VALUE", ...]}`. The answer has the `summary`, and the addresses of the `files`."""

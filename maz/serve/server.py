@@ -18,7 +18,7 @@ from sib.child_process import Child
 from sib.engine.jobs import Query, Update
 from sib.errors import RequestError
 from sib.http.server import Server
-from sib.subscriptions.shared_query import Subscription
+from sib.subscriptions.shared_query import BrokerSubscription
 from simbridge.errors import SumoError
 from simbridge.scenario.schema import Scenario
 
@@ -142,7 +142,7 @@ class LiveCity:
             child.send("updated")
 
     def _subscribe(self, child: Child, number: int, sparql: str) -> None:
-        def forward(subscription: Subscription) -> None:
+        def forward(subscription: BrokerSubscription) -> None:
             try:
                 if news := subscription.take():
                     child.send(("news", number, *news))

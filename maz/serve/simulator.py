@@ -19,7 +19,7 @@ from maz.terminal import show_messages
 from maz.wiring.services import embedded_aggregator, embedded_grid, embedded_service
 from sib.child_process import parent
 from simbridge.errors import ScenarioError, SumoError
-from simbridge.pacing import Pacer, Rhythm
+from simbridge.pacing import Pacer, PeriodicTimer
 from simbridge.scenario.schema import Scenario
 from simbridge.telemetry.frames import Frames
 from simbridge.telemetry.streets_geojson import streets_geojson
@@ -92,9 +92,9 @@ class _Broadcast:
         self._world, self._clock = world, world.clock
         self._delay_s = world.scenario.network.delay_s
         self._telemetry = telemetry = Telemetry(world)
-        self._dash, self._tick = Rhythm(_DASH_PERIOD_S), Rhythm(_TICK_S)
-        self._between_steps = Rhythm(_DASH_PERIOD_S)
-        self._city = Rhythm(world.scenario.network.city_period_s)
+        self._dash, self._tick = PeriodicTimer(_DASH_PERIOD_S), PeriodicTimer(_TICK_S)
+        self._between_steps = PeriodicTimer(_DASH_PERIOD_S)
+        self._city = PeriodicTimer(world.scenario.network.city_period_s)
         self._on_air: deque[tuple[float, Frames]] = deque()
         server.send("tables", [tuple(table) for table in telemetry.tables()])
         first = telemetry.fleet() | telemetry.stations() | telemetry.dashboards(0)
@@ -134,7 +134,7 @@ class _Stopwatch:
         self._server = server
         self._world = world
         self._steps: list[StepTime] = []
-        self._tick = Rhythm(_TICK_S)
+        self._tick = PeriodicTimer(_TICK_S)
         self._busy_s, self._sumo_s = time.monotonic() - server.idle_s, 0.0
 
     def lap(self, ended_s: float, lag_s: float) -> None:
@@ -163,7 +163,7 @@ class _Watchdog:
             self._held_at = world.clock.now_ms, now_s
         elif now_s - self._held_at[1] > world.scenario.control.hold_s:
             self._held_at = None
-            holders = ", ".join(world.steering.break_holds(world.clock.now_ms))
+            holders = ", ".join(world.limits.break_holds(world.clock.now_ms))
             _log.warning(
                 "The city goes on without %s, which held its clock for longer than control.hold_s", holders
             )
@@ -183,7 +183,12 @@ def _simulate(server: _Server) -> NoReturn:
 
         gc.freeze()
         gc.enable()
-        pacer, complaints, unsent, stopwatch = Pacer(speed), Rhythm(60), False, _Stopwatch(server, world)
+        pacer, complaints, unsent, stopwatch = (
+            Pacer(speed),
+            PeriodicTimer(60),
+            False,
+            _Stopwatch(server, world),
+        )
         while True:
             server.listen(max(0, min(pacer.until_s(clock.sim_s), _TICK_S)))
             if is_due := pacer.until_s(clock.sim_s) <= 0:

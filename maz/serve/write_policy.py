@@ -25,7 +25,7 @@ _RESERVATION, _HAS_INTERVAL = f"<{IOE.Reservation}>", f"<{IOE.hasTimeInterval}>"
 _DIALOGUES = tuple(f"<{start}" for start in DIALOGUES)
 
 
-class Ownership:
+class WritePolicy:
     """The city owns each node that it has given a class, and the terms in which it answers.
 
     A City Service that is not embedded is an outside client like any other, so its part is then left open.
@@ -47,18 +47,18 @@ class Ownership:
             self._nodes -= untyped
             typed = (s for s, p, _, present in triples if p == _TYPE and present)
             self._nodes.update(s for s in typed if self._embedded or not s.startswith(_DIALOGUES))
-            self._nodes -= self._booked_outside(triples)
+            self._nodes -= self._reserved_outside(triples)
             return
         for s, p, o, present in triples:
             # A user may delete a command of their own, whole, with its answer.
             is_answer = p in self._answers and (present or s not in untyped)
-            if is_answer or self._describes_own_node(s, p) or (self._embedded and self._is_booking(p, o)):
+            if is_answer or self._describes_own_node(s, p) or (self._embedded and self._is_reservation(p, o)):
                 triple = " ".join(short(term[1:-1]) if term[0] == "<" else term[:40] for term in (s, p, o))
                 raise RequestError(
                     403, "read_only", f"only the city may {'write' if present else 'delete'} {triple}"
                 )
 
-    def _booked_outside(self, triples: list[tuple[str, str, str, bool]]) -> set[str]:
+    def _reserved_outside(self, triples: list[tuple[str, str, str, bool]]) -> set[str]:
         """The new reservations at EVSEs that are not the city's, and their time intervals."""
         new = {s for s, p, o, present in triples if present and (p, o) == (_TYPE, _RESERVATION)}
         outside = {s for s, p, o, _ in triples if s in new and p == _HAS_EVSE and o not in self._nodes}
@@ -68,7 +68,7 @@ class Ownership:
         is_open = predicate in _USERS_PREDICATES or (predicate == _HAS_RESERVATION and not self._embedded)
         return subject in self._nodes and predicate.startswith(_CITY_NAMESPACES) and not is_open
 
-    def _is_booking(self, predicate: str, object_: str) -> bool:
+    def _is_reservation(self, predicate: str, object_: str) -> bool:
         return object_ in (
             _SERVICE_CLASSES if predicate == _TYPE else self._nodes if predicate == _HAS_EVSE else ()
         )

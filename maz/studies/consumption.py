@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from maz.output.html import Block, Chart, Heading, Paragraph, Table
+from maz.output.html import Chart, Heading, HtmlBlock, HtmlTable, Paragraph
 from maz.output.metric import rounded
 from maz.run.batch import Batch
 from maz.run.summary import METRICS, Summary
@@ -14,11 +14,11 @@ from maz.studies.study import BEDOGNI, Setup, Study, having
 from maz.studies.sumo_battery import device_kwh
 from maz.sweep.charts import chart
 from maz.sweep.estimates import estimate
-from maz.sweep.runs import Labels, Point, Row
+from maz.sweep.runs import Labels, Point, RunRow
 from simbridge.arrays import Floats
 from simbridge.energy.battery import Batteries
 from simbridge.scenario.schema import Scenario
-from simbridge.scenario.sections.fleet import Battery
+from simbridge.scenario.sections.fleet import BatterySection
 from simbridge.scenario.sections.vehicles import VehicleType
 
 _METRIC = "kwh_per_tonne_km"
@@ -63,7 +63,7 @@ def replay(
     cars, ours = np.arange(len(types)), scenario.battery
     roomy = [type_.model_copy(update={"capacity_kwh": 2000}) for type_ in types]
 
-    def drive(constants: Battery) -> Floats:
+    def drive(constants: BatterySection) -> Floats:
         batteries = Batteries(constants, roomy, np.full(len(types), 0.5))
         for before_mps, speed_mps in itertools.pairwise(speeds_mps):
             rise_m = (before_mps + speed_mps) * (step_s / 2 * math.sin(math.atan(grade)))
@@ -82,7 +82,7 @@ def replay(
     }
     return {
         _OURS: drive(ours),
-        _PRINTED: drive(Battery(preset="paper")),
+        _PRINTED: drive(BatterySection(preset="paper")),
         _DEVICE: device_kwh(speeds_mps, step_s, types, constants, grade),
         _DEVICE_DEFAULTS: device_kwh(speeds_mps, step_s, types, {}, grade),
     }
@@ -92,9 +92,9 @@ def _points(setup: Setup) -> Iterator[Point]:
     yield setup.point({}, measure=f"{__name__}:measure")
 
 
-def _rows(setup: Setup, runs: list[Row]) -> list[Row]:
+def _rows(setup: Setup, runs: list[RunRow]) -> list[RunRow]:
     in_town = [
-        Row(
+        RunRow(
             {"experiment": "town", "model": model, "car": car},
             seed,
             summary and {_METRIC: summary[model].get(car)},
@@ -106,7 +106,7 @@ def _rows(setup: Setup, runs: list[Row]) -> list[Row]:
     return [*in_town, *_on_slopes(setup)]
 
 
-def _on_slopes(setup: Setup) -> Iterator[Row]:
+def _on_slopes(setup: Setup) -> Iterator[RunRow]:
     """A lone car at a steady speed leaves nothing to chance, so it is driven once."""
     scenario, speeds_mps = setup.scenario, np.tile(np.array(_SPEEDS_KMH) / 3.6, (_SLOPE_STEPS + 1, 1))
     large = scenario.vehicle_types["large"]
@@ -120,10 +120,12 @@ def _on_slopes(setup: Setup) -> Iterator[Row]:
                     "speed_kmh": speed_kmh,
                     "slope_percent": slope,
                 }
-                yield Row({"experiment": "slope", **labels}, scenario.seed, rounded({_METRIC: figure}), None)
+                yield RunRow(
+                    {"experiment": "slope", **labels}, scenario.seed, rounded({_METRIC: figure}), None
+                )
 
 
-def _findings(setup: Setup, rows: list[Row]) -> Iterator[Block]:
+def _findings(setup: Setup, rows: list[RunRow]) -> Iterator[HtmlBlock]:
     in_town, lines = having(rows, experiment="town"), []
     for car, (real, simulated) in _TABLE_1.items():
         found = [estimate(having(in_town, model=model, car=car), _METRIC) for model in _MODELS]
@@ -131,7 +133,7 @@ def _findings(setup: Setup, rows: list[Row]) -> Iterator[Block]:
         lines.append([car, real, simulated, *(one and str(one) for one in found), error])
     yield Heading("In town (Table 1)")
     yield Paragraph("In kWh for each tonne and km. The first two columns are the paper's.")
-    yield Table(["Car", "Real", "Paper's simulation", *_MODELS, "MAZ over real"], lines)
+    yield HtmlTable(["Car", "Real", "Paper's simulation", *_MODELS, "MAZ over real"], lines)
     yield Chart(chart(in_town, _METRIC, "car", "model"), "All four models are given the same speeds.")
     yield Heading("On slopes (Figure 5b)")
     yield Paragraph(

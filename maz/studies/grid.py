@@ -6,14 +6,14 @@ import numpy as np
 from plotly.graph_objects import Figure, Scatter
 
 from maz.errors import UsageError
-from maz.output.html import COLOURS, Block, Chart, Heading, Paragraph, Table
+from maz.output.html import COLOURS, Chart, Heading, HtmlBlock, HtmlTable, Paragraph
 from maz.output.metric import Metric, rounded
 from maz.run.batch import Batch
 from maz.run.summary import METRICS, Summary
 from maz.studies.study import Setup, Study, having
 from maz.sweep.comparison import means_table
 from maz.sweep.estimates import estimate, grouped
-from maz.sweep.runs import Point, Row
+from maz.sweep.runs import Point, RunRow
 from simbridge.charging.plugs import NO_CAR
 from simbridge.scenario.schema import Scenario
 
@@ -141,7 +141,7 @@ def _points(setup: Setup) -> Iterator[Point]:
         )
 
 
-def _findings(setup: Setup, rows: list[Row]) -> Iterator[Block]:
+def _findings(setup: Setup, rows: list[RunRow]) -> Iterator[HtmlBlock]:
     cases = {str(case): runs for (case,), runs in grouped(having(rows, experiment="rush"), ["case"]).items()}
     yield Heading("Congestion control (Table 1)")
     yield Paragraph(
@@ -153,7 +153,7 @@ def _findings(setup: Setup, rows: list[Row]) -> Iterator[Block]:
         theirs = [f" ({figure:g})" for figure in _TABLE_1.get(case, ())] or [""] * len(_TABLE_1_COLUMNS)
         ours = [_shown(runs, name) for name in _TABLE_1_COLUMNS]
         lines.append([case, *map(str.__add__, ours, theirs)])
-    yield Table(["Case", *(_METRICS[name].title for name in _TABLE_1_COLUMNS)], lines)
+    yield HtmlTable(["Case", *(_METRICS[name].title for name in _TABLE_1_COLUMNS)], lines)
     others = "gap_1_kw", "gap_2_kw", "grid_overloaded_s", "grid_min_voltage_pu", "energy_delivered_kwh"
     yield means_table(
         having(rows, experiment="rush"), ["case"], {name: _METRICS[name].title for name in others}
@@ -204,7 +204,7 @@ def _findings(setup: Setup, rows: list[Row]) -> Iterator[Block]:
     yield means_table(day, ["ev_percent"], {name: _METRICS[name].title for name in tabled})
 
 
-def _shown(runs: Sequence[Row], name: str) -> str:
+def _shown(runs: Sequence[RunRow], name: str) -> str:
     """A peak needs more digits than other figures."""
     found = estimate(runs, name)
     return "n/a" if not found else f"{found.mean:.4f}" if name.startswith("peak") else str(found)

@@ -6,15 +6,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from plotly.graph_objects import Figure, Scatter
 
-from maz.output.html import COLOURS, Block, Chart, Heading, Paragraph
+from maz.output.html import COLOURS, Chart, Heading, HtmlBlock, Paragraph
 from maz.output.metric import Metric, rounded
 from maz.run.batch import Batch
 from maz.run.summary import METRICS, Summary
-from maz.run.time_series import History
+from maz.run.time_series import TimeSeries
 from maz.studies.study import BEDOGNI, Setup, Study, having
 from maz.sweep.comparison import means_table
 from maz.sweep.estimates import grouped
-from maz.sweep.runs import Point, Row
+from maz.sweep.runs import Point, RunRow
 from simbridge.scenario.schema import Scenario
 
 _SCHEMES = "reservation", "walk-in"
@@ -30,7 +30,7 @@ _METRICS = {
 def measure(scenario: Scenario) -> Summary:
     """The summary, and the day's course in samples: the EVs at the car park, and the energy so far."""
     with Batch(scenario) as batch:
-        world, history = batch.world, History(batch.world)
+        world, history = batch.world, TimeSeries(batch.world)
         places, parked = {site.place for site in world.stations.sites}, [0]
         for _ in range(scenario.steps):
             batch.step()
@@ -62,7 +62,7 @@ def _points(setup: Setup) -> Iterator[Point]:
             )
 
 
-def _course(setup: Setup, runs: Sequence[Row], series: str, **style: object) -> Scatter:
+def _course(setup: Setup, runs: Sequence[RunRow], series: str, **style: object) -> Scatter:
     """The mean over the runs that finished."""
     courses = [run.summary[series] for run in runs if run.summary]
     means, start = np.mean(courses, axis=0).round(1).tolist() if courses else [], setup.scenario.start
@@ -70,7 +70,7 @@ def _course(setup: Setup, runs: Sequence[Row], series: str, **style: object) -> 
     return Scatter(x=hours, y=means, mode="lines", **style)
 
 
-def _findings(setup: Setup, rows: list[Row]) -> Iterator[Block]:
+def _findings(setup: Setup, rows: list[RunRow]) -> Iterator[HtmlBlock]:
     day, axes = having(rows, experiment="day"), {"xaxis": {"title": "Hour of the day", "dtick": 2}}
     yield Heading("A day at the car park (Figures 17 and 18)")
     yield Paragraph(

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from maz.output.html import Block, Chart, Heading, Paragraph, Table
+from maz.output.html import Chart, Heading, HtmlBlock, HtmlTable, Paragraph
 from maz.output.metric import rounded
 from maz.output.plots import lines
 from maz.population.run import METRICS, Run, Sample
 from maz.studies.study import Setup, Study, having
 from maz.sweep.charts import chart
 from maz.sweep.estimates import estimate, grouped
-from maz.sweep.runs import Labels, Point, Row
+from maz.sweep.runs import Labels, Point, RunRow
 from simbridge.households.people import People
 from simbridge.scenario.schema import Scenario
 
@@ -76,7 +76,7 @@ def _with_longer_commutes(scenario: Scenario, factor: int) -> Scenario:
     )
 
 
-def _findings(setup: Setup, rows: list[Row]) -> Iterator[Block]:
+def _findings(setup: Setup, rows: list[RunRow]) -> Iterator[HtmlBlock]:
     as_stated, longer = (having(rows, commute_factor=factor) for factor in (1, 2))
     yield Heading("The charging buffer (Table 3)")
     yield Paragraph(
@@ -103,7 +103,7 @@ def _findings(setup: Setup, rows: list[Row]) -> Iterator[Block]:
         yield Chart(figure, METRICS[name].meaning)
 
 
-def _table(rows: list[Row], beside_paper: bool) -> Table:
+def _table(rows: list[RunRow], beside_paper: bool) -> HtmlTable:
     cells = []
     for (controller, percent), runs in grouped(rows, ["controller", "cap_percent"]).items():
         theirs = [
@@ -112,10 +112,10 @@ def _table(rows: list[Row], beside_paper: bool) -> Table:
         ours = [_shown(runs, name) for name in _COLUMNS]
         cells.append([str(controller), str(percent), *map(str.__add__, ours, theirs)])
     titles = [METRICS[name].title + " (%)" * (name != "peak_kw") for name in _COLUMNS]
-    return Table(["Controller", "Cap (%)", *titles], cells)
+    return HtmlTable(["Controller", "Cap (%)", *titles], cells)
 
 
-def _shown(runs: list[Row], name: str) -> str:
+def _shown(runs: list[RunRow], name: str) -> str:
     found = estimate(runs, name)
     return (
         f"{found.mean:.0f}" if found and name == "peak_kw" else f"{100 * found.mean:.1f}" if found else "n/a"

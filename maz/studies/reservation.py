@@ -3,9 +3,9 @@
 import itertools
 from collections.abc import Iterator
 
-from maz.output.html import Block
+from maz.output.html import HtmlBlock
 from maz.studies.study import BEDOGNI, Setup, Study, having
-from maz.sweep.runs import Labels, Point, Row
+from maz.sweep.runs import Labels, Point, RunRow
 
 _DAY_AHEAD, _POLLING = "reservation, 24 h", "polling"
 _SCHEMES = {
@@ -38,7 +38,7 @@ def _points(setup: Setup) -> Iterator[Point]:
         yield Point({**labels, "stations": count}, scenario.model_copy(update={"stations": fewer}))
 
 
-def _findings(setup: Setup, rows: list[Row]) -> Iterator[Block]:
+def _findings(setup: Setup, rows: list[RunRow]) -> Iterator[HtmlBlock]:
     yield from setup.section(
         "With and without reservations (Figures 9 to 11)",
         "polling occupies the charge points most, reservations a day ahead slightly less, and a look-ahead of three "
@@ -79,7 +79,7 @@ STUDY = Study(
     source=f"Section VII.B of {BEDOGNI}",
     method="EVs make one random trip after another for 80,000 s, among Bologna's 14 most central stations, each with "
     "one plug of 20 kW. Traffic is mesoscopic, without other cars, and a car uses the 0.15 kWh for each tonne and km "
-    "that the paper gives. A driver who gets no slot in three requests queues at the nearest station. A stranded car "
+    "that the paper gives. A driver who is refused three times queues at the nearest station. A stranded car "
     "is towed there. The paper does not say how many EVs its Figure 12 has; we take 100.",
     scenario="../../simbridge/scenarios/bologna.toml",
     changes=[

@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from maz.output.html import Block, Caution, Chart, Heading, Paragraph, render
+from maz.output.html import Caution, Chart, Heading, HtmlBlock, Paragraph, render
 from maz.output.metric import Metric
 from maz.run.summary import METRICS
 from maz.scenarios.check import missing_files
 from maz.sweep.charts import chart
 from maz.sweep.comparison import failures, means_table, on_chance
 from maz.sweep.run_spec import MEASURE
-from maz.sweep.runs import Label, Labels, Point, Row
+from maz.sweep.runs import Label, Labels, Point, RunRow
 from simbridge.errors import ScenarioError
 from simbridge.scenario.load import read_keys, scenario_of
 
@@ -40,9 +40,9 @@ class Study:
     on_demo_map: Sequence[str] | None = ()
     """Those that it needs besides, away from Bologna. None if it has no traffic."""
     points: Callable[["Setup"], Iterable[Point]]
-    rows: Callable[["Setup", list[Row]], list[Row]] = lambda setup, runs: runs
+    rows: Callable[["Setup", list[RunRow]], list[RunRow]] = lambda setup, runs: runs
     """The lines of results.csv, from the runs."""
-    findings: Callable[["Setup", list[Row]], Iterable[Block]]
+    findings: Callable[["Setup", list[RunRow]], Iterable[HtmlBlock]]
     metrics: Mapping[str, Metric] = field(default_factory=METRICS.copy)
 
 
@@ -75,12 +75,12 @@ class Setup:
         self,
         heading: str,
         claim: str,
-        rows: Sequence[Row],
+        rows: Sequence[RunRow],
         metrics: Sequence[str],
         x: str,
         *lines: str,
         tabled: Sequence[str] = (),
-    ) -> Iterator[Block]:
+    ) -> Iterator[HtmlBlock]:
         """What the paper found, a chart for each metric, and their table, which also has the `tabled` ones."""
         known = self._study.metrics
         yield Heading(heading)
@@ -89,9 +89,9 @@ class Setup:
             yield Chart(chart(rows, name, x, *lines, title=known[name].title), known[name].meaning)
         yield means_table(rows, [*lines, x], {name: known[name].title for name in (*metrics, *tabled)})
 
-    def report(self, runs: list[Row], rows: list[Row]) -> str:
+    def report(self, runs: list[RunRow], rows: list[RunRow]) -> str:
         study = self._study
-        blocks: list[Block] = [Paragraph(f"After {study.source}."), Paragraph(study.method)]
+        blocks: list[HtmlBlock] = [Paragraph(f"After {study.source}."), Paragraph(study.method)]
         if self.quick:
             where = " on a district of Berlin" * self._is_demo
             small = f"This is the quick version{where}, with a coarser grid and {', '.join(study.quick)}."
@@ -102,5 +102,5 @@ class Setup:
         return render(study.title, [*blocks, *failures(runs), *study.findings(self, rows)])
 
 
-def having(rows: Iterable[Row], **labels: Label) -> list[Row]:
+def having(rows: Iterable[RunRow], **labels: Label) -> list[RunRow]:
     return [row for row in rows if labels.items() <= row.labels.items()]

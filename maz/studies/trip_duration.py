@@ -4,11 +4,11 @@ import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from maz.output.html import Block, Heading, Paragraph, Table
+from maz.output.html import Heading, HtmlBlock, HtmlTable, Paragraph
 from maz.run.summary import METRICS
 from maz.studies.study import Setup, Study, having
 from maz.sweep.estimates import estimate, grouped
-from maz.sweep.runs import Labels, Point, Row
+from maz.sweep.runs import Labels, Point, RunRow
 
 _SCHEMES = "mqt", "mcwt", "mtd", "mtd-ru"
 _MEASURES = "mean_full_station_s", "fully_charged", "mean_charging_trip_s"
@@ -72,7 +72,7 @@ def _points(setup: Setup) -> Iterator[Point]:
         yield point("update_s", "mtd-ru", "charging.update_s", update_s)
 
 
-def _findings(setup: Setup, rows: list[Row]) -> Iterator[Block]:
+def _findings(setup: Setup, rows: list[RunRow]) -> Iterator[HtmlBlock]:
     for name, (heading, claim, _, _, also) in _EXPERIMENTS.items():
         if runs := having(rows, experiment=name):
             yield from setup.section(heading, claim, runs, [*_MEASURES, *also], name, "scheme")
@@ -91,7 +91,7 @@ def _findings(setup: Setup, rows: list[Row]) -> Iterator[Block]:
     yield Paragraph(
         "The paper's figures are in brackets. It finds frequent updates a little better, at many changes."
     )
-    yield Table(["Interval (s)", *(METRICS[name].title for name in metrics)], lines)
+    yield HtmlTable(["Interval (s)", *(METRICS[name].title for name in metrics)], lines)
 
 
 STUDY = Study(

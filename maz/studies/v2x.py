@@ -7,14 +7,14 @@ from statistics import fmean
 import numpy as np
 from plotly.graph_objects import Bar, Figure
 
-from maz.output.html import COLOURS, Block, Chart
+from maz.output.html import COLOURS, Chart, HtmlBlock
 from maz.output.metric import Metric, rounded
 from maz.run.batch import Batch
 from maz.run.summary import METRICS, Summary
 from maz.studies.study import Setup, Study, having
 from maz.sweep.estimates import estimate, grouped
-from maz.sweep.runs import Labels, Point, Row
-from simbridge.records import Session
+from maz.sweep.runs import Labels, Point, RunRow
+from simbridge.records import SessionRecord
 from simbridge.scenario.schema import Scenario
 
 _NAIVE, _BEST, _OPTIMAL = "naive", "v2x-cont-ext", "optimal"
@@ -54,11 +54,11 @@ def measure(scenario: Scenario) -> Summary:
             queued += stations.queue_lengths()
             charging += stations.plugs.counts - stations.free_evses()
         summary = batch.summary()
-    sessions = defaultdict[str, list[Session]](list)
+    sessions = defaultdict[str, list[SessionRecord]](list)
     for session in batch.sessions:
         sessions[session.ev].append(session)
     parts_s = []
-    for journey in (journey for journey in batch.journeys if journey.charged_kwh):
+    for journey in (journey for journey in batch.trips if journey.charged_kwh):
         own = [one for one in sessions[journey.ev] if journey.leave_s <= one.arrive_s < journey.arrive_s]
         charge_s, wait_s = (
             sum(one.end_s - one.start_s for one in own),
@@ -98,7 +98,7 @@ def _points(setup: Setup) -> Iterator[Point]:
         yield point({"experiment": "penetration", "equipped_percent": percent}, mix)
 
 
-def _breakdown(rows: list[Row]) -> Figure:
+def _breakdown(rows: list[RunRow]) -> Figure:
     groups = {name: runs for (name,), runs in grouped(rows, ["strategy"]).items() if name != _NAIVE}
     figure = Figure(layout={"barmode": "stack", "yaxis": {"title": "A trip with a charge (s)"}})
     for colour, (name, part) in zip(COLOURS, _PARTS.items(), strict=False):
@@ -107,7 +107,7 @@ def _breakdown(rows: list[Row]) -> Figure:
     return figure
 
 
-def _findings(setup: Setup, rows: list[Row]) -> Iterator[Block]:
+def _findings(setup: Setup, rows: list[RunRow]) -> Iterator[HtmlBlock]:
     strategies = having(rows, experiment="strategy")
     yield from setup.section(
         "The strategies (Figures 5.4 and 5.5)",

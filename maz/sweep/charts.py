@@ -7,14 +7,14 @@ from plotly.graph_objects import Bar, Figure, Scatter
 from maz.output.html import COLOURS, plotly_text
 from maz.run.summary import METRICS
 from maz.sweep.estimates import estimate, grouped
-from maz.sweep.runs import Label, Row, describe, spell
+from maz.sweep.runs import Label, RunRow, describe, spell
 
 _DASHES = "solid", "dash", "dot", "dashdot"
 _SYMBOLS = "circle", "square", "diamond", "triangle-up", "x"
 _MOST_TICKS = 16
 
 
-def chart(rows: Sequence[Row], metric: str, x: str, *lines: str, title: str | None = None) -> Figure:
+def chart(rows: Sequence[RunRow], metric: str, x: str, *lines: str, title: str | None = None) -> Figure:
     """Means with their 95 % intervals: lines over numbers, bars over anything else. No value leaves a gap."""
     values = [value for (value,) in grouped(rows, [x])]
     is_scale = are_numbers(values)

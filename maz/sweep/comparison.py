@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from maz.output.html import Block, Caution, Chart, Heading, Paragraph, Table, render
+from maz.output.html import Caution, Chart, Heading, HtmlBlock, HtmlTable, Paragraph, render
 from maz.run.summary import METRICS
 from maz.sweep.charts import are_numbers, chart
 from maz.sweep.estimates import estimate, grouped, label_names
 from maz.sweep.folder import MEANS, RESULTS
-from maz.sweep.runs import Row, describe, spell
+from maz.sweep.runs import RunRow, describe, spell
 from maz.sweep.threshold_search import Question
 
 _HEADLINES = (
@@ -17,7 +17,7 @@ _HEADLINES = (
 
 
 def comparison(
-    scenario: str, overrides: Sequence[str], rows: Sequence[Row], question: Question | None
+    scenario: str, overrides: Sequence[str], rows: Sequence[RunRow], question: Question | None
 ) -> str:
     asked = [limit.metric for limit in question.limits] if question else []
     metrics = list(dict.fromkeys([*asked, *_HEADLINES]))
@@ -31,7 +31,7 @@ def comparison(
     return render(f"Sweep of {scenario}", blocks)
 
 
-def failures(rows: Sequence[Row]) -> Iterator[Block]:
+def failures(rows: Sequence[RunRow]) -> Iterator[HtmlBlock]:
     """Nothing if no run has failed."""
     if failed := [row for row in rows if row.error]:
         yield Heading("Failed runs")
@@ -43,10 +43,10 @@ def failures(rows: Sequence[Row]) -> Iterator[Block]:
         for row in failed:
             seeds.setdefault((describe(row.labels), row.error), []).append(str(row.seed))
         lines = [(setting, ", ".join(some), cause) for (setting, cause), some in seeds.items()]
-        yield Table(["Setting", "Seeds", "Cause"], lines)
+        yield HtmlTable(["Setting", "Seeds", "Cause"], lines)
 
 
-def on_chance(seeds: int) -> Block:
+def on_chance(seeds: int) -> HtmlBlock:
     if seeds == 1:
         return Caution("With one seed there are no confidence intervals, and any difference may be chance.")
     return Paragraph(
@@ -55,10 +55,10 @@ def on_chance(seeds: int) -> Block:
     )
 
 
-def means_table(rows: Sequence[Row], names: Sequence[str], titles: Mapping[str, str]) -> Table:
+def means_table(rows: Sequence[RunRow], names: Sequence[str], titles: Mapping[str, str]) -> HtmlTable:
     """A line for each setting of these labels, and a column for each metric that has a title."""
 
-    def cell(runs: Sequence[Row], metric: str) -> str | None:
+    def cell(runs: Sequence[RunRow], metric: str) -> str | None:
         found = estimate(runs, metric)
         return found and f"{found}{f' (n={found.n})' if found.n < len(runs) else ''}"
 
@@ -66,10 +66,10 @@ def means_table(rows: Sequence[Row], names: Sequence[str], titles: Mapping[str, 
         [*map(spell, setting), *(cell(runs, metric) for metric in titles)]
         for setting, runs in grouped(rows, names).items()
     ]
-    return Table([*names, *titles.values()], lines)
+    return HtmlTable([*names, *titles.values()], lines)
 
 
-def _introduction(overrides: Sequence[str], rows: Sequence[Row]) -> Iterator[Block]:
+def _introduction(overrides: Sequence[str], rows: Sequence[RunRow]) -> Iterator[HtmlBlock]:
     settings = len(grouped(rows, label_names(rows)))
     seeds = len(rows) // settings
     fixed = f" All runs have {', '.join(overrides)}." if overrides else ""
@@ -77,12 +77,12 @@ def _introduction(overrides: Sequence[str], rows: Sequence[Row]) -> Iterator[Blo
     yield on_chance(seeds)
 
 
-def _answers(question: Question, rows: Sequence[Row]) -> Iterator[Block]:
+def _answers(question: Question, rows: Sequence[RunRow]) -> Iterator[HtmlBlock]:
     yield Heading(str(question))
     yield from (Paragraph(str(answer)) for answer in question.answers(rows))
 
 
-def _charts(rows: Sequence[Row], metrics: Sequence[str], question: Question | None) -> Iterator[Block]:
+def _charts(rows: Sequence[RunRow], metrics: Sequence[str], question: Question | None) -> Iterator[HtmlBlock]:
     values = {name: [value for (value,) in grouped(rows, [name])] for name in label_names(rows)}
     if not values:
         return
@@ -109,7 +109,7 @@ def _charts(rows: Sequence[Row], metrics: Sequence[str], question: Question | No
             yield Chart(figure, f"{where}{metric}: {METRICS[metric].meaning}")
 
 
-def _means(rows: Sequence[Row], metrics: Sequence[str]) -> Iterator[Block]:
+def _means(rows: Sequence[RunRow], metrics: Sequence[str]) -> Iterator[HtmlBlock]:
     yield Heading("All settings")
     yield means_table(rows, label_names(rows), {metric: METRICS[metric].title for metric in metrics})
     yield Paragraph(

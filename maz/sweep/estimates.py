@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from scipy.special import stdtrit
 
-from maz.sweep.runs import Label, Row
+from maz.sweep.runs import Label, RunRow
 
 CONFIDENCE = 0.95
 
@@ -31,7 +31,7 @@ class Estimate(NamedTuple):
         )
 
 
-def estimate(rows: Iterable[Row], metric: str) -> Estimate | None:
+def estimate(rows: Iterable[RunRow], metric: str) -> Estimate | None:
     """Failed runs and runs without a value are left out, never counted as zero. None if that leaves nothing."""
     values = [value for row in rows if row.summary and (value := row.summary.get(metric)) is not None]
     if not (n := len(values)):
@@ -42,13 +42,13 @@ def estimate(rows: Iterable[Row], metric: str) -> Estimate | None:
     return Estimate(statistics.fmean(values), t * statistics.stdev(values) / math.sqrt(n), n)
 
 
-def grouped(rows: Iterable[Row], names: Sequence[str]) -> dict[tuple[Label, ...], list[Row]]:
+def grouped(rows: Iterable[RunRow], names: Sequence[str]) -> dict[tuple[Label, ...], list[RunRow]]:
     """By their values of these labels, in the order of first appearance. A label that a row lacks is empty."""
-    groups: dict[tuple[Label, ...], list[Row]] = {}
+    groups: dict[tuple[Label, ...], list[RunRow]] = {}
     for row in rows:
         groups.setdefault(tuple(row.labels.get(name, "") for name in names), []).append(row)
     return groups
 
 
-def label_names(rows: Iterable[Row]) -> list[str]:
+def label_names(rows: Iterable[RunRow]) -> list[str]:
     return list(dict.fromkeys(name for row in rows for name in row.labels))

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from maz.errors import UsageError
-from maz.sweep.run_spec import Outcome, Parcel
+from maz.sweep.run_spec import Outcome, RunSpec
 
 FORMAT = 1
 RESULTS, MEANS, REPORT = "results.csv", "means.csv", "report.html"
@@ -14,7 +14,7 @@ _MARK, _RUNS = "sweep.json", "runs"
 _PRODUCTS = (RESULTS, MEANS, REPORT)
 
 
-class Folder:
+class SweepFolder:
     """Holds no path, so it can be moved. Each file in it appears whole or not at all."""
 
     def __init__(self, path: Path, kind: str = "sweep", overwrite: bool = False) -> None:
@@ -38,14 +38,14 @@ class Folder:
         except OSError as error:
             raise UsageError(f"cannot replace {error.filename}: {error.strerror}") from None
 
-    def recall(self, parcel: Parcel) -> Outcome | None:
+    def recall(self, spec: RunSpec) -> Outcome | None:
         """None if the run has not been made, has failed, or its record is damaged."""
-        summary = self._read(f"{_RUNS}/{parcel.key}.json").get("summary")
+        summary = self._read(f"{_RUNS}/{spec.key}.json").get("summary")
         return Outcome(summary) if isinstance(summary, dict) else None
 
-    def record(self, parcel: Parcel, outcome: Outcome) -> None:
-        about = {"scenario": parcel.scenario.model_dump(mode="json"), "versions": parcel.code}
-        self.write(f"{_RUNS}/{parcel.key}.json", json.dumps(outcome._asdict() | about, indent=2) + "\n")
+    def record(self, spec: RunSpec, outcome: Outcome) -> None:
+        about = {"scenario": spec.scenario.model_dump(mode="json"), "versions": spec.code}
+        self.write(f"{_RUNS}/{spec.key}.json", json.dumps(outcome._asdict() | about, indent=2) + "\n")
 
     def write(self, name: str, text: str) -> None:
         path = self.path / name

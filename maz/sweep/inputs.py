@@ -10,13 +10,13 @@ from xml.etree import ElementTree
 
 from kps.strategies.built_in import STRATEGIES
 from kps.strategies.loading import load_strategy
-from maz.sweep.run_spec import MEASURE, Input, Parcel, engine_versions
+from maz.sweep.run_spec import MEASURE, Input, RunSpec, engine_versions
 from simbridge.errors import ScenarioError
 from simbridge.files.cache import fingerprint
 from simbridge.maps import network_file, source_file
 from simbridge.maps.files import UNREADABLE_XML, open_xml
 from simbridge.scenario.schema import Scenario
-from simbridge.scenario.sections.map import Map
+from simbridge.scenario.sections.map import MapSection
 from simbridge.sumo.config import is_sumo_config, read_sumo_config
 
 # netconvert signs a network with the time of day, which must not make it another network.
@@ -25,11 +25,11 @@ _REFERENCES = {"include": "href", "calibrator": "file", "rerouter": "file", "var
 
 
 class Packed(NamedTuple):
-    parcel: Parcel
+    spec: RunSpec
     inputs: list[Input]
 
 
-class Packer:
+class InputCollector:
     """Converts each map and reads each file once, however many scenarios name it."""
 
     def __init__(self) -> None:
@@ -53,7 +53,7 @@ class Packer:
 
         stations, demand, charging = scenario.stations, scenario.demand, scenario.charging
         # The address is given because its default comes from the environment.
-        streets = Map(file=enclose(self._map(scenario.map)), overpass_url="http://unused")
+        streets = MapSection(file=enclose(self._map(scenario.map)), overpass_url="http://unused")
         if stations.file or stations.from_map:
             file = Path(stations.file) if stations.file else source_file(scenario.map)
             stations = stations.model_copy(update={"file": enclose(self._file(file))})
@@ -72,7 +72,7 @@ class Packer:
             "charging": charging,
             "grid": grid,
         }
-        return Packed(Parcel(scenario.model_copy(update=sections), code, measure), inputs)
+        return Packed(RunSpec(scenario.model_copy(update=sections), code, measure), inputs)
 
 
 def _strategy(name: str) -> str | None:
@@ -90,7 +90,7 @@ def _strategy(name: str) -> str | None:
 # Each of these returns a file, followed by the files that it names.
 
 
-def _map(keys: Map) -> list[Input]:
+def _map(keys: MapSection) -> list[Input]:
     network = _network(network_file(keys))
     return _config(source_file(keys), network) if is_sumo_config(keys.file) else [network]
 

@@ -19,26 +19,26 @@ from pathlib import Path
 
 from kps.strategies.loading import StrategyError
 from maz.errors import UsageError
-from maz.sweep.run_spec import Input, Outcome, Parcel, engine_versions
+from maz.sweep.run_spec import Input, Outcome, RunSpec, engine_versions
 from simbridge.errors import ScenarioError, SumoError
 
-_PARCEL, _OUTCOME, _LOG = "parcel.pickle", "outcome.json", "errors.log"
+_SPEC, _OUTCOME, _LOG = "spec.pickle", "outcome.json", "errors.log"
 _POLL_S = 0.1
 _LONGEST_CAUSE = 600
 
 
-def attempt(parcel: Parcel, inputs: Iterable[Input], is_wanted: Callable[[], bool]) -> Outcome:
+def attempt(spec: RunSpec, inputs: Iterable[Input], is_wanted: Callable[[], bool]) -> Outcome:
     """Leaves no file and no process behind, even if this process is killed. Gives up once it is not wanted."""
     for name, version in engine_versions().items():
-        if parcel.code[name] != version:
-            return Outcome(error=f"the worker has {name} {version}, but the sweep needs {parcel.code[name]}")
+        if spec.code[name] != version:
+            return Outcome(error=f"the worker has {name} {version}, but the sweep needs {spec.code[name]}")
     try:
         with tempfile.TemporaryDirectory(prefix="maz-run-", ignore_cleanup_errors=True) as scratch:
             folder = Path(scratch)
             for path, content in inputs:
                 (folder / path).parent.mkdir(exist_ok=True)
                 (folder / path).write_bytes(content)
-            (folder / _PARCEL).write_bytes(pickle.dumps(parcel))
+            (folder / _SPEC).write_bytes(pickle.dumps(spec))
             status = _supervise(folder, is_wanted)
             if status == 0 and (folder / _OUTCOME).exists():
                 return Outcome(*json.loads((folder / _OUTCOME).read_bytes()))
@@ -83,11 +83,11 @@ def _end_with_parent(folder: Path) -> None:
 
 def _main(folder: Path) -> None:
     threading.Thread(target=_end_with_parent, args=[folder], daemon=True).start()
-    parcel = pickle.loads((folder / _PARCEL).read_bytes())
-    measure = pkgutil.resolve_name(parcel.measure)
+    spec = pickle.loads((folder / _SPEC).read_bytes())
+    measure = pkgutil.resolve_name(spec.measure)
     os.chdir(folder)
     try:
-        outcome = Outcome(measure(parcel.scenario))
+        outcome = Outcome(measure(spec.scenario))
     except (UsageError, ScenarioError, StrategyError, SumoError) as error:
         outcome = Outcome(error=" ".join(str(error).split())[:_LONGEST_CAUSE])
     (folder / _OUTCOME).write_text(json.dumps(outcome))

@@ -32,7 +32,7 @@ class Outcome(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Parcel:
+class RunSpec:
     scenario: Scenario
     """It names files only by the paths of its inputs."""
     code: dict[str, str]

@@ -10,8 +10,8 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from maz.errors import UsageError
-from maz.sweep.folder import Folder
-from maz.sweep.inputs import Packer
+from maz.sweep.folder import SweepFolder
+from maz.sweep.inputs import InputCollector
 from maz.sweep.run_spec import MEASURE
 from maz.sweep.workers import workers
 from simbridge.charging.siting import survey_stations
@@ -33,7 +33,7 @@ class Point(NamedTuple):
     measure: str = MEASURE
 
 
-class Row(NamedTuple):
+class RunRow(NamedTuple):
     labels: Labels
     seed: int
     summary: dict[str, Any] | None
@@ -41,8 +41,12 @@ class Row(NamedTuple):
 
 
 def run_points(
-    points: Sequence[Point], folder: Folder, seeds: int, jobs: int | None = None, scheduler: str | None = None
-) -> list[Row]:
+    points: Sequence[Point],
+    folder: SweepFolder,
+    seeds: int,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> list[RunRow]:
     """A row for each point and seed, in their order. Seeds count up from a scenario's own.
 
     A mistake in any scenario or its files raises before a run starts. A run that fails gives a row with an error.
@@ -50,35 +54,35 @@ def run_points(
     if any(point.scenario.seed + seeds > _SEEDS for point in points):
         raise UsageError(f"the seeds must stay below {_SEEDS}: lower seed or --seeds")
     with workers(jobs, scheduler) as make:
-        packer = Packer()
+        packer = InputCollector()
         planned = [
             (point, packer.pack(point.scenario.model_copy(update={"seed": seed}), point.measure))
             for point in points
             for seed in range(point.scenario.seed, point.scenario.seed + seeds)
         ]
-        runs = {run.parcel.key: run for _, run in planned}
-        outcomes = {key: outcome for key, run in runs.items() if (outcome := folder.recall(run.parcel))}
-        _check(point.scenario for point, run in planned if run.parcel.key not in outcomes)
+        runs = {run.spec.key: run for _, run in planned}
+        outcomes = {key: outcome for key, run in runs.items() if (outcome := folder.recall(run.spec))}
+        _check(point.scenario for point, run in planned if run.spec.key not in outcomes)
         # Seed by seed, so that a setting that fails shows early.
         due = sorted(
-            (runs[key] for key in runs if key not in outcomes), key=lambda run: run.parcel.scenario.seed
+            (runs[key] for key in runs if key not in outcomes), key=lambda run: run.spec.scenario.seed
         )
         folder.begin()
         _log.info("Runs: %d to make, %d already in %s", len(due), len(outcomes), folder.path)
-        labels = {run.parcel.key: point.labels for point, run in planned}
+        labels = {run.spec.key: point.labels for point, run in planned}
         with _progress() as progress, closing(make(due)) as ended:
             bar = progress.add_task("Running", total=len(runs), completed=len(outcomes))
-            for parcel, outcome in ended:
-                folder.record(parcel, outcome)
-                outcomes[parcel.key] = outcome
+            for spec, outcome in ended:
+                folder.record(spec, outcome)
+                outcomes[spec.key] = outcome
                 progress.advance(bar)
                 if outcome.error:
-                    which = describe({**labels[parcel.key], "seed": parcel.scenario.seed})
+                    which = describe({**labels[spec.key], "seed": spec.scenario.seed})
                     progress.console.out(f"Failed: {which}: {outcome.error}", highlight=False)
-    return [Row(point.labels, run.parcel.scenario.seed, *outcomes[run.parcel.key]) for point, run in planned]
+    return [RunRow(point.labels, run.spec.scenario.seed, *outcomes[run.spec.key]) for point, run in planned]
 
 
-def conclude(rows: Sequence[Row], folder: Folder) -> int:
+def conclude(rows: Sequence[RunRow], folder: SweepFolder) -> int:
     """Says how the runs went, and returns the exit status."""
     failed = sum(bool(row.error) for row in rows)
     print(f"The results are in {folder.path}")

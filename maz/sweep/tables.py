@@ -6,13 +6,13 @@ from collections.abc import Collection, Iterator, Sequence
 from maz.output.csv_file import write_rows
 from maz.run.summary import METRICS
 from maz.sweep.estimates import estimate, grouped, label_names
-from maz.sweep.folder import MEANS, RESULTS, Folder
-from maz.sweep.runs import Row
+from maz.sweep.folder import MEANS, RESULTS, SweepFolder
+from maz.sweep.runs import RunRow
 
 _DECIMALS = 6
 
 
-def write_tables(rows: Sequence[Row], folder: Folder, metrics: Collection[str] = METRICS) -> None:
+def write_tables(rows: Sequence[RunRow], folder: SweepFolder, metrics: Collection[str] = METRICS) -> None:
     """A missing value is an empty cell."""
     for name, table in ((MEANS, _means), (RESULTS, _results)):
         text = io.StringIO()
@@ -20,14 +20,16 @@ def write_tables(rows: Sequence[Row], folder: Folder, metrics: Collection[str] =
         folder.write(name, text.getvalue())
 
 
-def _results(rows: Sequence[Row], names: list[str], metrics: Collection[str]) -> Iterator[Sequence[object]]:
+def _results(
+    rows: Sequence[RunRow], names: list[str], metrics: Collection[str]
+) -> Iterator[Sequence[object]]:
     yield *names, "seed", "status", *metrics, "error"
     for labels, seed, summary, error in rows:
         figures = map((summary or {}).get, metrics)
         yield *map(labels.get, names), seed, "failed" if error else "ok", *figures, error
 
 
-def _means(rows: Sequence[Row], names: list[str], metrics: Collection[str]) -> Iterator[Sequence[object]]:
+def _means(rows: Sequence[RunRow], names: list[str], metrics: Collection[str]) -> Iterator[Sequence[object]]:
     yield *names, "metric", "n", "mean", "ci95_low", "ci95_high"
     for setting, runs in grouped(rows, names).items():
         for metric in metrics:

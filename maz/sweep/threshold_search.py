@@ -13,7 +13,7 @@ from maz.run.summary import METRICS
 from maz.sweep.charts import are_numbers
 from maz.sweep.combinations import Axes
 from maz.sweep.estimates import estimate, grouped, label_names
-from maz.sweep.runs import Label, Labels, Row, describe
+from maz.sweep.runs import Label, Labels, RunRow, describe
 from simbridge.scenario.validate import suggestion
 
 _RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
@@ -61,7 +61,7 @@ class Answer(NamedTuple):
 class _Trial:
     """What the runs of one value show. It keeps the limits if its means do."""
 
-    def __init__(self, value: Label, runs: Sequence[Row], limits: Sequence[Limit]) -> None:
+    def __init__(self, value: Label, runs: Sequence[RunRow], limits: Sequence[Limit]) -> None:
         found = [(limit, one) for limit in limits if (one := estimate(runs, limit.metric))]
         ends = [[limit.admits(end) for end in one.interval or ()] for limit, one in found]
         self.value, self.runs = value, len(runs)
@@ -100,7 +100,7 @@ class Question:
             raise UsageError(f"--fewest needs numbers, and not all values of {key} are")
         return cls(key, [Limit.parse(text) for text in limits])
 
-    def answers(self, rows: Sequence[Row]) -> Iterator[Answer]:
+    def answers(self, rows: Sequence[RunRow]) -> Iterator[Answer]:
         """One for each combination of the other settings. More is never assumed to be better."""
         names = [name for name in label_names(rows) if name != self.key]
         for setting, runs in grouped(rows, names).items():

@@ -15,9 +15,9 @@ from maz.errors import UsageError
 from maz.extras import require_extra
 from maz.sweep.inputs import Packed
 from maz.sweep.process import attempt
-from maz.sweep.run_spec import Input, Outcome, Parcel
+from maz.sweep.run_spec import Input, Outcome, RunSpec
 
-Outcomes = Generator[tuple[Parcel, Outcome], None, None]
+Outcomes = Generator[tuple[RunSpec, Outcome], None, None]
 """In the order that runs end. Closing it ends those that have not."""
 
 _log = logging.getLogger("maz")
@@ -46,7 +46,7 @@ def _cores() -> int:
 def _on_cores(jobs: int, runs: Sequence[Packed]) -> Outcomes:
     over, threads = threading.Event(), ThreadPoolExecutor(jobs)
     try:
-        futures = {threads.submit(attempt, *run, lambda: not over.is_set()): run.parcel for run in runs}
+        futures = {threads.submit(attempt, *run, lambda: not over.is_set()): run.spec for run in runs}
         for future in as_completed(futures):
             yield futures[future], future.result()
     finally:
@@ -82,8 +82,8 @@ def _on_cluster(client: Any, address: str, runs: Sequence[Packed]) -> Outcomes:
             path: client.submit(bytes, content, key=f"maz-input-{path}") for path, content in inputs.items()
         }
     futures = {
-        client.submit(_on_worker, parcel, {path: sent[path] for path, _ in files}, pure=False): parcel
-        for parcel, files in runs
+        client.submit(_on_worker, spec, {path: sent[path] for path, _ in files}, pure=False): spec
+        for spec, files in runs
     }
     for future in distributed.as_completed(futures, loop=client.loop):
         if future.cancelled():
@@ -94,10 +94,10 @@ def _on_cluster(client: Any, address: str, runs: Sequence[Packed]) -> Outcomes:
             yield futures[future], future.result()
 
 
-def _on_worker(parcel: Parcel, contents: dict[str, bytes]) -> Outcome:
+def _on_worker(spec: RunSpec, contents: dict[str, bytes]) -> Outcome:
     from distributed import get_worker
 
     # Dask cannot stop a task that has started. It only marks it, once its client has gone.
     worker = get_worker()
     task = worker.state.tasks[worker.get_current_task()]
-    return attempt(parcel, map(Input._make, contents.items()), lambda: task.state != "cancelled")
+    return attempt(spec, map(Input._make, contents.items()), lambda: task.state != "cancelled")

@@ -7,20 +7,20 @@ from pathlib import Path
 
 from kps.client import KP
 from kps.grid.attachment import Attachment
-from kps.grid.builtin_grid import CLUSTERS, town
+from kps.grid.builtin_grid import CLUSTERS, builtin_grid
 from kps.grid.city_load import CityLoad
-from kps.grid.distributed import DistributedControl, Law
+from kps.grid.distributed import ControlLaw, DistributedControl
 from kps.grid.feeders import Feeders, monitored
 from kps.grid.flow import PowerFlow
 from kps.grid.ideal import IdealControl
 from kps.grid.network_file import read_network
-from kps.grid.operator import Control, GridOperator
+from kps.grid.operator import CongestionControl, GridOperator
 from kps.grid.power_network import GridError
 from kps.grid.triples import CLEARING
 from kps.runtime.main_loop import clearing, keep_stepping
 from kps.runtime.stepped_kp import SteppedKP
 from ontology import Station
-from simbridge.charging.siting import Sited
+from simbridge.charging.siting import PlacedSite
 from simbridge.errors import ScenarioError
 from simbridge.files.text import read_text
 from simbridge.iris import station_iri
@@ -37,12 +37,14 @@ class GridPlan:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._keys = scenario, scenario.grid
         with _blaming(f"the grid {self._keys.file}"):
-            self.flow = PowerFlow(read_network(_text(Path(self._keys.file))) if self._keys.file else town())
+            self.flow = PowerFlow(
+                read_network(_text(Path(self._keys.file))) if self._keys.file else builtin_grid()
+            )
         with _blaming("grid.ieds"):
             self.ieds = monitored(self.flow, self._keys.ieds)
         self._attachment()
 
-    def attach(self, sites: Sequence[Sited]) -> list[int]:
+    def attach(self, sites: Sequence[PlacedSite]) -> list[int]:
         """The node of each station."""
         attachment = self._attachment()
         stations = [
@@ -60,9 +62,9 @@ class GridPlan:
         load = CityLoad(
             hourly, keys.load_noise, scenario.start.tzinfo, scenario.random("city load").getrandbits(64)
         )
-        law = Law(keys.period_s, keys.gain, keys.integral_s, keys.settling_s, keys.low_voltage_pu)
+        law = ControlLaw(keys.period_s, keys.gain, keys.integral_s, keys.settling_s, keys.low_voltage_pu)
         chance = scenario.random("grid link")
-        controls: dict[str, Callable[[Feeders], Control]] = {
+        controls: dict[str, Callable[[Feeders], CongestionControl]] = {
             "distributed": lambda feeders: DistributedControl(feeders, law, keys.link_quality, chance),
             "ideal": IdealControl,
         }

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from kps.aggregator.controllers import CONTROLLERS
 from kps.aggregator.service import RELEASE, Aggregator
-from kps.city_service.service import CityService, Policy
+from kps.city_service.service import CityService, ServicePolicy
 from kps.client import KP
 from kps.client.transport.base import Transport
 from kps.runtime.main_loop import clearing, keep_stepping
@@ -14,11 +14,11 @@ from kps.runtime.stepped_kp import SteppedKP
 from maz.errors import UsageError
 from maz.extras import require_extra
 from ontology import MAZ, Iri
-from simbridge.charging.siting import Sited
+from simbridge.charging.siting import PlacedSite
 from simbridge.iris import driver_iri, station_iri
 from simbridge.maps.roads import Roads
-from simbridge.scenario.schema import Scenario, Service
-from simbridge.scenario.sections.households import Households
+from simbridge.scenario.schema import Scenario, ServiceSection
+from simbridge.scenario.sections.households import HouseholdsSection
 
 if TYPE_CHECKING:
     from kps.grid.operator import GridOperator
@@ -27,11 +27,11 @@ if TYPE_CHECKING:
 _log = logging.getLogger("maz")
 
 
-def embedded_service(keys: Service, sib: Transport, roads: Roads) -> CityService | None:
+def embedded_service(keys: ServiceSection, sib: Transport, roads: Roads) -> CityService | None:
     return CityService(SteppedKP(sib), _policy(keys), roads.street_m, _can_use) if keys.embedded else None
 
 
-def embedded_grid(scenario: Scenario, sib: Transport, sites: Sequence[Sited]) -> "GridOperator | None":
+def embedded_grid(scenario: Scenario, sib: Transport, sites: Sequence[PlacedSite]) -> "GridOperator | None":
     if not scenario.grid.enabled:
         return None
     plan = grid_plan(scenario)
@@ -39,7 +39,7 @@ def embedded_grid(scenario: Scenario, sib: Transport, sites: Sequence[Sited]) ->
     return plan.operator(SteppedKP(sib))
 
 
-def embedded_aggregator(keys: Households, sib: Transport) -> Aggregator | None:
+def embedded_aggregator(keys: HouseholdsSection, sib: Transport) -> Aggregator | None:
     return (
         None if keys.cap_kw is None else Aggregator(SteppedKP(sib), CONTROLLERS[keys.controller], keys.cap_kw)
     )
@@ -52,7 +52,7 @@ def grid_plan(scenario: Scenario) -> "GridPlan":
     return GridPlan(scenario)
 
 
-def run_city_service(url: str, token: str | None, keys: Service) -> None:
+def run_city_service(url: str, token: str | None, keys: ServiceSection) -> None:
     """Serves until interrupted."""
     with KP(url, token) as clock_kp, SteppedKP(url, token) as kp:
         keep_stepping(
@@ -62,7 +62,7 @@ def run_city_service(url: str, token: str | None, keys: Service) -> None:
         )
 
 
-def run_aggregator(url: str, token: str | None, keys: Households) -> None:
+def run_aggregator(url: str, token: str | None, keys: HouseholdsSection) -> None:
     """Serves until interrupted. It begins and ends by deleting every set-point."""
     if keys.cap_kw is None:
         raise UsageError(
@@ -78,7 +78,7 @@ def run_aggregator(url: str, token: str | None, keys: Households) -> None:
             keep_stepping(
                 clock_kp,
                 lambda now_ms, speed: aggregator.step(),
-                lambda: _log.info("The aggregator is steering the wallboxes of %s. Ctrl-C stops it.", url),
+                lambda: _log.info("The aggregator is controlling the wallboxes of %s. Ctrl-C stops it.", url),
             )
 
 
@@ -87,5 +87,5 @@ def _can_use(user: Iri, station: Iri) -> bool:
     return station.startswith(station_iri("")) or not user.startswith(driver_iri(""))
 
 
-def _policy(keys: Service) -> Policy:
-    return Policy(keys.look_ahead_s, keys.dialogue_s, keys.no_show_s)
+def _policy(keys: ServiceSection) -> ServicePolicy:
+    return ServicePolicy(keys.look_ahead_s, keys.dialogue_s, keys.no_show_s)

@@ -7,7 +7,7 @@ from typing import Any, Protocol, TypeVar
 
 import pyoxigraph as ox
 
-from sib.engine.replica import Cache
+from sib.engine.replica import Replica
 from sib.engine.update_effects import plan
 from sib.errors import RequestError
 from sib.limits import Limits
@@ -27,9 +27,9 @@ _HARMLESS_CHARS = 2000
 
 
 class Job(Protocol[T_co]):
-    def reads(self) -> read_set.Footprint: ...
+    def reads(self) -> read_set.ReadSet: ...
 
-    def run(self, cache: Cache, limits: Limits) -> T_co: ...
+    def run(self, replica: Replica, limits: Limits) -> T_co: ...
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class _Request:
 
 
 @dataclass(frozen=True)
-class Answer:
+class QueryResult:
     media_type: str
     body: bytes
     cpu_s: float
@@ -70,13 +70,13 @@ class Query(_Request):
     boolean_type: str | None = RESULTS_JSON
     graph_type: str | None = TURTLE
 
-    def reads(self) -> read_set.Footprint:
+    def reads(self) -> read_set.ReadSet:
         return read_set.of_query(self.sparql, self._has_dataset)
 
-    def run(self, cache: Cache, limits: Limits) -> Answer:
+    def run(self, replica: Replica, limits: Limits) -> QueryResult:
         self._check_nesting(limits)
         start_s = time.thread_time()
-        result = no_network.query(cache.store, spell_out_star(self.sparql, _variables), **self._dataset())
+        result = no_network.query(replica.store, spell_out_star(self.sparql, _variables), **self._dataset())
         output = _BoundedOutput(limits.result_bytes)
         if isinstance(result, ox.QueryTriples):
             media_type = _wanted(self.graph_type, "CONSTRUCT or DESCRIBE")
@@ -85,42 +85,42 @@ class Query(_Request):
             is_ask = isinstance(result, ox.QueryBoolean)
             media_type = _wanted(self.boolean_type, "ASK") if is_ask else _wanted(self.rows_type, "SELECT")
             result.serialize(output, ox.QueryResultsFormat.from_media_type(media_type))
-        return Answer(media_type, output.getvalue(), time.thread_time() - start_s)
+        return QueryResult(media_type, output.getvalue(), time.thread_time() - start_s)
 
 
 @dataclass(frozen=True)
 class Update(_Request):
-    def reads(self) -> read_set.Footprint:
+    def reads(self) -> read_set.ReadSet:
         return read_set.of_update(self.sparql, self._has_dataset)
 
     def is_harmless(self) -> bool:
         """Whether it is a little data and no pattern, which needs no store and cannot run away or crash."""
         return len(self.sparql) < _HARMLESS_CHARS and "where" not in self.sparql.lower() and not self.reads()
 
-    def run(self, cache: Cache, limits: Limits) -> Change:
+    def run(self, replica: Replica, limits: Limits) -> Change:
         self._check_nesting(limits)
-        return plan(cache, self.sparql, self._dataset(), limits.update_quads)
+        return plan(replica, self.sparql, self._dataset(), limits.update_quads)
 
 
 class Engine:
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
-        self._caches: dict[str, Cache] = {}
+        self._replicas: dict[str, Replica] = {}
 
     def catch_up(self, missing: CatchUp) -> None:
         if missing.from_empty:
-            self._caches[missing.space] = Cache()
-        self._caches[missing.space].apply(missing.change)
-        self._caches[missing.space].reclaim()
+            self._replicas[missing.space] = Replica()
+        self._replicas[missing.space].apply(missing.change)
+        self._replicas[missing.space].reclaim()
 
     def run(self, space: str, job: Job[T]) -> T:
-        return run_job(job, self._caches[space], self._limits)
+        return run_job(job, self._replicas[space], self._limits)
 
 
-def run_job(job: Job[T], cache: Cache, limits: Limits) -> T:
+def run_job(job: Job[T], replica: Replica, limits: Limits) -> T:
     """Raises RequestError if the job is at fault; the cache stays usable."""
     try:
-        return job.run(cache, limits)
+        return job.run(replica, limits)
     except RequestError:
         raise
     except SyntaxError as error:

@@ -116,8 +116,8 @@ class EnginePool:
         timers: list[asyncio.TimerHandle] = []
 
         def on_job() -> None:
-            timers.append(loop.call_later(turn.patience_s, self._pass_turn, lane, ticket))
-            timers.append(loop.call_later(max(turn.patience_s, _EVICTABLE_S), self._on_slow, engine))
+            timers.append(loop.call_later(turn.overtake_after_s, self._pass_turn, lane, ticket))
+            timers.append(loop.call_later(max(turn.overtake_after_s, _EVICTABLE_S), self._on_slow, engine))
 
         engine.on_job = on_job
         try:

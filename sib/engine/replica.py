@@ -27,7 +27,7 @@ def node_of(text: str) -> ox.NamedNode | ox.BlankNode:
     return ox.NamedNode(text[1:-1]) if text[0] == "<" else ox.BlankNode(text[2:])
 
 
-class Cache:
+class Replica:
     def __init__(self) -> None:
         self.store = ox.Store()
         self._garbage = 0

@@ -9,7 +9,7 @@ from sib.store.space import CatchUp
 
 T = TypeVar("T")
 
-PATIENCE_S = 0.05
+OVERTAKE_AFTER_S = 0.05
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Turn:
     background: bool = False
     """Known to be slow, so it queues apart from other work and holds up only its like."""
 
-    patience_s: float = PATIENCE_S
+    overtake_after_s: float = OVERTAKE_AFTER_S
     """How long its job may run before the work behind it moves to another engine."""
 
 

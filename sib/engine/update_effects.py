@@ -12,7 +12,7 @@ from typing import Any
 
 import pyoxigraph as ox
 
-from sib.engine.replica import Cache, as_text, parse
+from sib.engine.replica import Replica, as_text, parse
 from sib.errors import RequestError
 from sib.sparql import no_network
 from sib.sparql.read_set import DEFAULT_GRAPH
@@ -27,14 +27,14 @@ _KEYWORD = re.compile(
 _Graph = ox.NamedNode | ox.BlankNode | ox.DefaultGraph
 
 
-def plan(cache: Cache, update: str, dataset: dict[str, Any], max_quads: int) -> Change:
+def plan(replica: Replica, update: str, dataset: dict[str, Any], max_quads: int) -> Change:
     """The quads that the update writes or deletes. The cache is left as it was, even on an error."""
-    planner = _Planner(cache, dataset, max_quads)
+    planner = _EffectFinder(replica, dataset, max_quads)
     try:
         for operation in _valid_operations(update):
             planner.run(operation)
     finally:
-        cache.apply(planner.undo)
+        replica.apply(planner.undo)
     return planner.change
 
 
@@ -72,9 +72,9 @@ def _is_declared(name: str, prologue: str) -> bool:
     return ":" in name and f" {name.split(':')[0]}: " in prologue
 
 
-class _Planner:
-    def __init__(self, cache: Cache, dataset: dict[str, Any], max_quads: int) -> None:
-        self._cache = cache
+class _EffectFinder:
+    def __init__(self, replica: Replica, dataset: dict[str, Any], max_quads: int) -> None:
+        self._replica = replica
         self._dataset = dataset
         self._max_quads = max_quads
         self._prologue = ""
@@ -96,14 +96,14 @@ class _Planner:
     @property
     def _store(self) -> ox.Store:
         """The store as the operations so far leave it."""
-        store, step, self._unapplied = self._cache.store, self._unapplied, {}
+        store, step, self._unapplied = self._replica.store, self._unapplied, {}
         new = [quad for quad in step if quad not in self.undo]
         quads = [quad for quad in new if quad[0]]
         self.undo.update(zip(quads, (quad in store for quad in parse(quads)), strict=True))
         if len(quads) < len(new):
             graphs = {str(graph) for graph in store.named_graphs()}
             self.undo.update({marker: marker[3] in graphs for marker in new if not marker[0]})
-        self._cache.apply(step)
+        self._replica.apply(step)
         return store
 
     def _scratch(self, update: str) -> ox.Store:

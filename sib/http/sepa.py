@@ -13,7 +13,7 @@ from sib.broker import Broker
 from sib.engine.jobs import Query
 from sib.errors import RequestError
 from sib.http.access import Access, Right
-from sib.subscriptions.shared_query import Subscription
+from sib.subscriptions.shared_query import BrokerSubscription
 
 
 @dataclass(eq=False)
@@ -21,7 +21,7 @@ class _Subscriber:
     alias: object
     spuid: str = field(default_factory=lambda: f"sepa://subscription/{uuid.uuid4()}")
     sequence: int = 0
-    subscription: Subscription = field(init=False)
+    subscription: BrokerSubscription = field(init=False)
 
 
 class SepaSession:
@@ -79,7 +79,7 @@ class SepaSession:
         )
         subscriber = _Subscriber(request.get("alias"))
 
-        def wake(_: Subscription) -> None:
+        def wake(_: BrokerSubscription) -> None:
             self._woken[subscriber] = None
             self._has_woken.set()
 

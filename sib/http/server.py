@@ -23,7 +23,7 @@ from sib.http.endpoint import Endpoint, check_certificate, listen, resolve, urls
 from sib.http.routes import add_routes
 from sib.limits import Limits
 from sib.ssap.server import SsapServer
-from sib.store.data_folder import Journal
+from sib.store.data_folder import DataFolder
 
 _DEFAULT_LIMITS = Limits()
 _HANG_UP_GRACE_S = 0.5
@@ -46,8 +46,8 @@ class Server:
         self._ssap: SsapServer | None = None
         with ExitStack() as held:
             self._listener = held.enter_context(listen(address, endpoint.port))
-            journal = held.enter_context(closing(Journal(data))) if data else None
-            self.broker = Broker(self._pool, limits, journal)
+            data_folder = held.enter_context(closing(DataFolder(data))) if data else None
+            self.broker = Broker(self._pool, limits, data_folder)
             if endpoint.ssap_port is not None:
                 listener = held.enter_context(listen(resolve(endpoint.ssap_host), endpoint.ssap_port))
                 self._ssap = SsapServer(self.broker, listener, self._check_room)

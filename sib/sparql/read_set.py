@@ -1,6 +1,6 @@
 """Which triples a SPARQL text can read, as blocks of triple patterns.
 
-A footprint may be too large but never too small: whatever is not understood reads everything.
+A read set may be too large but never too small: whatever is not understood reads everything.
 """
 
 import itertools
@@ -35,9 +35,9 @@ class Pattern(NamedTuple):
 Block = tuple[Pattern, ...]
 """Patterns that must all match together, as in a basic graph pattern."""
 
-Footprint = tuple[Block, ...]
+ReadSet = tuple[Block, ...]
 
-EVERYTHING: Footprint = ((Pattern("?s", "?p", "?o", ANY_GRAPH),),)
+EVERYTHING: ReadSet = ((Pattern("?s", "?p", "?o", ANY_GRAPH),),)
 
 
 def is_variable(term: str) -> bool:
@@ -45,18 +45,18 @@ def is_variable(term: str) -> bool:
 
 
 @lru_cache(maxsize=256)
-def _read(sparql: str, has_dataset: bool) -> Footprint:
+def _read(sparql: str, has_dataset: bool) -> ReadSet:
     try:
-        return _Reader(tokens(sparql), ANY_GRAPH if has_dataset else DEFAULT_GRAPH).read()
+        return _Parser(tokens(sparql), ANY_GRAPH if has_dataset else DEFAULT_GRAPH).read()
     except (_Unbounded, IndexError, RecursionError):
         return EVERYTHING
 
 
-def of_query(sparql: str, has_dataset: bool = False) -> Footprint:
+def of_query(sparql: str, has_dataset: bool = False) -> ReadSet:
     return EVERYTHING if len(sparql) > _MAX_CHARS else _read(sparql, has_dataset)
 
 
-def of_update(sparql: str, has_dataset: bool = False) -> Footprint:
+def of_update(sparql: str, has_dataset: bool = False) -> ReadSet:
     """What the update's effect depends on; empty if it only inserts and deletes given data."""
     if len(sparql) > _MAX_CHARS:
         return EVERYTHING if _READS_STORE.search(bare(sparql)) else ()
@@ -80,7 +80,7 @@ class _Unbounded(Exception):
     """The text can read any triple, or we cannot tell."""
 
 
-class _Reader:
+class _Parser:
     def __init__(self, words: list[str], graph: str) -> None:
         self._words = words[::-1]
         self._graph = graph
@@ -88,7 +88,7 @@ class _Reader:
         self._blocks: list[Block] = []
         self._fresh = (f"?.{number}" for number in itertools.count())
 
-    def read(self) -> Footprint:
+    def read(self) -> ReadSet:
         while self._take("PREFIX"):
             prefix = self._next()
             self._prefixes[prefix] = self._next()

@@ -17,7 +17,7 @@ _SCHEMA = f"""
     PRAGMA user_version = {FORMAT};"""
 
 
-class Journal:
+class DataFolder:
     """Holds its folder against any other broker until it is closed or its process ends."""
 
     def __init__(self, folder: Path) -> None:

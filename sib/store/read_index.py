@@ -7,8 +7,8 @@ from sib.sparql.read_set import (
     ANY_NAMED_GRAPH,
     DEFAULT_GRAPH,
     Block,
-    Footprint,
     Pattern,
+    ReadSet,
     is_variable,
 )
 from sib.store.quads import Change, Quad, Quads, is_graph_marker
@@ -19,15 +19,15 @@ _Key = tuple[str | None, ...]
 class Reader:
     """A subscription, or an update that is being worked out. Stale once what it read may have changed."""
 
-    def __init__(self, footprint: Footprint) -> None:
-        self.footprint = footprint
+    def __init__(self, read_set: ReadSet) -> None:
+        self.read_set = read_set
         self.stale = False
 
     def notice(self, effect: Change, quads: Quads) -> None:
         """Hears of a change that can affect it, while `quads` holds both the old and the new."""
 
 
-class Readers:
+class ReadIndex:
     def __init__(self) -> None:
         self._all: dict[Reader, None] = {}
         self._by_key: dict[_Key, dict[Reader, list[tuple[Block, Pattern]]]] = {}
@@ -74,7 +74,7 @@ def reads_graph(pattern: Pattern, graph: str) -> bool:
 
 
 def _patterns(reader: Reader) -> Iterator[tuple[Block, Pattern]]:
-    return ((block, pattern) for block in reader.footprint for pattern in block)
+    return ((block, pattern) for block in reader.read_set for pattern in block)
 
 
 def _key(pattern: Pattern) -> _Key:

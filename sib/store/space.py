@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
 from sib.errors import RequestError
-from sib.sparql.read_set import DEFAULT_GRAPH, Block, Footprint, is_variable
+from sib.sparql.read_set import DEFAULT_GRAPH, Block, ReadSet, is_variable
 from sib.store.quads import Change, Quad, Quads
-from sib.store.read_index import Reader, Readers, reads_graph
+from sib.store.read_index import Reader, ReadIndex, reads_graph
 from sib.store.table import LiveColumn, Shown, Table
 
-_FOOTPRINTS_KEPT = 1000
+_READ_SETS_KEPT = 1000
 
 
 @dataclass(frozen=True)
@@ -35,11 +35,11 @@ class Space:
     def __init__(self, name: str) -> None:
         self.name = name
         self.quads = Quads()
-        self.readers = Readers()
+        self.readers = ReadIndex()
         self._columns: dict[str, list[LiveColumn]] = {}
         self._skeleton: set[Quad] = set()
         self._copies: WeakKeyDictionary[object, _Copy] = WeakKeyDictionary()
-        self._columns_read: dict[Footprint, list[LiveColumn]] = {}
+        self._columns_read: dict[ReadSet, list[LiveColumn]] = {}
 
     def show(self, table: Table, rows: slice) -> list[Reader]:
         """Adds rows of a table, whose triples no update may change. Returns all the readers."""
@@ -72,28 +72,28 @@ class Space:
         self._apply({quad: False for quad, present in effect.items() if not present})
         return affected
 
-    def columns_read(self, footprint: Footprint) -> list[LiveColumn]:
-        if (columns := self._columns_read.get(footprint)) is None:
-            if len(self._columns_read) > _FOOTPRINTS_KEPT:
+    def columns_read(self, read_set: ReadSet) -> list[LiveColumn]:
+        if (columns := self._columns_read.get(read_set)) is None:
+            if len(self._columns_read) > _READ_SETS_KEPT:
                 self._columns_read.clear()
-            columns = self._columns_read[footprint] = list(dict.fromkeys(self._find_columns(footprint)))
+            columns = self._columns_read[read_set] = list(dict.fromkeys(self._find_columns(read_set)))
         return columns
 
-    def catch_up(self, engine: object, footprint: Footprint, marked: bool = False) -> CatchUp:
-        """What the engine must apply to be current within the footprint. It is given out only once.
+    def catch_up(self, engine: object, read_set: ReadSet, marked: bool = False) -> CatchUp:
+        """What the engine must apply to be current within the read set. It is given out only once.
 
-        If `marked`, the cells within the footprint show markers in place of their values.
+        If `marked`, the cells within the read set show markers in place of their values.
         """
         if is_new := engine not in self._copies:
             self._copies[engine] = _Copy(dict.fromkeys(self.quads, True))
         copy = self._copies[engine]
         change, copy.backlog = copy.backlog, {}
-        for column in self.columns_read(footprint):
+        for column in self.columns_read(read_set):
             (column.mark if marked else column.refresh)(copy.columns[column], change)
         return CatchUp(self.name, is_new, change)
 
-    def _find_columns(self, footprint: Footprint) -> Iterator[LiveColumn]:
-        for block in footprint if self._columns else ():
+    def _find_columns(self, read_set: ReadSet) -> Iterator[LiveColumn]:
+        for block in read_set if self._columns else ():
             for pattern in block:
                 if is_variable(pattern.predicate):
                     columns = [column for columns in self._columns.values() for column in columns]

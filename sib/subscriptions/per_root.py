@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import pyoxigraph as ox
 
-from sib.engine.jobs import Answer, Query
-from sib.engine.replica import Cache, node_of
+from sib.engine.jobs import Query, QueryResult
+from sib.engine.replica import Replica, node_of
 from sib.limits import Limits
 from sib.sparql.plain_select import PlainSelect
-from sib.sparql.read_set import DEFAULT_GRAPH, Footprint, is_variable
+from sib.sparql.read_set import DEFAULT_GRAPH, ReadSet, is_variable
 from sib.store.quads import Quad, Quads
 
 
@@ -23,9 +23,9 @@ class Tree:
     """For each predicate, the chains of predicates that lead from its subject back to the root."""
 
     @classmethod
-    def of(cls, select: PlainSelect, footprint: Footprint) -> "Tree | None":
+    def of(cls, select: PlainSelect, read_set: ReadSet) -> "Tree | None":
         root, ways_up = select.selected[0], dict[str, set[tuple[str, ...]]]()
-        for block in footprint:
+        for block in read_set:
             chains: dict[str, tuple[str, ...]] = {root: ()}
             for _ in block:
                 for subject, predicate, object_, _ in block:
@@ -67,16 +67,16 @@ class _RootsQuery:
     links: frozenset[str]
     depth: int
 
-    def reads(self) -> Footprint:
+    def reads(self) -> ReadSet:
         return self.query.reads()
 
-    def run(self, cache: Cache, limits: Limits) -> Answer:
-        part, nodes = Cache(), set(map(node_of, self.roots))
+    def run(self, replica: Replica, limits: Limits) -> QueryResult:
+        part, nodes = Replica(), set(map(node_of, self.roots))
         for _ in range(self.depth + 1):
             quads = [
                 quad
                 for node in nodes
-                for quad in cache.store.quads_for_pattern(node, None, None, ox.DefaultGraph())
+                for quad in replica.store.quads_for_pattern(node, None, None, ox.DefaultGraph())
             ]
             part.store.extend(quads)
             linked = (quad.object for quad in quads if quad.predicate.value in self.links)

@@ -9,14 +9,14 @@ from collections.abc import Sequence
 from operator import itemgetter
 
 from sib.sparql.plain_select import PlainSelect
-from sib.sparql.read_set import DEFAULT_GRAPH, Footprint, is_variable
+from sib.sparql.read_set import DEFAULT_GRAPH, ReadSet, is_variable
 from sib.store.table import MARKER, LiveColumn, Shown
 
 
-def only_shows(select: PlainSelect, footprint: Footprint, columns: Sequence[LiveColumn]) -> bool:
+def only_shows(select: PlainSelect, read_set: ReadSet, columns: Sequence[LiveColumn]) -> bool:
     """Whether every cell that the query can match goes to a selected variable that is joined with nothing."""
     predicates = {column.predicate for column in columns}
-    for block in footprint:
+    for block in read_set:
         uses = Counter(term for pattern in block for term in pattern[:3])
         for _, predicate, object_, graph in block:
             is_live = is_variable(predicate) or predicate in predicates
@@ -25,7 +25,7 @@ def only_shows(select: PlainSelect, footprint: Footprint, columns: Sequence[Live
     return not select.is_distinct
 
 
-class Stencil:
+class ResultTemplate:
     def __init__(self, marked_tsv: bytes, columns: Sequence[LiveColumn]) -> None:
         self.columns = columns
         self._shown = [Shown() for _ in columns]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 
 import pyoxigraph as ox
 
-from sib.engine.jobs import Answer, Job, Query
+from sib.engine.jobs import Job, Query, QueryResult
 from sib.errors import RequestError
 from sib.sparql.plain_select import plain_select
 from sib.store.quads import Change, Quads
@@ -13,7 +13,7 @@ from sib.store.read_index import Reader
 from sib.store.space import CatchUp, Space
 from sib.store.table import LiveColumn
 from sib.subscriptions.per_root import Tree
-from sib.subscriptions.result_template import Stencil, only_shows
+from sib.subscriptions.result_template import ResultTemplate, only_shows
 
 _Lines = dict[bytes, None]
 
@@ -86,26 +86,26 @@ def _numbered(lines: list[bytes]) -> _Lines:
     return numbered
 
 
-class Watch(Reader):
+class SharedQuery(Reader):
     """A subscribed query and its latest result, shared by all who subscribed to the same."""
 
     def __init__(self, query: Query, space: Space) -> None:
         super().__init__(query.reads())
         self.query = query
         self.space = space
-        self.subscriptions: dict[Subscription, None] = {}
+        self.subscriptions: dict[BrokerSubscription, None] = {}
         self.running = False
         self.slow = False
         self.trivial = False
         self.rows = NO_ROWS
         self.error: RequestError | None = None
         self._select = plain_select(query.sparql)
-        self._tree = self._select and Tree.of(self._select, self.footprint)
+        self._tree = self._select and Tree.of(self._select, self.read_set)
         # The columns that the query can read until a change affects it, and their versions in the result.
         self._columns: list[LiveColumn] = []
         self._versions: list[int] = []
         self._is_marked = False
-        self._stencil: Stencil | None = None
+        self._result_template: ResultTemplate | None = None
         self._unanswered = True
         # The roots whose rows may have changed, and those being evaluated. None stands for all.
         self._stale_roots: set[str] | None = None
@@ -124,13 +124,13 @@ class Watch(Reader):
 
     def fill(self) -> bool:
         """Takes in the new cells without an engine, now or with the answer under way. False if it cannot."""
-        if self._stencil and not self.running:
-            self._fill(self._stencil)
+        if self._result_template and not self.running:
+            self._fill(self._result_template)
         return self._is_marked
 
-    def begin(self, engine: object, may_mark: bool = True) -> tuple[CatchUp, Job[Answer]]:
+    def begin(self, engine: object, may_mark: bool = True) -> tuple[CatchUp, Job[QueryResult]]:
         """The job that brings the result up to date. If its answer never comes, the next one makes up for it."""
-        columns = self.space.columns_read(self.footprint)
+        columns = self.space.columns_read(self.read_set)
         if columns and self.rows is NO_ROWS:
             self._tree = None
         # Cells change without notice, so a query that reads any is evaluated whole.
@@ -139,19 +139,19 @@ class Watch(Reader):
             self._roots = None
         self._columns, self._versions = columns, [column.version for column in columns]
         self._is_marked = bool(
-            may_mark and columns and self._select and only_shows(self._select, self.footprint, columns)
+            may_mark and columns and self._select and only_shows(self._select, self.read_set, columns)
         )
         self.stale, self._stale_roots, self._unanswered = False, set(), True
-        catch_up = self.space.catch_up(engine, self.footprint, self._is_marked)
+        catch_up = self.space.catch_up(engine, self.read_set, self._is_marked)
         if self._tree and self._roots is not None:
             return catch_up, self._tree.query_for(self.query, self._roots)
         return catch_up, self.query
 
-    def update(self, answer: Answer) -> None:
+    def update(self, answer: QueryResult) -> None:
         self.trivial, self._unanswered = answer.cpu_s < _TRIVIAL_S and not self._is_marked, False
-        self._stencil = Stencil(answer.body, self._columns) if self._is_marked else None
-        if self._stencil:
-            self._fill(self._stencil)
+        self._result_template = ResultTemplate(answer.body, self._columns) if self._is_marked else None
+        if self._result_template:
+            self._fill(self._result_template)
         else:
             self._take(answer.body)
 
@@ -160,9 +160,9 @@ class Watch(Reader):
         was_marked, self._is_marked, self._select, self.stale = self._is_marked, False, None, True
         return was_marked
 
-    def _fill(self, stencil: Stencil) -> None:
-        self._versions = [column.version for column in stencil.columns]
-        self._take(stencil.fill())
+    def _fill(self, result_template: ResultTemplate) -> None:
+        self._versions = [column.version for column in result_template.columns]
+        self._take(result_template.fill())
 
     def _take(self, tsv: bytes) -> None:
         self.rows, self._last_difference = self.rows.replaced(tsv, self._tree is not None, self._roots), None
@@ -178,16 +178,16 @@ class Watch(Reader):
         return self._last_difference[1]
 
 
-class Subscription:
+class BrokerSubscription:
     """One subscriber's place in a watch. `wake` is called when there may be news to `take`.
 
     It holds a result and not a queue, so a subscriber that takes its news late gets them merged.
     """
 
     def __init__(
-        self, watch: Watch, wake: Callable[["Subscription"], None], cancel: Callable[[], None]
+        self, shared: SharedQuery, wake: Callable[["BrokerSubscription"], None], cancel: Callable[[], None]
     ) -> None:
-        self._watch = watch
+        self._shared = shared
         self._told = NO_ROWS
         self.wake = wake
         self.cancel = cancel
@@ -197,8 +197,8 @@ class Subscription:
 
         The first news is the whole result, even an empty one. Raises if the subscription has failed.
         """
-        watch, told = self._watch, self._told
-        if watch.error:
-            raise watch.error
-        self._told = watch.rows
-        return None if told is watch.rows else watch.difference(told)
+        shared, told = self._shared, self._told
+        if shared.error:
+            raise shared.error
+        self._told = shared.rows
+        return None if told is shared.rows else shared.difference(told)

@@ -27,7 +27,7 @@ _PREDICATES = {
 }
 
 
-class Steering:
+class ExternalLimits:
     """Of several values, the lowest counts. One that is not a number is ignored, with a warning.
 
     Only a set-point may be negative. `setpoints_kw` has one for each of these cars, which is NaN unless it is given.

@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from simbridge.charging.external_limits import Steering
+from simbridge.charging.external_limits import ExternalLimits
 from simbridge.clock import SimClock
 from simbridge.demand.trips import Commuters
 from simbridge.energy.battery import Batteries
-from simbridge.fleet.car import Car, State
+from simbridge.fleet.car import Car, CarState
 from simbridge.households.wallboxes import Wallboxes
 from simbridge.maps.geometry import Place
 from simbridge.maps.roads import Roads
-from simbridge.scenario.sections.households import Households
+from simbridge.scenario.sections.households import HouseholdsSection
 from simbridge.traffic.base import Traffic
 
 # A driver goes home for a charge if the battery holds this many times the energy for the way.
@@ -24,20 +24,20 @@ class Homes:
 
     def __init__(
         self,
-        keys: Households,
+        keys: HouseholdsSection,
         commuters: Commuters,
         clock: SimClock,
         roads: Roads,
         batteries: Batteries,
         traffic: Traffic,
-        steering: Steering,
+        limits: ExternalLimits,
     ) -> None:
         people, self._routine, self.places = commuters
         self._roads = roads
         self.wallboxes = Wallboxes(keys, people, batteries)
         self.plug_out_ms = np.zeros(people.count, int)
         self.peak_kw = self.other_kwh = 0.0
-        self._clock, self._batteries, self._traffic, self._steering = clock, batteries, traffic, steering
+        self._clock, self._batteries, self._traffic, self._limits = clock, batteries, traffic, limits
 
     @property
     def other_load_kw(self) -> float:
@@ -48,7 +48,7 @@ class Homes:
 
     def low_kwh(self, car: Car, usual_kwh: float) -> float:
         """Below what a driver looks for a station, which one who is nearly home need not do."""
-        if not (car.trip and self.is_home(car, car.trip.goal)) or car.errand:
+        if not (car.trip and self.is_home(car, car.trip.goal)) or car.station_goal:
             return usual_kwh
         way_m = self._roads.distances_m(car.trip.goal).item(self._traffic.place(car.number).edge)
         return min(
@@ -58,7 +58,7 @@ class Homes:
     def review(self, car: Car) -> None:
         """Plugs a car in or out, to suit where it is and what it does."""
         number, batteries, trip = car.number, self._batteries, car.next_trip
-        is_home = car.state is State.PARKED and self.is_home(car, self._traffic.place(number))
+        is_home = car.state is CarState.PARKED and self.is_home(car, self._traffic.place(number))
         if is_home and trip:
             # The driver's threshold comes on top, as streets take more energy than a car's rating.
             needed_kwh = (
@@ -71,7 +71,7 @@ class Homes:
             self.wallboxes.plug_out(np.array([number]))
 
     def step(self, step_s: float) -> None:
-        self.wallboxes.step(self._steering.setpoints_kw, step_s)
+        self.wallboxes.step(self._limits.setpoints_kw, step_s)
         other_kw = self.other_load_kw
         self.other_kwh += other_kw * step_s / 3600
         self.peak_kw = max(self.peak_kw, float(self.wallboxes.power_kw.sum()) + other_kw)

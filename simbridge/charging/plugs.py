@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from simbridge.arrays import Floats, Indices
-from simbridge.charging.siting import Sited
+from simbridge.charging.siting import PlacedSite
 from simbridge.energy.battery import Batteries
 
 NO_CAR = -1
@@ -20,7 +20,9 @@ class Plugs:
     is a further limit from outside.
     """
 
-    def __init__(self, sites: Sequence[Sited], batteries: Batteries, spares: int, by_deadline: bool) -> None:
+    def __init__(
+        self, sites: Sequence[PlacedSite], batteries: Batteries, spares: int, by_deadline: bool
+    ) -> None:
         self._by_deadline = by_deadline
         self._batteries = batteries
         self.limits_kw = np.array([site.limit_kw for site in sites], dtype=float)

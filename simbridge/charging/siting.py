@@ -14,8 +14,8 @@ from simbridge.errors import ScenarioError
 from simbridge.maps import source_file
 from simbridge.maps.geometry import Place
 from simbridge.maps.roads import Roads
-from simbridge.scenario.sections.map import Map
-from simbridge.scenario.sections.stations import Site, Stations
+from simbridge.scenario.sections.map import MapSection
+from simbridge.scenario.sections.stations import SiteSection, StationsSection
 from simbridge.station_list import read_station_list
 from simbridge.station_list.cells import text
 from simbridge.station_list.equipment import Equipment, StatedPoint
@@ -31,7 +31,7 @@ _OUTSIDE, _FAR, _SWAPPED = "outside the map", "far from a street", "with latitud
 
 
 @dataclass(frozen=True)
-class Sited:
+class PlacedSite:
     """A station with all its values, and the place where cars stop for it."""
 
     name: str
@@ -45,7 +45,7 @@ class Sited:
 
 @dataclass(frozen=True)
 class Survey:
-    sited: list[Sited]
+    sited: list[PlacedSite]
     skipped: dict[str, int]
     """How many stations were left out, by reason."""
     notes: list[str]
@@ -53,8 +53,8 @@ class Survey:
 
 
 def site_stations(
-    keys: Stations, roads: Roads, draw: random.Random, map_keys: Map | None = None
-) -> list[Sited]:
+    keys: StationsSection, roads: Roads, draw: random.Random, map_keys: MapSection | None = None
+) -> list[PlacedSite]:
     """The stations of `survey_stations`. Logs the rest of the survey."""
     survey = survey_stations(keys, roads, draw, map_keys)
     if survey.skipped:
@@ -64,7 +64,9 @@ def site_stations(
     return survey.sited
 
 
-def survey_stations(keys: Stations, roads: Roads, draw: random.Random, map_keys: Map | None = None) -> Survey:
+def survey_stations(
+    keys: StationsSection, roads: Roads, draw: random.Random, map_keys: MapSection | None = None
+) -> Survey:
     """From `file`, else the map, else `sites`, else `count` stations spread over the map.
 
     No station is moved by more than `max_snap_m`. Raises ScenarioError if none is left.
@@ -82,7 +84,7 @@ def survey_stations(keys: Stations, roads: Roads, draw: random.Random, map_keys:
         if place := _on_own_street(site, roads) or reach.place(site.lat, site.lon):
             name = site.name or roads.edges[place.edge].name or f"Station {number}"
             values = site.points(keys), site.limit_kw(keys), site.price_per_kwh(keys)
-            sited.append(Sited(name, site.lat, site.lon, place, *values))
+            sited.append(PlacedSite(name, site.lat, site.lon, place, *values))
             placed.append(site)
         elif reach.place(lat=site.lon, lon=site.lat):
             missed[_SWAPPED].append(site)
@@ -121,7 +123,7 @@ class _Reach:
         return place if distance_m <= self._most_m else None
 
 
-def _read(keys: Stations, roads: Roads, map_keys: Map | None) -> StationList:
+def _read(keys: StationsSection, roads: Roads, map_keys: MapSection | None) -> StationList:
     if keys.file:
         path = Path(keys.file)
     elif map_keys:
@@ -135,7 +137,7 @@ def _read(keys: Stations, roads: Roads, map_keys: Map | None) -> StationList:
     return listed
 
 
-def _as_listed(site: Site, number: int) -> ListedSite:
+def _as_listed(site: SiteSection, number: int) -> ListedSite:
     point = StatedPoint(site.power_kw, site.current == "dc" if site.current else None)
     points = (point,) * (site.connectors or 1)
     equipment = Equipment(points, bool(site.connectors), site.limit_kw, site.price_per_kwh)
@@ -151,7 +153,7 @@ def _on_own_street(site: ListedSite, roads: Roads) -> Place | None:
     return min(beside, key=lambda place: abs(place.along_m - own.along_m), default=None)
 
 
-def _problem(reason: str, sites: list[ListedSite], roads: Roads, keys: Stations) -> str:
+def _problem(reason: str, sites: list[ListedSite], roads: Roads, keys: StationsSection) -> str:
     def label(site: ListedSite) -> str:
         distance = "" if reason == _SWAPPED else f", {roads.nearest(site.lat, site.lon)[1]:,.0f} m"
         return f"{text(site.name) or 'no name'} ({site.where}{distance})"
@@ -165,7 +167,7 @@ def _problem(reason: str, sites: list[ListedSite], roads: Roads, keys: Stations)
     return f"{len(sites)} left out, {cause}: {', '.join(labels)}"
 
 
-def _spread(count: int, roads: Roads, draw: random.Random) -> list[Site]:
+def _spread(count: int, roads: Roads, draw: random.Random) -> list[SiteSection]:
     """Each site is the best of a few candidates: the one farthest from the sites before it."""
     points = roads.geometry.points_of([draw.choice(roads.places)])
     for _ in range(count - 1):
@@ -174,6 +176,6 @@ def _spread(count: int, roads: Roads, draw: random.Random) -> list[Site]:
         points = np.vstack([points, candidates[clearances_m.argmax()]])
     lons, lats = roads.projection.to_lon_lat(points)
     return [
-        Site(lat=round(lat, 6), lon=round(lon, 6))
+        SiteSection(lat=round(lat, 6), lon=round(lon, 6))
         for lat, lon in zip(lats.tolist(), lons.tolist(), strict=True)
     ]

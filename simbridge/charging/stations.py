@@ -1,8 +1,8 @@
 """Who gets which plug: the arrival rules of Bedogni et al., IEEE TVT 65(8), 2016, Section IV.B.
 
-A car charges only under a slot in the shared calendar. A booked car starts in its own slot. A walk-in waits
-its turn for a free plug, where the station reserves the time up to the next booking for it. A car whose slot
-is over goes on until another's begins, and must then leave.
+A car charges only under a reservation in the shared calendar. A car that has reserved starts at its own time.
+A walk-in waits its turn for a free plug, where the station reserves the time up to the next reservation for it.
+A car whose time is over goes on until another's begins, and must then leave.
 """
 
 import heapq
@@ -17,20 +17,20 @@ from kps.charging.calendar import Calendar
 from kps.client import KP
 from ontology import IOE, MAZ, Iri, Reservation, Visit
 from simbridge.charging.plugs import NO_CAR, Plugs
-from simbridge.charging.siting import Sited
+from simbridge.charging.siting import PlacedSite
 from simbridge.charging.throttling import Throttling
 from simbridge.clock import SimClock
 from simbridge.energy.battery import Batteries
 from simbridge.fleet.car import Car
 from simbridge.iris import evse_iri, station_iri, visit_iri, walk_in_iri
-from simbridge.records import Session
+from simbridge.records import SessionRecord
 
 _SHORTEST_USEFUL_MS = 300_000
 _EXTEND_AHEAD_MS = 60_000
 _ROUND_MS = 1000
 _CALENDAR_ANSWER_MS = 2000
 OUT_OF_SERVICE = "the station is out of service"
-# The share of a battery that a charge may fall short by and count as full, as when its slot ends seconds early.
+# The share of a battery that a charge may fall short by and count as full, as when its reservation ends seconds early.
 _FULL_WITHIN = 0.005
 
 
@@ -38,8 +38,8 @@ _FULL_WITHIN = 0.005
 class _Visit:
     car: Car
     station: int
-    slot: Iri
-    booked: bool
+    reservation: Iri
+    is_reserved: bool
     wanted_kwh: float
     arrive_s: float
     start_s: float = 0
@@ -65,8 +65,8 @@ class _Station:
     queue: dict[Iri, _Visit] = field(default_factory=dict)
 
 
-class Stations:
-    """`on_start(car)` and `on_end(car, slot, reason)` tell a driver that a charge has begun, or a visit is over.
+class ChargingStations:
+    """`on_start(car)` and `on_end(car, reservation, reason)` tell a driver that a charge has begun, or a visit is over.
 
     `on_service(station)` follows when a station has left or returned to service.
     """
@@ -79,11 +79,11 @@ class Stations:
         self,
         kp: KP,
         clock: SimClock,
-        sites: Sequence[Sited],
+        sites: Sequence[PlacedSite],
         batteries: Batteries,
         plugs: Plugs,
         throttling: Throttling,
-        record: Callable[[Session], object],
+        record: Callable[[SessionRecord], object],
     ) -> None:
         self.sites = sites
         self.plugs = plugs
@@ -145,14 +145,14 @@ class Stations:
             if not plug.visit
         )
         return bool(self.in_service[number]) and free > sum(
-            not visit.booked for visit in station.queue.values()
+            not visit.is_reserved for visit in station.queue.values()
         )
 
     def arrive(
         self,
         car: Car,
         number: int,
-        booking: Iri | None,
+        reservation: Iri | None,
         wanted_kwh: float,
         max_stay_s: float | None,
         unlimited: bool,
@@ -160,14 +160,19 @@ class Stations:
         """The visit ends after `max_stay_s`, charged or not. An `unlimited` one begins at once, on a spare plug."""
         serial, station, now_ms = next(self._serials), self._stations[number], self._clock.now_ms
         visit = _Visit(
-            car, number, booking or walk_in_iri(serial), booking is not None, wanted_kwh, self._clock.sim_s
+            car,
+            number,
+            reservation or walk_in_iri(serial),
+            reservation is not None,
+            wanted_kwh,
+            self._clock.sim_s,
         )
-        self._visits[car.iri] = station.queue[visit.slot] = visit
+        self._visits[car.iri] = station.queue[visit.reservation] = visit
         self._next_round_ms = 0
         if max_stay_s is not None:
             heapq.heappush(self._deadlines, (now_ms + round(max_stay_s * 1000), serial, visit))
-        if booking:
-            self._calendar.note(booking, (booking, MAZ.hasArrived, True))
+        if reservation:
+            self._calendar.note(reservation, (reservation, MAZ.hasArrived, True))
         elif unlimited:
             spare = self.plugs.place_spare(number)
             self._start(self._spares.setdefault(spare, _Plug(spare, station.iri)), visit)
@@ -186,14 +191,14 @@ class Stations:
             )
 
     def leave(self, car: Car) -> None:
-        """Takes a car out of its queue, if it is in one. A booking stays."""
+        """Takes a car out of its queue, if it is in one. A reservation stays."""
         if car.iri in self._visits:
             visit = self._end_visit(car)
-            del self._stations[visit.station].queue[visit.slot]
-            if visit.booked:
-                self._kp.remove((visit.slot, MAZ.hasArrived, True))
+            del self._stations[visit.station].queue[visit.reservation]
+            if visit.is_reserved:
+                self._kp.remove((visit.reservation, MAZ.hasArrived, True))
             else:
-                self._calendar.remove(visit.slot)
+                self._calendar.remove(visit.reservation)
 
     def unplug(self, car: Car, reason: str) -> None:
         visit = self._end_visit(car)
@@ -202,12 +207,14 @@ class Stations:
         energy_kwh = float(self.plugs.session_kwh[number])
         self.plugs.disconnect(number)
         self._next_round_ms = 0
-        if slot := self._calendar.reservations.get(visit.slot):
-            self._calendar.move(slot, slot.from_ms, now_ms)
+        if reservation := self._calendar.reservations.get(visit.reservation):
+            self._calendar.move(reservation, reservation.from_ms, now_ms)
             ending = (IOE.hasEndingTimeMillisec, now_ms), (MAZ.chargedKwh, energy_kwh), (MAZ.reason, reason)
-            self._calendar.note(slot.id, *((slot.id, predicate, value) for predicate, value in ending))
+            self._calendar.note(
+                reservation.id, *((reservation.id, predicate, value) for predicate, value in ending)
+            )
         self._record(
-            Session(
+            SessionRecord(
                 ev=car.key,
                 evse=f"{visit.station + 1}-spare-{car.key}"
                 if number in self._spares
@@ -218,7 +225,7 @@ class Stations:
                 energy_kwh=energy_kwh,
                 cost=energy_kwh * self.sites[visit.station].price_per_kwh,
                 end_soc=self._batteries.soc_of(car.number),
-                booked=visit.booked,
+                booked=visit.is_reserved,
                 end_reason=reason,
                 station=visit.station + 1,
                 full=bool(
@@ -226,7 +233,7 @@ class Stations:
                 ),
             )
         )
-        self.on_end(car, visit.slot, reason)
+        self.on_end(car, visit.reservation, reason)
 
     def step(self, step_s: float) -> None:
         for number in self.plugs.step(step_s):
@@ -256,11 +263,11 @@ class Stations:
 
     def _on_calendar(self, changed: list[Reservation], gone: list[Reservation]) -> None:
         self._next_round_ms = 0
-        for slot in (*changed, *gone):
-            if slot.evse in self._by_iri:
-                self._by_iri[slot.evse].ask_again_ms = 0
-        for slot in gone:
-            if (visit := self._visits.get(slot.vehicle)) and visit.slot == slot.id:
+        for reservation in (*changed, *gone):
+            if reservation.evse in self._by_iri:
+                self._by_iri[reservation.evse].ask_again_ms = 0
+        for reservation in gone:
+            if (visit := self._visits.get(reservation.vehicle)) and visit.reservation == reservation.id:
                 self._send_away(visit, "its reservation was cancelled")
 
     def _send_away(self, visit: _Visit, reason: str) -> None:
@@ -268,29 +275,31 @@ class Stations:
             self.unplug(visit.car, reason)
         else:
             self.leave(visit.car)
-            self.on_end(visit.car, visit.slot, reason)
+            self.on_end(visit.car, visit.reservation, reason)
 
     def _admit(self, plug: _Plug, station: _Station) -> None:
         now_ms = self._clock.now_ms
         waiting = [
-            (slot, station.queue[slot.id])
-            for slot in self._calendar.slots(plug.iri)
-            if slot.id in station.queue
+            (reservation, station.queue[reservation.id])
+            for reservation in self._calendar.at_evse(plug.iri)
+            if reservation.id in station.queue
         ]
-        for slot, visit in waiting:
-            if slot.from_ms <= now_ms < slot.to_ms:
+        for reservation, visit in waiting:
+            if reservation.from_ms <= now_ms < reservation.to_ms:
                 self._start(plug, visit)
                 return
         if self._clock.patient_ms < plug.ask_again_ms:
             return
         plug.promised = None
-        for slot, _ in waiting:
-            # An early car moves only if all of its slot fits. One that missed its slot takes what there is.
-            length_ms = slot.to_ms - slot.from_ms
-            least_ms = length_ms if now_ms < slot.from_ms else min(length_ms, _SHORTEST_USEFUL_MS)
-            until_ms = self._calendar.free_until_ms(plug.iri, now_ms, now_ms + length_ms, ignoring=slot.id)
-            if until_ms - now_ms >= least_ms and now_ms >= (slot.not_before_ms or 0):
-                self._calendar.move(slot, now_ms, until_ms)
+        for reservation, _ in waiting:
+            # An early car moves only if all of its time fits. One that missed its time takes what there is.
+            length_ms = reservation.to_ms - reservation.from_ms
+            least_ms = length_ms if now_ms < reservation.from_ms else min(length_ms, _SHORTEST_USEFUL_MS)
+            until_ms = self._calendar.free_until_ms(
+                plug.iri, now_ms, now_ms + length_ms, ignoring=reservation.id
+            )
+            if until_ms - now_ms >= least_ms and now_ms >= (reservation.not_before_ms or 0):
+                self._calendar.move(reservation, now_ms, until_ms)
                 plug.ask_again_ms = self._clock.patient_ms + _CALENDAR_ANSWER_MS
                 return
         if self._calendar.free_until_ms(plug.iri, now_ms, now_ms + 1) > now_ms:
@@ -299,9 +308,9 @@ class Stations:
     def _reserve_for_walk_in(self, plug: _Plug, station: _Station) -> None:
         promised = [other.promised for other in station.plugs]
         unplaced = (
-            visit for visit in station.queue.values() if visit.slot not in self._calendar.reservations
+            visit for visit in station.queue.values() if visit.reservation not in self._calendar.reservations
         )
-        visit = next((visit for visit in unplaced if not visit.booked and visit not in promised), None)
+        visit = next((visit for visit in unplaced if not visit.is_reserved and visit not in promised), None)
         if visit is None:
             return
         now_ms, length_ms = self._clock.now_ms, self._charging_ms(plug, visit, visit.wanted_kwh)
@@ -310,7 +319,7 @@ class Stations:
             plug.promised, plug.ask_again_ms = visit, self._clock.patient_ms + _CALENDAR_ANSWER_MS
             self._calendar.place(
                 Reservation(
-                    id=visit.slot,
+                    id=visit.reservation,
                     user=visit.car.driver,
                     vehicle=visit.car.iri,
                     evse=plug.iri,
@@ -324,17 +333,21 @@ class Stations:
             )
 
     def _start(self, plug: _Plug, visit: _Visit) -> None:
-        del self._stations[visit.station].queue[visit.slot]
+        del self._stations[visit.station].queue[visit.reservation]
         plug.visit, plug.promised, visit.plug, visit.start_s = visit, None, plug, self._clock.sim_s
-        slot = self._calendar.reservations.get(visit.slot)
-        self.plugs.connect(plug.number, visit.car.number, visit.wanted_kwh, slot.to_ms if slot else 0)
-        self._calendar.note(visit.slot, (visit.slot, IOE.hasStartingTimeMillisec, self._clock.now_ms))
+        reservation = self._calendar.reservations.get(visit.reservation)
+        self.plugs.connect(
+            plug.number, visit.car.number, visit.wanted_kwh, reservation.to_ms if reservation else 0
+        )
+        self._calendar.note(
+            visit.reservation, (visit.reservation, IOE.hasStartingTimeMillisec, self._clock.now_ms)
+        )
         if visit.shown_as:
             self._kp.insert((visit.shown_as, MAZ.chargingSinceMillisec, self._clock.now_ms))
         self.on_start(visit.car)
 
     def _plan_anew(self, station: _Station) -> None:
-        """Lengthens the slots of the cars that charge where there is room, and corrects what walk-ins show."""
+        """Lengthens the reservations of the cars that charge where there is room, and corrects what walk-ins show."""
         charging = [plug.visit for plug in station.plugs if plug.visit]
         for visit in (*charging, *station.queue.values()):
             if plug := visit.plug:
@@ -350,17 +363,19 @@ class Stations:
                 )
 
     def _keep_or_vacate(self, plug: _Plug, visit: _Visit, ahead_ms: float = _EXTEND_AHEAD_MS) -> None:
-        now_ms, slot = self._clock.now_ms, self._calendar.reservations[visit.slot]
-        if now_ms < slot.to_ms - ahead_ms:
+        now_ms, reservation = self._clock.now_ms, self._calendar.reservations[visit.reservation]
+        if now_ms < reservation.to_ms - ahead_ms:
             return
         done_ms = now_ms + self._charging_ms(plug, visit, self.plugs.wanted_kwh[plug.number])
-        if done_ms <= slot.to_ms:
+        if done_ms <= reservation.to_ms:
             return
-        until_ms = self._calendar.free_until_ms(plug.iri, slot.to_ms, done_ms + 2 * _EXTEND_AHEAD_MS, slot.id)
+        until_ms = self._calendar.free_until_ms(
+            plug.iri, reservation.to_ms, done_ms + 2 * _EXTEND_AHEAD_MS, reservation.id
+        )
         if until_ms <= now_ms:
             self.unplug(visit.car, "another reservation has begun")
-        elif until_ms > slot.to_ms and self._clock.patient_ms >= plug.ask_again_ms:
-            self._calendar.move(slot, slot.from_ms, until_ms)
+        elif until_ms > reservation.to_ms and self._clock.patient_ms >= plug.ask_again_ms:
+            self._calendar.move(reservation, reservation.from_ms, until_ms)
             plug.ask_again_ms = self._clock.patient_ms + _CALENDAR_ANSWER_MS
 
     def _charging_ms(self, plug: _Plug, visit: _Visit, energy_kwh: float) -> int:

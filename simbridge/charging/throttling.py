@@ -5,7 +5,7 @@ import numpy as np
 from kps.client import KP
 from ontology import MAZ, Iri
 from simbridge.arrays import Floats
-from simbridge.charging.external_limits import Steering
+from simbridge.charging.external_limits import ExternalLimits
 from simbridge.charging.plugs import Plugs
 from simbridge.iris import station_iri
 
@@ -20,23 +20,23 @@ _CAUSES = None, MAZ.StationLimit, MAZ.Controller, MAZ.GridCongestion
 class Throttling:
     """Passes the limits to the plugs. `pace` is the share of their usual power that a station's cars can expect."""
 
-    def __init__(self, kp: KP, plugs: Plugs, steering: Steering) -> None:
+    def __init__(self, kp: KP, plugs: Plugs, limits: ExternalLimits) -> None:
         self.pace: Floats = np.ones(len(plugs.counts))
         self._kp = kp
         self._plugs = plugs
-        self._steering = steering
+        self._limits = limits
         self._shown_share: Floats = np.ones(len(plugs.counts))
         self._next_review_ms = 0
-        steering.on_limits = self._on_limits
+        limits.on_limits = self._on_limits
 
     def review(self, now_ms: int) -> list[int]:
         """Keeps `maz:throttledPowerKw` current, and returns the stations whose `pace` has changed."""
         if now_ms < self._next_review_ms:
             return []
         self._next_review_ms = now_ms + _REVIEW_MS
-        plugs, steering = self._plugs, self._steering
-        allowed_share = steering.allowed_kw / (plugs.counts * plugs.top_kw)
-        sure_share = np.minimum(allowed_share, _share(steering.grid_kw, plugs.demand_kw))
+        plugs, limits = self._plugs, self._limits
+        allowed_share = limits.allowed_kw / (plugs.counts * plugs.top_kw)
+        sure_share = np.minimum(allowed_share, _share(limits.grid_kw, plugs.demand_kw))
         for number in _follow(self._shown_share, sure_share):
             station = station_iri(str(number + 1))
             self._kp.update("DELETE WHERE { $station maz:throttledPowerKw ?kw }", station=station)
@@ -47,18 +47,18 @@ class Throttling:
         pace = np.where(
             plugs.demand_kw > 0,
             _share(plugs.cap_kw, plugs.demand_kw),
-            _share(steering.allowed_kw, plugs.top_kw),
+            _share(limits.allowed_kw, plugs.top_kw),
         )
         return _follow(self.pace, np.maximum(pace, _SLOWEST))
 
     def causes(self) -> list[Iri | None]:
         """For each station, what keeps its cars from getting all that they ask for."""
-        plugs, steering = self._plugs, self._steering
-        limits_kw = np.array([plugs.asked_kw, plugs.limits_kw, steering.allowed_kw, steering.grid_kw])
+        plugs, limits = self._plugs, self._limits
+        limits_kw = np.array([plugs.asked_kw, plugs.limits_kw, limits.allowed_kw, limits.grid_kw])
         return [_CAUSES[lowest] for lowest in limits_kw.argmin(axis=0)]
 
     def _on_limits(self) -> None:
-        self._plugs.cap_kw = np.minimum(self._steering.allowed_kw, self._steering.grid_kw)
+        self._plugs.cap_kw = np.minimum(self._limits.allowed_kw, self._limits.grid_kw)
 
 
 def _share(limit_kw: Floats, wanted_kw: Floats) -> Floats:

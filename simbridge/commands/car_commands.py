@@ -6,16 +6,16 @@ from collections.abc import Sequence
 from kps.client import KP, Refused
 from kps.client.mirror import Row
 from kps.client.sparql import bind
-from kps.runtime.timeouts import Patience
+from kps.runtime.timeouts import IdleTimeouts
 from ontology import MAZ, DriveTo, Iri, StopCharging, TakeControl
 from ontology.commands import CarCommand
 from ontology.terms import to_sparql
-from simbridge.charging.stations import Stations
+from simbridge.charging.stations import ChargingStations
 from simbridge.clock import SimClock
-from simbridge.commands.dispatcher import Desk, NotYet
-from simbridge.drivers.reservations import Bookings
-from simbridge.drivers.state_machine import Drivers
-from simbridge.fleet.car import Car, State
+from simbridge.commands.dispatcher import CommandDispatcher, NotYet
+from simbridge.drivers.reservations import ReservationDialogues
+from simbridge.drivers.state_machine import DriverStateMachine
+from simbridge.fleet.car import Car, CarState
 from simbridge.maps.roads import Roads
 
 _FARTHEST_FROM_STREET_M = 500
@@ -23,51 +23,51 @@ _SWEEP_MS = 1000
 _CONTROLS = "{ $vehicle maz:controlledBy $user }"
 
 
-class Takeover:
+class CarCommands:
     def __init__(
         self,
         kp: KP,
-        desk: Desk,
+        dispatcher: CommandDispatcher,
         idle_s: float,
         clock: SimClock,
         cars: Sequence[Car],
         roads: Roads,
-        drivers: Drivers,
-        stations: Stations,
-        bookings: Bookings,
+        drivers: DriverStateMachine,
+        stations: ChargingStations,
+        dialogues: ReservationDialogues,
     ) -> None:
         self._kp = kp
-        self._desk = desk
+        self._dispatcher = dispatcher
         self._clock = clock
         self._cars = {car.iri: car for car in cars}
         self._roads = roads
         self._drivers = drivers
         self._stations = stations
-        self._bookings = bookings
+        self._dialogues = dialogues
         self._serials = itertools.count(1)
-        # Each controlled car, with the booking that it had at the last sweep.
+        # Each controlled car, with the reservation that it had at the last sweep.
         self._controlled: dict[Car, Iri | None] = {}
         self._journeys: dict[Car, Iri] = {}
-        self._idle: Patience[Car] = Patience(idle_s)
+        self._idle: IdleTimeouts[Car] = IdleTimeouts(idle_s)
         self._next_sweep_ms = 0
         kp.subscribe("SELECT ?vehicle ?user WHERE { ?vehicle maz:controlledBy ?user }", self._on_claims)
         for kind in (TakeControl, StopCharging, DriveTo):
-            desk.handle(kind, self._answer)
+            dispatcher.handle(kind, self._answer)
 
     def step(self) -> None:
         for car in list(self._journeys):
             if car.at_destination:
-                self._desk.set_status(self._journeys.pop(car), MAZ.Done)
-            elif car.state is State.STRANDED or car.errand:
+                self._dispatcher.set_status(self._journeys.pop(car), MAZ.Done)
+            elif car.state is CarState.STRANDED or car.station_goal:
                 self._cancel_journey(
-                    car, "the car has left for its booking" if car.errand else "the battery is empty"
+                    car, "the car has left for its booking" if car.station_goal else "the battery is empty"
                 )
         if self._clock.now_ms >= self._next_sweep_ms:
             self._next_sweep_ms = self._clock.now_ms + _SWEEP_MS
             self._sweep()
 
     def _on_claims(self, added: list[Row], removed: list[Row]) -> None:
-        self._desk.look_again()
+        self._dispatcher.look_again()
         for claim in removed:
             car = self._cars.get(Iri(claim["vehicle"]))
             if car and isinstance(claim["user"], Iri) and car.controller == claim["user"]:
@@ -103,13 +103,13 @@ class Takeover:
         if isinstance(command, TakeControl):
             unclaimed = f"FILTER NOT EXISTS {{ {to_sparql(car.iri)} maz:controlledBy ?anyone }}"
             self._kp.update(f"INSERT {claim} WHERE {{ {unclaimed} }}")
-            self._desk.set_status(
+            self._dispatcher.set_status(
                 command.id, MAZ.Refused, "another user controls this car", f"FILTER NOT EXISTS {claim}"
             )
             status = MAZ.Done
         elif car.controller != command.user:
             # The claim may be in the SIB and its news still on the way; then the command waits for it.
-            self._desk.set_status(
+            self._dispatcher.set_status(
                 command.id, MAZ.Refused, "take control of the car first", f"FILTER NOT EXISTS {claim}"
             )
             raise NotYet
@@ -121,18 +121,18 @@ class Takeover:
 
     def _obey(self, car: Car, command: CarCommand) -> Iri:
         if not isinstance(command, DriveTo):
-            if car.state is not State.CHARGING:
+            if car.state is not CarState.CHARGING:
                 raise Refused("the car is not charging")
             self._stations.unplug(car, "its user stopped the charge")
             return MAZ.Done
         place, distance_m = self._roads.nearest(command.lat, command.lon)
         if distance_m > _FARTHEST_FROM_STREET_M:
             raise Refused(f"no street that cars can reach is within {_FARTHEST_FROM_STREET_M} m of the point")
-        if car.state is State.CHARGING:
+        if car.state is CarState.CHARGING:
             raise Refused("the car is charging: stop that first")
-        if car.state is State.STRANDED:
+        if car.state is CarState.STRANDED:
             raise Refused("the battery is empty: book a slot, and the car is towed there")
-        if (booking := self._bookings.next(car)) and self._drivers.is_due(booking):
+        if (reservation := self._dialogues.next(car)) and self._drivers.is_due(reservation):
             raise Refused("the car is due at its booking: cancel that first")
         self._cancel_journey(car, "a later command has replaced it")
         self._journeys[car] = command.id
@@ -141,14 +141,14 @@ class Takeover:
 
     def _cancel_journey(self, car: Car, reason: str) -> None:
         if id := self._journeys.pop(car, None):
-            self._desk.set_status(id, MAZ.Cancelled, reason)
+            self._dispatcher.set_status(id, MAZ.Cancelled, reason)
             car.sent_to = None
 
     def _sweep(self) -> None:
         now_ms, speed = self._clock.now_ms, self._clock.speed
         for car, known in self._controlled.items():
-            booking = self._bookings.next(car)
-            self._controlled[car] = booking.id if booking else None
+            reservation = self._dialogues.next(car)
+            self._controlled[car] = reservation.id if reservation else None
             if self._controlled[car] != known:
                 self._idle.restart(car)
         for car in self._idle.overdue(self._controlled, now_ms, speed):

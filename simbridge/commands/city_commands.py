@@ -1,13 +1,13 @@
-"""The commands that steer the city itself: its clock, and which stations are in service."""
+"""The commands that control the city itself: its clock, and which stations are in service."""
 
 from kps.client import Refused
 from ontology import MAZ, Iri, Pause, Resume, ReturnToService, SetSpeed, TakeOutOfService
-from simbridge.charging.stations import Stations
+from simbridge.charging.stations import ChargingStations
 from simbridge.clock import SimClock
-from simbridge.commands.dispatcher import Desk
+from simbridge.commands.dispatcher import CommandDispatcher
 
 
-def obey_control_room(desk: Desk, clock: SimClock, stations: Stations) -> None:
+def handle_city_commands(dispatcher: CommandDispatcher, clock: SimClock, stations: ChargingStations) -> None:
     """A command that asks for what already holds is done, so it is safe to send again."""
 
     def set_paused(command: Pause | Resume) -> Iri:
@@ -24,8 +24,8 @@ def obey_control_room(desk: Desk, clock: SimClock, stations: Stations) -> None:
         stations.set_service(number, isinstance(command, ReturnToService))
         return MAZ.Done
 
-    desk.handle(Pause, set_paused)
-    desk.handle(Resume, set_paused)
-    desk.handle(SetSpeed, set_speed)
-    desk.handle(TakeOutOfService, set_service)
-    desk.handle(ReturnToService, set_service)
+    dispatcher.handle(Pause, set_paused)
+    dispatcher.handle(Resume, set_paused)
+    dispatcher.handle(SetSpeed, set_speed)
+    dispatcher.handle(TakeOutOfService, set_service)
+    dispatcher.handle(ReturnToService, set_service)

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from kps.client import KP, Refused
 from kps.client.mirror import Mirror
 from kps.client.sparql import block, erasure, naming
-from kps.runtime.timeouts import Patience
+from kps.runtime.timeouts import IdleTimeouts
 from ontology import MAZ, BlankNode, Iri
 from ontology.commands import Command
 from ontology.terms import to_sparql
@@ -22,7 +22,7 @@ class NotYet(Exception):
     """A command cannot be judged before more news comes from the SIB."""
 
 
-class Desk:
+class CommandDispatcher:
     def __init__(self, kp: KP, clock: SimClock) -> None:
         self._kp = kp
         self._clock = clock
@@ -30,7 +30,7 @@ class Desk:
         self._handlers: dict[type[Command], Callable[[Any], Iri]] = {}
         self._answered: set[Iri] = set()
         self._under_way: set[Iri] = set()
-        self._kept: Patience[Iri] = Patience(_KEEP_ANSWERS_S)
+        self._kept: IdleTimeouts[Iri] = IdleTimeouts(_KEEP_ANSWERS_S)
         self._news = False
         self._next_sweep_ms = 0
 

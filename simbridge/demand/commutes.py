@@ -10,7 +10,7 @@ import numpy as np
 from simbridge.demand.day_profile import profile_demand
 from simbridge.demand.trips import Commuters, Demand, Trip
 from simbridge.households.people import People
-from simbridge.households.routine import Routine, first_slot
+from simbridge.households.routine import Routine, first_outing
 from simbridge.maps.geometry import Place
 from simbridge.maps.roads import Roads
 from simbridge.scenario.schema import Scenario
@@ -40,8 +40,8 @@ def household_demand(scenario: Scenario, roads: Roads) -> Demand:
 
     def trips_from_home(car: int) -> Iterator[Trip]:
         """In pairs, out and back."""
-        for slot in itertools.count(first_slot(0)):
-            leave_s, return_s, planned_km, out_km, back_km, needed_km, _ = routine.absences(slot)[
+        for outing in itertools.count(first_outing(0)):
+            leave_s, return_s, planned_km, out_km, back_km, needed_km, _ = routine.absences(outing)[
                 :, car
             ].tolist()
             if not math.isnan(leave_s) and return_s > start_s:

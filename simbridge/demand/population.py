@@ -13,7 +13,7 @@ from simbridge.files.cache import cached
 from simbridge.maps.geometry import Place
 from simbridge.maps.roads import Roads
 from simbridge.scenario.schema import Scenario
-from simbridge.scenario.sections.demand import Demand as DemandKeys
+from simbridge.scenario.sections.demand import DemandSection
 from simbridge.sumo.install import run_program
 
 # Our round figures for a European town with office hours. A statistics file brings its own.
@@ -83,7 +83,7 @@ def _generate(scenario: Scenario, roads: Roads) -> Path:
     return cached(b"%d %b %b" % (scenario.seed, statistics, roads.file.read_bytes()), ".trips.xml", generate)
 
 
-def _statistics(keys: DemandKeys, roads: Roads) -> str:
+def _statistics(keys: DemandSection, roads: Roads) -> str:
     """People live evenly along the town's streets, and work there too unless there is a workplace."""
     assert keys.inhabitants
     workplace = None

@@ -10,7 +10,7 @@ from simbridge.drivers.reservations import ANSWER_MS, NO_ANSWER
 from simbridge.fleet.car import Car
 
 
-class Consultations:
+class AdviceDialogues:
     """Each `ask` ends in `on_advice(car, advice)` or `on_failure(car, reason)`, unless `end` comes first."""
 
     on_advice: Callable[[Car, Advice], None]

@@ -1,4 +1,4 @@
-"""Simulated drivers booking through the City Service, with the very messages that a phone sends."""
+"""Simulated drivers reserving through the City Service, with the very messages that a phone sends."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
@@ -21,16 +21,16 @@ class _Dialogue:
     give_up_ms: float
 
 
-class Bookings:
+class ReservationDialogues:
     """`on_change(car)` follows any change to a car's reservations or dialogue.
 
-    `on_setback(car, reason, refused)` precedes it when a dialogue fails; `refused` is false if there were
+    `on_failure(car, reason, refused)` precedes it when a dialogue fails; `refused` is false if there were
     options, but other drivers were quicker. `on_called_off(car, reason)` precedes it when a station ends a
-    reservation that the car had not come to. A booking at an outside charger is a setback and no more.
+    reservation that the car had not come to. A reservation at an outside charger is a setback and no more.
     """
 
     on_change: Callable[[Car], None]
-    on_setback: Callable[[Car, str, bool], None]
+    on_failure: Callable[[Car, str, bool], None]
     on_called_off: Callable[[Car, str], None]
 
     def __init__(self, kp: KP, clock: SimClock, cars: Sequence[Car], is_known: Callable[[Iri], bool]) -> None:
@@ -49,24 +49,28 @@ class Bookings:
 
     def next(self, car: Car) -> Reservation | None:
         """The car's earliest reservation. A controlled car heeds only those that its user made."""
-        heeded = (slot for slot in self._held.get(car, {}).values() if car.controller in (None, slot.user))
-        return min(heeded, key=lambda slot: (slot.from_ms, slot.id), default=None)
+        heeded = (
+            reservation
+            for reservation in self._held.get(car, {}).values()
+            if car.controller in (None, reservation.user)
+        )
+        return min(heeded, key=lambda reservation: (reservation.from_ms, reservation.id), default=None)
 
     def spend(self, car: Car, id: Iri) -> None:
         if self._held.get(car, {}).pop(id, None):
             self._spent.add(id)
 
     def ask(self, car: Car, request: ChargeRequest) -> None:
-        """Books the best option that is still free."""
+        """Reserves the best option that is still free."""
         self._await(car, request, self._service.request(request), self._choose)
 
     def give_up(self, car: Car) -> None:
         """Ends the dialogue and cancels the reservations of the car's own driver."""
         self._hang_up(car)
-        for slot in list(self._held.get(car, {}).values()):
-            if slot.user == car.driver:
-                self._service.cancel(slot)
-                self.spend(car, slot.id)
+        for reservation in list(self._held.get(car, {}).values()):
+            if reservation.user == car.driver:
+                self._service.cancel(reservation)
+                self.spend(car, reservation.id)
 
     def step(self) -> None:
         now_ms = self._clock.patient_ms
@@ -94,7 +98,7 @@ class Bookings:
         def on_verdict(car: Car, verdict: Future[Reservation]) -> None:
             if verdict.exception() is None:
                 del self._dialogues[car]
-                # The news of the reservation may come later, and a driver without it would book again.
+                # The news of the reservation may come later, and a driver without it would reserve again.
                 self._on_reservations([verdict.result()], [])
             elif options[1:]:
                 self._confirm(car, options[1:])
@@ -105,7 +109,7 @@ class Bookings:
 
     def _fail(self, car: Car, reason: str, refused: bool) -> None:
         self._hang_up(car)
-        self.on_setback(car, reason, refused)
+        self.on_failure(car, reason, refused)
         self.on_change(car)
 
     def _hang_up(self, car: Car) -> None:
@@ -114,21 +118,31 @@ class Bookings:
             self._service.withdraw(dialogue.request)
 
     def _on_reservations(self, changed: list[Reservation], gone: list[Reservation]) -> None:
-        self._spent.difference_update(slot.id for slot in gone)
-        self._outside.difference_update(slot.id for slot in gone)
-        for slot in changed:
-            car = self._cars.get(slot.vehicle)
-            if car and not (slot.walk_in or self._is_known(slot.evse) or slot.id in self._outside):
-                self._outside.add(slot.id)
-                self.on_setback(car, "a simulated car cannot plug in at the outside charger booked", False)
+        self._spent.difference_update(reservation.id for reservation in gone)
+        self._outside.difference_update(reservation.id for reservation in gone)
+        for reservation in changed:
+            car = self._cars.get(reservation.vehicle)
+            if car and not (
+                reservation.walk_in or self._is_known(reservation.evse) or reservation.id in self._outside
+            ):
+                self._outside.add(reservation.id)
+                self.on_failure(car, "a simulated car cannot plug in at the outside charger booked", False)
         touched = {}
-        for slots, present in ((gone, False), (changed, True)):
-            for slot in slots:
-                if (car := self._cars.get(slot.vehicle)) and not slot.walk_in and self._is_known(slot.evse):
+        for reservations, present in ((gone, False), (changed, True)):
+            for reservation in reservations:
+                if (
+                    (car := self._cars.get(reservation.vehicle))
+                    and not reservation.walk_in
+                    and self._is_known(reservation.evse)
+                ):
                     touched[car] = self._held.setdefault(car, {})
-                    if touched[car].pop(slot.id, None) and present and slot.ended_ms is not None:
-                        self.on_called_off(car, slot.reason or "the station gave no reason")
-                    if present and slot.ended_ms is None and slot.id not in self._spent:
-                        touched[car][slot.id] = slot
+                    if (
+                        touched[car].pop(reservation.id, None)
+                        and present
+                        and reservation.ended_ms is not None
+                    ):
+                        self.on_called_off(car, reservation.reason or "the station gave no reason")
+                    if present and reservation.ended_ms is None and reservation.id not in self._spent:
+                        touched[car][reservation.id] = reservation
         for car in touched:
             self.on_change(car)

@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from kps.charging.station_queues import OVERDUE_MS, Arrival, Notice, Queues
+from kps.charging.station_queues import OVERDUE_MS, Arrival, Notice, StationQueues
 from kps.client import KP
 from kps.client.sparql import erasure
-from kps.runtime.delayed_link import Quality, RadioLink
+from kps.runtime.delayed_link import DelayedLink, LinkQuality
 from kps.strategies.built_in import has_radio
 from ontology import Evse, Intention, Reservation, Station
 from ontology.advice import LONGEST_CHARGE_S
@@ -24,7 +24,7 @@ from simbridge.scenario.schema import Scenario
 from simbridge.traffic.base import Traffic
 
 
-class Radio:
+class V2xRadio:
     """A message arrives after the delay, unless it is out of range or lost.
 
     Until a station has heard that a car is coming, or no longer, the car says so again after each broadcast.
@@ -44,16 +44,16 @@ class Radio:
         self._heard = np.full((len(cars), len(at)), None) if self._equipped else None
         self._next_broadcast_ms = clock.now_ms
         # Range and loss are drawn here, for all receivers at once.
-        link = Quality(self._keys.delay_s)
-        self._notices: RadioLink[tuple[NDArray[np.object_], NDArray[np.bool_]]] = RadioLink(link)
-        self._requests: RadioLink[tuple[Intention, bool]] = RadioLink(link)
+        link = LinkQuality(self._keys.delay_s)
+        self._notices: DelayedLink[tuple[NDArray[np.object_], NDArray[np.bool_]]] = DelayedLink(link)
+        self._requests: DelayedLink[tuple[Intention, bool]] = DelayedLink(link)
         self._meant: dict[Car, tuple[int, Arrival]] = {}
         # By station: what it holds of a car, and the last that it ever held, which an old notice may still show.
         self._told: dict[Car, dict[int, Intention]] = {}
         self._ever_told: dict[tuple[Car, int], Arrival] = {}
         if self._equipped:
             self._stations = kp.watch(Station)
-            self._queues = Queues(kp, kp.watch(Evse), kp.watch(Reservation))
+            self._queues = StationQueues(kp, kp.watch(Evse), kp.watch(Reservation))
 
     def heard(self, car: Car, station: int) -> Notice | None:
         """The last notice that a car has received from a station, less the arrival that it knows as its own."""

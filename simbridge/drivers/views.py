@@ -11,9 +11,9 @@ from kps.strategies import StationView, View
 from ontology import AdviceRequest, ChargeRequest, Iri
 from ontology.advice import SCHEMES
 from ontology.reservation import PREFERENCES
-from simbridge.charging.stations import Stations
+from simbridge.charging.stations import ChargingStations
 from simbridge.clock import SimClock
-from simbridge.drivers.v2x import Radio
+from simbridge.drivers.v2x import V2xRadio
 from simbridge.energy.battery import Batteries
 from simbridge.fleet.car import Car
 from simbridge.iris import request_iri
@@ -26,7 +26,7 @@ from simbridge.traffic.base import Traffic
 _PRIOR_S = 300.0
 
 
-class Outlook:
+class ViewBuilder:
     def __init__(
         self,
         scenario: Scenario,
@@ -34,8 +34,8 @@ class Outlook:
         roads: Roads,
         traffic: Traffic,
         batteries: Batteries,
-        stations: Stations,
-        radio: Radio,
+        stations: ChargingStations,
+        radio: V2xRadio,
     ) -> None:
         self._scenario = scenario
         self._clock = clock
@@ -106,7 +106,7 @@ class Outlook:
             missing_kwh=self.missing_kwh(car),
             range_m=self._range_m(car),
             stations=tuple(sorted(stations.values(), key=lambda station: station.distance_m)),
-            heading_for=stations.get(car.errand.station) if car.errand else None,
+            heading_for=stations.get(car.station_goal.station) if car.station_goal else None,
             found_busy=tuple(car.found_busy),
             refusals=car.refusals,
             update_s=self._scenario.charging.update_s,
@@ -122,11 +122,11 @@ class Outlook:
         )
 
     def charge_request(self, car: Car, radius_m: float, energy_share: float) -> ChargeRequest:
-        """A car on the road adds what the way may take. A parked one asks for a slot there, before it must leave."""
+        """A car on the road adds what the way may take. A parked one asks for a plug there, until it must leave."""
         energy_kwh, now_ms = self.missing_kwh(car) * energy_share, self._clock.now_ms
         taper_factor = self._taper_factor(car, energy_kwh)
-        if car.stay:
-            site, to_ms = self._stations.sites[car.stay.station], car.stay.until_ms
+        if car.top_up_stop:
+            site, to_ms = self._stations.sites[car.top_up_stop.station], car.top_up_stop.until_ms
             lat, lon = site.lat, site.lon
         else:
             to_ms = now_ms + 2 * round(self._scenario.service.look_ahead_s * 1000)

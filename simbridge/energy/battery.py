@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simbridge.arrays import Floats, Indices
-from simbridge.scenario.sections.fleet import Battery
+from simbridge.scenario.sections.fleet import BatterySection
 from simbridge.scenario.sections.vehicles import VehicleType
 
 _GRAVITY_MPS2 = 9.81
@@ -24,7 +24,7 @@ _MIDPOINTS = (np.arange(50) + 0.5) / 50
 class Batteries:
     """For each car, `stored_kwh` is `initial_kwh + charged_kwh + recovered_kwh + home_kwh - used_kwh - off_map_kwh`."""
 
-    def __init__(self, constants: Battery, types: Sequence[VehicleType], soc: Floats) -> None:
+    def __init__(self, constants: BatterySection, types: Sequence[VehicleType], soc: Floats) -> None:
         self._recuperation, self._auxiliary_kw = constants.recuperation_and_auxiliary_kw
         self._constants = constants
         _, firsts, kinds = np.unique(list(map(id, types)), return_index=True, return_inverse=True)

@@ -5,23 +5,23 @@ from collections.abc import Callable, Sequence
 
 from simbridge.clock import SimClock
 from simbridge.energy.battery import Batteries
-from simbridge.fleet.car import Car, State
-from simbridge.records import Decision, Journey, Tally
+from simbridge.fleet.car import Car, CarState
+from simbridge.records import DecisionRecord, Tally, TripRecord
 
 
-class Diary:
+class ActivityLog:
     def __init__(
         self,
         clock: SimClock,
         cars: Sequence[Car],
         batteries: Batteries,
-        record: Callable[[Decision | Journey], object],
+        record: Callable[[DecisionRecord | TripRecord], object],
     ) -> None:
         self._clock = clock
         self._batteries = batteries
         self._record = record
         self._since_s = [0.0] * len(cars)
-        self._seconds: list[dict[State, float]] = [{} for _ in cars]
+        self._seconds: list[dict[CarState, float]] = [{} for _ in cars]
         self._set_off: dict[Car, tuple[float, float, float]] = {}
         self.tallies: Counter[tuple[Car, Tally]] = Counter()
         self.changed = set(cars)
@@ -29,7 +29,7 @@ class Diary:
 
     def note(self, car: Car, decision: str, reason: str, tally: Tally | None = None) -> None:
         car.decision = f"{decision}: {reason}"
-        row = Decision(self._clock.sim_s, car.key, self._batteries.soc_of(car.number), decision, reason)
+        row = DecisionRecord(self._clock.sim_s, car.key, self._batteries.soc_of(car.number), decision, reason)
         car.decisions_made += 1
         car.recent_decisions.append(row)
         self.changed.add(car)
@@ -37,13 +37,13 @@ class Diary:
         if tally:
             self.tallies[car, tally] += 1
 
-    def enter(self, car: Car, state: State) -> None:
+    def enter(self, car: Car, state: CarState) -> None:
         if state is not car.state:
             self._seconds[car.number][car.state] = self.seconds_in(car, car.state)
             car.state, self._since_s[car.number] = state, self._clock.sim_s
             self.changed.add(car)
 
-    def seconds_in(self, car: Car, *states: State) -> float:
+    def seconds_in(self, car: Car, *states: CarState) -> float:
         """How long a car has been in these states, in all."""
         running_s = self._clock.sim_s - self._since_s[car.number] if car.state in states else 0
         return sum(self._seconds[car.number].get(state, 0) for state in states) + running_s
@@ -53,7 +53,7 @@ class Diary:
 
     def arrive(self, car: Car) -> None:
         (leave_s, from_m, from_kwh), (arrive_s, to_m, to_kwh) = self._set_off.pop(car), self._readings(car)
-        self._record(Journey(car.key, leave_s, arrive_s, to_m - from_m, to_kwh - from_kwh))
+        self._record(TripRecord(car.key, leave_s, arrive_s, to_m - from_m, to_kwh - from_kwh))
 
     def _readings(self, car: Car) -> tuple[float, float, float]:
         batteries = self._batteries

@@ -11,12 +11,12 @@ from ontology import MAZ, Iri
 from simbridge.demand.trips import Trip
 from simbridge.iris import driver_iri, vehicle_iri
 from simbridge.maps.geometry import Place
-from simbridge.records import Decision
+from simbridge.records import DecisionRecord
 
 DECISIONS_KEPT = 10
 
 
-class State(Enum):
+class CarState(Enum):
     DRIVING = MAZ.Driving
     DISCHARGED = MAZ.Discharged
     RESERVED = MAZ.Reserved
@@ -26,18 +26,18 @@ class State(Enum):
     STRANDED = MAZ.Stranded
 
 
-MOVING = State.DRIVING, State.DISCHARGED, State.RESERVED
+MOVING = CarState.DRIVING, CarState.DISCHARGED, CarState.RESERVED
 
 
-class Errand(NamedTuple):
+class StationGoal(NamedTuple):
     """A visit to a station, with or without a reservation. Unless it will `queue`, a car leaves a busy one."""
 
     station: int
-    booking: Iri | None = None
+    reservation: Iri | None = None
     queue: bool = True
 
 
-class Stay(NamedTuple):
+class TopUpStop(NamedTuple):
     """A car is parked at a station, and would like to top up before its next trip."""
 
     station: int
@@ -54,15 +54,15 @@ class Car:
     key: str = field(init=False)
     iri: Iri = field(init=False)
     driver: Iri = field(init=False)
-    state: State = State.PARKED
+    state: CarState = CarState.PARKED
     decision: str | None = None
     decisions_made: int = 0
-    recent_decisions: deque[Decision] = field(default_factory=lambda: deque(maxlen=DECISIONS_KEPT))
+    recent_decisions: deque[DecisionRecord] = field(default_factory=lambda: deque(maxlen=DECISIONS_KEPT))
 
     trip: Trip | None = None
     next_trip: Trip | None = None
-    errand: Errand | None = None
-    stay: Stay | None = None
+    station_goal: StationGoal | None = None
+    top_up_stop: TopUpStop | None = None
     choose_again_ms: float = math.inf
     # Since its last charge began.
     refusals: int = 0

@@ -8,7 +8,7 @@ import numpy as np
 from simbridge.arrays import Floats, Indices
 from simbridge.errors import ScenarioError
 from simbridge.scenario.schema import Scenario
-from simbridge.scenario.sections.households import Group
+from simbridge.scenario.sections.households import GroupSection
 from simbridge.scenario.sections.vehicles import VehicleType
 from simbridge.shares import apportion
 
@@ -29,7 +29,7 @@ class People:
         groups, types = scenario.households.groups, scenario.vehicle_types
         self.count = count
         self.groups = np.array(apportion({name: one.share for name, one in groups.items()}, count), object)
-        self.members: list[tuple[Group, Indices]] = []
+        self.members: list[tuple[GroupSection, Indices]] = []
         self.commute_km, self.budget_eur, self.wallbox_kw = np.zeros((3, count))
         self.has_v2g, self.within_reach = np.zeros((2, count), bool)
         self.models = np.empty(count, object)
@@ -54,7 +54,12 @@ class People:
             )
 
     def _match_cars(
-        self, rows: Indices, group: Group, on_sale: dict[str, VehicleType], least_eur: Floats, draw: Floats
+        self,
+        rows: Indices,
+        group: GroupSection,
+        on_sale: dict[str, VehicleType],
+        least_eur: Floats,
+        draw: Floats,
     ) -> None:
         """Any car in the band that makes the commute, else the dearest cheaper one that does."""
         price_eur = np.array([one.price_eur or 0 for one in on_sale.values()])
@@ -71,7 +76,7 @@ class People:
         self.models[rows] = np.array(list(on_sale), object)[choice]
 
 
-def needed_km(group: Group, one_way_km: Floats) -> Floats:
+def needed_km(group: GroupSection, one_way_km: Floats) -> Floats:
     """There and back with the buffer, which covers the worst traffic."""
     worst_km = MOST_DEVIATIONS * group.traffic_km * (group.traffic in ("mixed", "adverse"))
     return 2 * (one_way_km + np.maximum(one_way_km * group.buffer, worst_km))
@@ -90,7 +95,7 @@ def _best(values: Floats, among: np.ndarray) -> Indices:
     return best
 
 
-def _on_sale(name: str, group: Group, types: dict[str, VehicleType]) -> dict[str, VehicleType]:
+def _on_sale(name: str, group: GroupSection, types: dict[str, VehicleType]) -> dict[str, VehicleType]:
     models = group.models or [model for model, one in types.items() if one.price_eur is not None]
     if not models:
         raise ScenarioError(f"households.groups.{name} needs models, as no vehicle type has a price_eur")

@@ -11,7 +11,7 @@ from simbridge.arrays import Floats
 from simbridge.errors import ScenarioError
 from simbridge.households.people import MOST_DEVIATIONS, People, needed_km
 from simbridge.scenario.schema import Scenario
-from simbridge.scenario.sections.households import Group, Weekday
+from simbridge.scenario.sections.households import GroupSection, Weekday
 
 _DAYS_KEPT = 10
 _YEARS = range(1900, 3000)
@@ -21,7 +21,7 @@ _TRAFFIC_SIGNS = {"adverse": 1, "favourable": -1, "none": 0}
 _HOURS = np.arange(-24, 73)
 
 
-def first_slot(day: int) -> int:
+def first_outing(day: int) -> int:
     """A night shift of the day before may reach into a day."""
     return 2 * (day - 1)
 
@@ -42,7 +42,7 @@ class Absences(NamedTuple):
 
 
 class Routine:
-    """Day 0 is that of the scenario's start. Day n has the slots 2n and, for those who lunch at home, 2n + 1.
+    """Day 0 is that of the scenario's start. Day n has the outings 2n and, for those who lunch at home, 2n + 1.
 
     A day depends on the seed and its date alone.
     """
@@ -58,9 +58,9 @@ class Routine:
         self._midnight = start.replace(hour=0, minute=0, second=0, microsecond=0, fold=0)
         self._day = lru_cache(_DAYS_KEPT)(self._draw_day)
 
-    def absences(self, slot: int) -> Floats:
+    def absences(self, outing: int) -> Floats:
         """A row for each field of `Absences`."""
-        rows: Floats = self._day(slot // 2)[slot % 2]
+        rows: Floats = self._day(outing // 2)[outing % 2]
         return rows
 
     def midnight_s(self, day: int) -> float:
@@ -77,19 +77,21 @@ class Routine:
     def _draw_day(self, day: int) -> Floats:
         people, midnight = self._people, self._midnight + timedelta(days=day)
         draws = np.random.default_rng([self._seed, midnight.toordinal()]).random((people.count, _DRAWS))
-        slots = np.empty((2, len(Absences._fields), people.count))
+        outings = np.empty((2, len(Absences._fields), people.count))
         weekday = typing.get_args(Weekday)[midnight.weekday()]
         for group, rows in people.members:
-            slots[:, :, rows] = _in_hours(
+            outings[:, :, rows] = _in_hours(
                 group, weekday in group.work_days, people.commute_km[rows], draws[rows].T
             )
         # Adding hours moves the wall clock, so the day of a change to summer time has 23.
         hours_s = [(midnight + timedelta(hours=hour)).timestamp() for hour in _HOURS.tolist()]
-        slots[:, :2] = np.interp(slots[:, :2], _HOURS, np.maximum.accumulate(hours_s))
-        return slots
+        outings[:, :2] = np.interp(outings[:, :2], _HOURS, np.maximum.accumulate(hours_s))
+        return outings
 
 
-def _in_hours(group: Group, works: bool, commute_km: Floats, draws: Floats) -> tuple[Absences, Absences]:
+def _in_hours(
+    group: GroupSection, works: bool, commute_km: Floats, draws: Floats
+) -> tuple[Absences, Absences]:
     # The server loads this module, and SciPy would delay its start.
     from scipy.special import ndtri
 

@@ -11,7 +11,7 @@ from kps.strategies import FleetState
 from simbridge.arrays import Floats, Indices
 from simbridge.energy.battery import Batteries
 from simbridge.households.people import People
-from simbridge.households.routine import Absences, Routine, first_slot
+from simbridge.households.routine import Absences, Routine, first_outing
 from simbridge.households.wallboxes import Wallboxes
 from simbridge.scenario.schema import Scenario
 
@@ -26,7 +26,7 @@ class PlugEvents(NamedTuple):
     min_soc: Floats
 
 
-class Engine:
+class StandaloneHouseholds:
     """Sample 0 is at the midnight before the scenario's start. Cars come and go at the nearest edge between samples.
 
     The days of warming up lie before it. In them, cars charge at full power, and nothing is counted or told.
@@ -50,7 +50,7 @@ class Engine:
         self.sample = round((self.routine.midnight_s(-self._keys.warm_up_days) - self.start_s) / self.step_s)
         self.samples = math.ceil((self.routine.midnight_s(self._keys.days) - self.start_s) / self.step_s)
 
-        self._slots = np.full(count, first_slot(-self._keys.warm_up_days))
+        self._outings = np.full(count, first_outing(-self._keys.warm_up_days))
         self._table = np.zeros((len(Absences._fields), count))
         # Each car's present absence or, if it is at home, its next.
         self._absence = Absences(*self._table)
@@ -139,11 +139,11 @@ class Engine:
     def _look_ahead(self, cars: Indices) -> None:
         """Moves these cars on to their next absence."""
         while len(cars):
-            slot = int(self._slots[cars].min())
-            is_there = self._slots[cars] == slot
+            outing = int(self._outings[cars].min())
+            is_there = self._outings[cars] == outing
             here = cars[is_there]
-            self._table[:, here] = self.routine.absences(slot)[:, here]
-            self._slots[here] += 1
+            self._table[:, here] = self.routine.absences(outing)[:, here]
+            self._outings[here] += 1
             cars = cars[~is_there | np.isnan(self._absence.leave_s[cars])]
 
     def _sample_at(self, unix_s: Floats) -> Indices:

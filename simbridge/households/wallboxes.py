@@ -7,7 +7,7 @@ import numpy as np
 from simbridge.arrays import Floats, Indices
 from simbridge.energy.battery import Batteries
 from simbridge.households.people import People
-from simbridge.scenario.sections.households import Households
+from simbridge.scenario.sections.households import HouseholdsSection
 
 # A battery at exactly zero would count as stranded.
 _KEPT_KWH = 1e-6
@@ -22,7 +22,7 @@ class Wallboxes:
     unplugged, and 0 while it is away.
     """
 
-    def __init__(self, keys: Households, people: People, batteries: Batteries) -> None:
+    def __init__(self, keys: HouseholdsSection, people: People, batteries: Batteries) -> None:
         self._keys, self._batteries = keys, batteries
         self.rated_kw = people.wallbox_kw
         self._in_kw = np.minimum(self.rated_kw, batteries.max_ac_kw)

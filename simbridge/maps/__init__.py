@@ -8,16 +8,16 @@ from pathlib import Path
 from simbridge.errors import ScenarioError
 from simbridge.maps.anchoring import on_earth
 from simbridge.maps.conversion import convert_osm, crop_network
-from simbridge.maps.files import Format, format_of
+from simbridge.maps.files import MapFormat, format_of
 from simbridge.maps.osm_services import download_map
-from simbridge.scenario.sections.map import Map
+from simbridge.scenario.sections.map import MapSection
 from simbridge.sumo.config import is_sumo_config, read_sumo_config
 from simbridge.sumo.install import SUMO_HOME, SUMO_PREFIX
 
 __all__ = ["network_file", "source_file"]
 
 
-def source_file(source: Map) -> Path:
+def source_file(source: MapSection) -> Path:
     """The OSM file, SUMO network or `.sumocfg` that the map comes from, downloaded if need be."""
     if not source.file:
         assert source.overpass_bbox
@@ -27,7 +27,7 @@ def source_file(source: Map) -> Path:
     return Path(source.file)
 
 
-def network_file(source: Map) -> Path:
+def network_file(source: MapSection) -> Path:
     """A geo-referenced SUMO network, cropped and given heights as the keys ask.
 
     Unless it is cropped, a user's network keeps its edges, lanes, lengths and signals.
@@ -37,7 +37,7 @@ def network_file(source: Map) -> Path:
         if source.bbox:
             raise ScenarioError(f"map.bbox cannot crop {path}, because its routes would break")
         path = read_sumo_config(path).network
-    if format_of(path) is Format.NETWORK:
+    if format_of(path) is MapFormat.NETWORK:
         network = on_earth(path, source.anchor)
         if source.bbox:
             network = crop_network(network, source.bbox, path)

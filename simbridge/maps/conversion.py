@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 from simbridge.errors import ScenarioError
 from simbridge.files.cache import cached, fingerprint
-from simbridge.maps.files import Format, format_of
+from simbridge.maps.files import MapFormat, format_of
 from simbridge.maps.osm_streets import extract_streets
 from simbridge.scenario.sections.map import Bounds
 from simbridge.sumo.install import SUMO_HOME, error_text, program
@@ -45,7 +45,7 @@ def _netconvert(source: Path, options: Sequence[str], box: Bounds | None, origin
         # netconvert splits paths at commas, so it gets only names of ours.
         for name in _TYPE_MAPS:
             network.with_name(name).symlink_to(SUMO_HOME / "data" / "typemap" / name)
-        if format_of(source) is Format.OSM_PBF:
+        if format_of(source) is MapFormat.OSM_PBF:
             extract_streets(source, box, network.with_name("map.xml"))
         else:
             network.with_name("map.xml").symlink_to(source.absolute())

@@ -17,13 +17,13 @@ _GZIP = b"\x1f\x8b"
 _LARGEST_MB = {"plain": 1000, "gzipped": 100, "PBF": 300}
 
 
-class Format(Enum):
+class MapFormat(Enum):
     NETWORK = "net"
     OSM_XML = "osm"
     OSM_PBF = "pbf"
 
 
-def format_of(path: Path) -> Format:
+def format_of(path: Path) -> MapFormat:
     """Refuses a file that is no map, or too large, from its first bytes."""
     try:
         with path.open("rb") as raw:
@@ -35,7 +35,7 @@ def format_of(path: Path) -> Format:
                 f"{_LARGEST_MB[packing]:,} MB: cut your town out of it first, as with `osmium extract`"
             )
         if packing == "PBF":
-            return Format.OSM_PBF
+            return MapFormat.OSM_PBF
         with open_xml(path) as file:
             _, root = next(ElementTree.iterparse(file, ("start",)))
     except UNREADABLE_XML as error:
@@ -46,7 +46,7 @@ def format_of(path: Path) -> Format:
         raise ScenarioError(
             f"the map {path} is not OSM XML, PBF or a SUMO network: it begins with <{root.tag}>{hint}"
         )
-    return Format(root.tag)
+    return MapFormat(root.tag)
 
 
 def open_xml(path: Path) -> io.BufferedIOBase:

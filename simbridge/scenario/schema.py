@@ -10,41 +10,41 @@ from zoneinfo import ZoneInfo
 from pydantic import AwareDatetime, Field, model_validator
 
 from kps.strategies.built_in import UNLIMITED
-from simbridge.scenario.sections.charging import Charging
-from simbridge.scenario.sections.demand import Demand, Jams
-from simbridge.scenario.sections.fleet import Battery, Fleet
-from simbridge.scenario.sections.grid import Grid
-from simbridge.scenario.sections.households import Households
-from simbridge.scenario.sections.map import Map
+from simbridge.scenario.sections.charging import ChargingSection
+from simbridge.scenario.sections.demand import DemandSection, JamsSection
+from simbridge.scenario.sections.fleet import BatterySection, FleetSection
+from simbridge.scenario.sections.grid import GridSection
+from simbridge.scenario.sections.households import HouseholdsSection
+from simbridge.scenario.sections.map import MapSection
 from simbridge.scenario.sections.section import NotNegative, Positive, Section, require
-from simbridge.scenario.sections.stations import Stations
-from simbridge.scenario.sections.v2x import V2x
+from simbridge.scenario.sections.stations import StationsSection
+from simbridge.scenario.sections.v2x import V2xSection
 from simbridge.scenario.sections.vehicles import BUILT_IN_TYPES, VehicleType
 from simbridge.sumo.config import is_sumo_config
 
 FORMAT = 1
 
 
-class Traffic(Section):
+class TrafficSection(Section):
     model: Literal["micro", "meso"] = "micro"
     reaction_s: Annotated[float, Field(gt=0, le=1)] = 1
     teleport_s: Positive = 300
 
 
-class Service(Section):
+class ServiceSection(Section):
     embedded: bool = True
     look_ahead_s: Positive = 86_400
     dialogue_s: Positive = 120
     no_show_s: Positive = 900
 
 
-class Network(Section):
+class NetworkSection(Section):
     delay_s: NotNegative = 0.15
     jitter_s: NotNegative = 0
     city_period_s: Positive = 1
 
 
-class Control(Section):
+class ControlSection(Section):
     idle_s: Positive = 600
     hold_s: Positive = 10
 
@@ -55,21 +55,21 @@ class Scenario(Section):
     start: AwareDatetime = datetime(2027, 1, 15, 8, tzinfo=UTC)
     duration_s: Positive = 3600
     step_s: Annotated[float, Field(ge=0.001, le=5)] = 0.1
-    map: Map
-    traffic: Traffic = Traffic()
-    demand: Demand = Demand()
-    households: Households = Households()
-    jams: Jams = Jams()
+    map: MapSection
+    traffic: TrafficSection = TrafficSection()
+    demand: DemandSection = DemandSection()
+    households: HouseholdsSection = HouseholdsSection()
+    jams: JamsSection = JamsSection()
     vehicles: dict[str, VehicleType] = {}
-    fleet: Fleet = Fleet()
-    battery: Battery = Battery()
-    stations: Stations = Stations()
-    charging: Charging = Charging()
-    service: Service = Service()
-    network: Network = Network()
-    v2x: V2x = V2x()
-    grid: Grid = Grid()
-    control: Control = Control()
+    fleet: FleetSection = FleetSection()
+    battery: BatterySection = BatterySection()
+    stations: StationsSection = StationsSection()
+    charging: ChargingSection = ChargingSection()
+    service: ServiceSection = ServiceSection()
+    network: NetworkSection = NetworkSection()
+    v2x: V2xSection = V2xSection()
+    grid: GridSection = GridSection()
+    control: ControlSection = ControlSection()
 
     @property
     def vehicle_types(self) -> dict[str, VehicleType]:

@@ -63,7 +63,7 @@ _NUMBERED = re.compile(r"(\D+)(\d\d?)")
 _SOCKET = re.compile(r"(?:socket|plug):(\w+)(?::(\w+))?")
 
 
-class Column(NamedTuple):
+class ListColumn(NamedTuple):
     heading: str
     field: str
     rank: int = 0
@@ -81,19 +81,19 @@ def fold(text: str) -> str:
 
 
 @lru_cache(4096)
-def column(heading: str) -> Column | None:
+def column(heading: str) -> ListColumn | None:
     """None for a heading that means nothing to us."""
     text = heading[:200].strip().casefold()
     if socket := _SOCKET.fullmatch(text):
         aspect = socket[2] or ""
         field = _OF_SOCKETS.get(aspect) or _FIELDS.get(aspect, ("",))[0]
-        return Column(heading, field, group=socket[1]) if field in _OF_POINTS else None
+        return ListColumn(heading, field, group=socket[1]) if field in _OF_POINTS else None
     unit = found[1] or found[2] if (found := _UNIT.search(text)) else ""
     word = fold(_UNIT.sub("", _ASIDE.sub("", text))).removesuffix("wgs84")
     if "kwh" in text:
-        return Column(heading, "price_per_kwh") if _EUROS_PER_KWH.fullmatch(fold(text)) else None
+        return ListColumn(heading, "price_per_kwh") if _EUROS_PER_KWH.fullmatch(fold(text)) else None
     if word in _KIND_COUNTED:
-        return Column(heading, "connectors", group=_KIND_COUNTED[word])
+        return ListColumn(heading, "connectors", group=_KIND_COUNTED[word])
     if word not in _FIELDS:
         word = _WRAPPER.sub("", word)
     group = plug = ""
@@ -107,10 +107,10 @@ def column(heading: str) -> Column | None:
         field, rank = "power_kw", len(_FIELDS)
     if not field or (group and field not in _OF_POINTS):
         return None
-    return Column(heading, field, rank, group, plug, unit)
+    return ListColumn(heading, field, rank, group, plug, unit)
 
 
-def columns(headings: Iterable[str]) -> list[Column]:
+def columns(headings: Iterable[str]) -> list[ListColumn]:
     """Those that mean something, the preferred first."""
     return sorted(filter(None, map(column, headings)), key=lambda one: one.rank)
 

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from simbridge.station_list.columns import column, fold, gives_position
-from simbridge.station_list.records import Cell, ListError, Record, centre
+from simbridge.station_list.records import Cell, ListError, ListRecord, centre
 
 _ENVELOPES = ("features", "data", "elements", "fuelstations", "stations", "locations", "results", "records")
 _WRAPPERS = ("properties", "tags", "attributes", "fields")
 
 
-def json_records(text: str) -> Iterator[Record]:
+def json_records(text: str) -> Iterator[ListRecord]:
     """A nested value gets its path as its heading: `evses.0.status`."""
     try:
         for number, item in enumerate(_items(_parse(text)), start=1):
@@ -25,7 +25,7 @@ def json_records(text: str) -> Iterator[Record]:
                 cells = centre(_corners(geometry, where)) | {
                     key: cell for key, cell in cells.items() if key not in ("lat", "lon")
                 }
-            yield Record(where, cells)
+            yield ListRecord(where, cells)
     except (RecursionError, OverflowError):
         raise ListError("it is nested too deeply, or has a number that is too large") from None
 

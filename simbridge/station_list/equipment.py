@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple, TypeVar
 
 from simbridge.station_list import cells
-from simbridge.station_list.columns import Column, fold
+from simbridge.station_list.columns import ListColumn, fold
 from simbridge.station_list.records import Cell, ListError
 
 NOT_IN_SERVICE = "not in service"
@@ -61,7 +61,7 @@ class _Fields:
     """The cells that describe one thing: a record, a group of its points, or one of their plugs."""
 
     def __init__(self, doubts: list[str] | None) -> None:
-        self.given: dict[str, tuple[Column, Cell]] = {}
+        self.given: dict[str, tuple[ListColumn, Cell]] = {}
         self._doubts = doubts
 
     def read(self, field: str, reader: Callable[[Cell], _Value]) -> _Value | None:
@@ -88,11 +88,11 @@ class _Fields:
         self._doubts.append(f"{self.quote(field)} {problem}, and is ignored")
 
 
-def quote(column: Column, cell: Cell) -> str:
+def quote(column: ListColumn, cell: Cell) -> str:
     return f"{cells.text(column.heading):.60} {cells.text(cell)[:40]!r}"
 
 
-def read_equipment(given: Iterable[tuple[Column, Cell]], is_lenient: bool) -> Equipment:
+def read_equipment(given: Iterable[tuple[ListColumn, Cell]], is_lenient: bool) -> Equipment:
     """A value that cannot be read is an error or, if lenient, a doubt."""
     doubts: list[str] = []
     parts = defaultdict[tuple[str, str], _Fields](lambda: _Fields(doubts if is_lenient else None))

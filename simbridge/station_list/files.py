@@ -9,7 +9,7 @@ from simbridge.files.text import decode_any
 from simbridge.maps.files import UNREADABLE_XML, open_xml
 from simbridge.station_list.documents import json_records
 from simbridge.station_list.map_features import osm_records, sumo_records
-from simbridge.station_list.records import ListError, Record
+from simbridge.station_list.records import ListError, ListRecord
 from simbridge.station_list.tables import csv_records, workbook_records
 from simbridge.sumo.config import is_sumo_config, read_sumo_config
 
@@ -28,7 +28,7 @@ _JSON_START = re.compile(r"\s*(\{|\[\s*[\[\]{\"\d])")
 
 def file_records(
     path: Path, encoding: str | None, roads: "Roads | None", notes: list[str]
-) -> Iterator[Record]:
+) -> Iterator[ListRecord]:
     """Any kind may be gzipped. Adds to `notes` what had to be assumed."""
     if is_sumo_config(path.name):
         for additional in read_sumo_config(path).additionals:
@@ -66,7 +66,7 @@ def _read(path: Path, most_bytes: int) -> bytes:
     return data
 
 
-def _list_records(data: bytes, encoding: str | None, notes: list[str]) -> Iterator[Record]:
+def _list_records(data: bytes, encoding: str | None, notes: list[str]) -> Iterator[ListRecord]:
     if data.startswith(b"PK\x03\x04"):
         return workbook_records(data, notes)
     if data.startswith(b"\xd0\xcf\x11\xe0"):

@@ -7,9 +7,9 @@ from functools import lru_cache
 from typing import TypeVar
 
 from simbridge.station_list import cells
-from simbridge.station_list.columns import Column, columns
+from simbridge.station_list.columns import ListColumn, columns
 from simbridge.station_list.equipment import Equipment, StatedPoint, best, quote, read_equipment
-from simbridge.station_list.records import Cell, ListError, Record
+from simbridge.station_list.records import Cell, ListError, ListRecord
 from simbridge.station_list.sites import ListedSite
 
 MOST_RECORDS = 500_000
@@ -55,13 +55,13 @@ class _Layout:
         # The rows of a register differ in position, but seldom in equipment.
         self._equipment: dict[tuple[Cell, ...], Equipment] = {}
 
-    def equipment(self, record: Record) -> Equipment:
+    def equipment(self, record: ListRecord) -> Equipment:
         given = tuple([record.cells[one.heading] for one in self._rest])
         if given not in self._equipment:
             self._equipment[given] = read_equipment(zip(self._rest, given, strict=True), self._is_lenient)
         return self._equipment[given]
 
-    def position(self, record: Record) -> tuple[float, float] | None:
+    def position(self, record: ListRecord) -> tuple[float, float] | None:
         lat, lon = self.read(record, "lat", cells.degrees), self.read(record, "lon", cells.degrees)
         if lat is None or lon is None:
             lat, lon = self.read(record, "position", cells.position) or (0, 0)
@@ -71,16 +71,16 @@ class _Layout:
         cause = "seem to be swapped" if abs(lon) <= 90 and abs(lat) <= 180 else "are not WGS84 degrees"
         raise ListError(f"latitude {lat:.10g} and longitude {lon:.10g} {cause}")
 
-    def name(self, record: Record) -> str:
+    def name(self, record: ListRecord) -> str:
         name = self.text(record, "name")
         if not name and (street := self.text(record, "street")):
             name = f"{street} {self.text(record, 'house_number')}".rstrip()
         return (name or self.text(record, "operator"))[:_LONGEST_NAME]
 
-    def text(self, record: Record, field: str) -> str:
+    def text(self, record: ListRecord, field: str) -> str:
         return self.read(record, field, cells.text) or ""
 
-    def read(self, record: Record, field: str, reader: Callable[[Cell], _Value]) -> _Value | None:
+    def read(self, record: ListRecord, field: str, reader: Callable[[Cell], _Value]) -> _Value | None:
         for one in self._identity[field]:
             if not cells.is_blank(cell := record.cells[one.heading]):
                 try:
@@ -90,10 +90,10 @@ class _Layout:
         return None
 
 
-def interpret(records: Iterable[Record]) -> StationList:
+def interpret(records: Iterable[ListRecord]) -> StationList:
     """Every record becomes a site or a part of one, or is counted as left out, or raises ListError."""
     result, doubts = StationList(), []
-    known: dict[Column, None] = {}
+    known: dict[ListColumn, None] = {}
     stations = defaultdict[tuple[float, float, str], list[_Row]](list)
 
     @lru_cache(4096)

@@ -10,7 +10,7 @@ import osmium
 from simbridge.maps.files import UNREADABLE_XML, open_xml
 from simbridge.maps.geometry import Place
 from simbridge.station_list import cells
-from simbridge.station_list.records import Cell, ListError, Record, centre
+from simbridge.station_list.records import Cell, ListError, ListRecord, centre
 
 if TYPE_CHECKING:
     from simbridge.maps.roads import Roads
@@ -20,7 +20,7 @@ _AMENITY_KEYS = ("amenity", *(f"{stage}:amenity" for stage in _NOT_IN_SERVICE))
 _SUMO_POWER_W = "22000"
 
 
-def osm_records(path: Path, file_format: str) -> Iterator[Record]:
+def osm_records(path: Path, file_format: str) -> Iterator[ListRecord]:
     """An area stands at the middle of its corners."""
     chargers = osmium.filter.TagFilter(*((key, "charging_station") for key in _AMENITY_KEYS))
     try:
@@ -31,12 +31,12 @@ def osm_records(path: Path, file_format: str) -> Iterator[Record]:
             if tags.get("amenity") != "charging_station":
                 tags |= {"amenity": "charging_station", "status": "closed"}
             corners = [(node.lon, node.lat) for node in nodes if node.location.valid()]
-            yield Record(f"{type(found).__name__.lower()} {found.id}", tags | centre(corners))
+            yield ListRecord(f"{type(found).__name__.lower()} {found.id}", tags | centre(corners))
     except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
         raise ListError(f"it is damaged OpenStreetMap data ({cells.text(str(error)):.100})") from None
 
 
-def sumo_records(path: Path, roads: "Roads | None") -> Iterator[Record]:
+def sumo_records(path: Path, roads: "Roads | None") -> Iterator[ListRecord]:
     """A station has a point for each space of its parking area. One on a lane that `roads` lacks has no position."""
     stations, spaces = [], {}
     try:
@@ -68,7 +68,7 @@ def sumo_records(path: Path, roads: "Roads | None") -> Iterator[Record]:
         if place:
             (lon,), (lat,) = roads.projection.to_lon_lat(roads.geometry.points_of([place]))
             values |= {"lat": round(float(lat), 7), "lon": round(float(lon), 7)}
-        yield Record(where, values, place)
+        yield ListRecord(where, values, place)
 
 
 def _middle(station: dict[str, str], roads: "Roads") -> Place | None:

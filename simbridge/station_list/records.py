@@ -9,7 +9,7 @@ from simbridge.maps.geometry import Place
 Cell = str | float
 
 
-class Record(NamedTuple):
+class ListRecord(NamedTuple):
     where: str
     """As the user would find it in the file: "row 12"."""
     cells: dict[str, Cell]

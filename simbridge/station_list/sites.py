@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from simbridge.maps.geometry import Place
-from simbridge.scenario.sections.stations import Stations
+from simbridge.scenario.sections.stations import StationsSection
 from simbridge.station_list.equipment import Equipment, StatedPoint
 
 # Three phases at 63 A.
@@ -25,18 +25,18 @@ class ListedSite(NamedTuple):
     place: Place | None
     equipment: Equipment
 
-    def points(self, keys: Stations) -> tuple[ChargePoint, ...]:
+    def points(self, keys: StationsSection) -> tuple[ChargePoint, ...]:
         repeats = 1 if self.equipment.is_counted else keys.connectors
         return tuple(_complete(point, keys) for point in self.equipment.points) * repeats
 
-    def limit_kw(self, keys: Stations) -> float:
+    def limit_kw(self, keys: StationsSection) -> float:
         return self.equipment.limit_kw or keys.limit_kw or sum(point.power_kw for point in self.points(keys))
 
-    def price_per_kwh(self, keys: Stations) -> float:
+    def price_per_kwh(self, keys: StationsSection) -> float:
         return keys.price_per_kwh if self.equipment.price_per_kwh is None else self.equipment.price_per_kwh
 
 
-def defaults_taken(sites: Sequence[ListedSite], keys: Stations) -> list[str]:
+def defaults_taken(sites: Sequence[ListedSite], keys: StationsSection) -> list[str]:
     """A warning for each key that stands in for a value that some of the sites lack."""
     powerless = [{bool(p.is_dc) for p in site.equipment.points if p.power_kw is None} for site in sites]
     lacking = {
@@ -51,11 +51,11 @@ def defaults_taken(sites: Sequence[ListedSite], keys: Stations) -> list[str]:
     return [f"{n} of {len(sites)} stations state no {what} applies" for what, n in lacking.items() if n]
 
 
-def _dc_power_kw(keys: Stations) -> float:
+def _dc_power_kw(keys: StationsSection) -> float:
     return keys.dc_power_kw or max(_USUAL_DC_KW, keys.power_kw)
 
 
-def _complete(point: StatedPoint, keys: Stations) -> ChargePoint:
+def _complete(point: StatedPoint, keys: StationsSection) -> ChargePoint:
     power_kw = float(point.power_kw or (_dc_power_kw(keys) if point.is_dc else keys.power_kw))
     if point.is_dc is not None:
         return ChargePoint(power_kw, point.is_dc)

@@ -11,7 +11,7 @@ from itertools import chain, combinations, islice, pairwise, zip_longest
 
 from simbridge.station_list import cells
 from simbridge.station_list.columns import column, columns, fold, gives_position
-from simbridge.station_list.records import Cell, ListError, Record
+from simbridge.station_list.records import Cell, ListError, ListRecord
 
 MOST_UNPACKED_MB = 300
 
@@ -29,7 +29,7 @@ _Rows = Iterator[tuple[int, Sequence[Cell]]]
 _END: tuple[int, Sequence[Cell]] = 0, []
 
 
-def csv_records(text: str, notes: list[str]) -> Iterator[Record]:
+def csv_records(text: str, notes: list[str]) -> Iterator[ListRecord]:
     """The separator is the one that makes the most known headings of a row."""
     head = text[:_HEAD_CHARACTERS]
     found = {
@@ -60,7 +60,7 @@ def csv_records(text: str, notes: list[str]) -> Iterator[Record]:
     return _records(headings, rows(), notes)
 
 
-def workbook_records(data: bytes, notes: list[str]) -> Iterator[Record]:
+def workbook_records(data: bytes, notes: list[str]) -> Iterator[ListRecord]:
     """Of the first sheet that has a list. Adds a note for each further one."""
     # Importing it takes as long as reading most lists.
     import openpyxl
@@ -126,7 +126,7 @@ def _headings(rows: _Rows) -> tuple[int, list[str]]:
     return 0, []
 
 
-def _records(headings: list[str], rows: _Rows, notes: list[str]) -> Iterator[Record]:
+def _records(headings: list[str], rows: _Rows, notes: list[str]) -> Iterator[ListRecord]:
     """A row of units joins the headings. Empty rows and repeated headings are passed over."""
     rows = (numbered for numbered in rows if any(numbered[1]))
     number, first = next(rows, _END)
@@ -147,7 +147,7 @@ def _records(headings: list[str], rows: _Rows, notes: list[str]) -> Iterator[Rec
             row = [*row, *[""] * (len(headings) - len(row))]
         values = {heading: row[index] for heading, index in known}
         if values != repeated and not all(map(cells.is_blank, values.values())):
-            yield Record(f"row {number}", values)
+            yield ListRecord(f"row {number}", values)
 
 
 def _without_sum(rows: _Rows, notes: list[str]) -> _Rows:

@@ -8,7 +8,7 @@ from simbridge.fleet.car import DECISIONS_KEPT, Car
 from simbridge.iris import vehicle_iri
 
 
-class Logbooks:
+class DecisionTable:
     """A car's row is a ring of entries, so a decision changes one entry and an empty one has no triples."""
 
     def __init__(self, cars: Sequence[Car], start_ms: int) -> None:

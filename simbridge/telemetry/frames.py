@@ -9,7 +9,7 @@ Frame = dict[str, NDArray[Any] | dict[int, object]]
 Frames = dict[str, Frame]
 
 
-class Table(NamedTuple):
+class TableSpec(NamedTuple):
     name: str
     keys: list[str]
     template: list[tuple[str, str, str]]

@@ -6,7 +6,7 @@ from ontology import Households, Wallbox
 from ontology.households import HOUSEHOLDS
 from ontology.message import template
 from simbridge.iris import wallbox_iri
-from simbridge.telemetry.frames import Frame, Frames, Table
+from simbridge.telemetry.frames import Frame, Frames, TableSpec
 from simbridge.world import World
 
 
@@ -15,16 +15,16 @@ class HomeTelemetry:
         self._world = world
         self._due_ms = world.clock.now_ms
         self._constants: Frame = {}
-        self.tables: list[Table] = []
+        self.tables: list[TableSpec] = []
         if homes := world.homes:
             self.tables = [
-                Table(
+                TableSpec(
                     "wallboxes",
                     [car.key for car in world.cars],
                     template(Wallbox, wallbox_iri("{key}")),
                     "root",
                 ),
-                Table("households", [""], template(Households, HOUSEHOLDS), "root"),
+                TableSpec("households", [""], template(Households, HOUSEHOLDS), "root"),
             ]
             lon, lat = world.roads.projection.to_lon_lat(world.roads.geometry.points_of(homes.places))
             self._constants = {

@@ -12,25 +12,25 @@ from ontology.message import template
 from simbridge.arrays import Floats
 from simbridge.charging.plugs import NO_CAR
 from simbridge.iris import evse_iri, station_iri, vehicle_iri, wallbox_iri
-from simbridge.telemetry.decisions import Logbooks
-from simbridge.telemetry.frames import Frame, Frames, Table
+from simbridge.telemetry.decisions import DecisionTable
+from simbridge.telemetry.frames import Frame, Frames, TableSpec
 from simbridge.telemetry.homes import HomeTelemetry
 from simbridge.telemetry.route_ahead import RouteAhead
 from simbridge.world import World
 
 
-class Demands:
+class PowerDemandTables:
     """The tables from which a grid learns what the stations would draw, and what the wallboxes do."""
 
     def __init__(self, world: World) -> None:
         self._plugs, self._homes = world.stations.plugs, world.homes
         self._sent: dict[str, bytes] = {}
         stations = [str(number + 1) for number in range(len(world.stations.sites))]
-        self.tables = [Table("demands", stations, template(StationDemand, station_iri("{key}")), "root")]
+        self.tables = [TableSpec("demands", stations, template(StationDemand, station_iri("{key}")), "root")]
         if world.homes:
             cars = [car.key for car in world.cars]
             self.tables += [
-                Table("wallbox_powers", cars, template(WallboxPower, wallbox_iri("{key}")), "root")
+                TableSpec("wallbox_powers", cars, template(WallboxPower, wallbox_iri("{key}")), "root")
             ]
 
     def changes(self) -> Frames:
@@ -49,12 +49,12 @@ class Telemetry:
 
     def __init__(self, world: World) -> None:
         self._world = world
-        self.demands = Demands(world)
+        self.demands = PowerDemandTables(world)
         self.homes = HomeTelemetry(world)
-        self._logbooks = Logbooks(world.cars, world.clock.start_ms)
+        self._decision_table = DecisionTable(world.cars, world.clock.start_ms)
         self._sent: dict[tuple[str, str], Sequence[object]] = {}
 
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[TableSpec]:
         world, car = self._world, vehicle_iri("{key}")
         cars = [car.key for car in world.cars]
         stations = [str(number + 1) for number in range(len(world.stations.sites))]
@@ -62,21 +62,21 @@ class Telemetry:
         lon, lat = world.roads.projection.to_lon_lat(streets.vertices)
         route_ahead = RouteAhead(streets.with_vertices(np.column_stack([lon, lat, streets.vertices[:, 2]])))
         return [
-            Table("clock", [""], template(Clock, MAZ.clock), "root"),
-            Table("fleet", cars, template(Vehicle, car, "identifier"), "root"),
-            Table("stations", stations, template(StationStatus, station_iri("{key}")), "root"),
+            TableSpec("clock", [""], template(Clock, MAZ.clock), "root"),
+            TableSpec("fleet", cars, template(Vehicle, car, "identifier"), "root"),
+            TableSpec("stations", stations, template(StationStatus, station_iri("{key}")), "root"),
             *self.demands.tables,
             *self.homes.tables,
-            Table("evses", world.stations.plugs.keys, template(EvseStatus, evse_iri("{key}")), "root"),
-            Table("dash_clock", [""], template(Clock, MAZ.clock), "every"),
-            Table(
+            TableSpec("evses", world.stations.plugs.keys, template(EvseStatus, evse_iri("{key}")), "root"),
+            TableSpec("dash_clock", [""], template(Clock, MAZ.clock), "every"),
+            TableSpec(
                 "dash",
                 cars,
                 template(Dashboard, car, "identifier"),
                 "own",
                 {"route": (route_ahead, ["whole_route", "remaining_m"])},
             ),
-            Table("logbooks", cars, Logbooks.template(), "own"),
+            TableSpec("decisions", cars, DecisionTable.template(), "own"),
         ]
 
     def clock(self, lag_s: float) -> Frame:
@@ -112,7 +112,7 @@ class Telemetry:
     def intentions(self) -> Frames:
         """The part of `dashboards` that can change between two steps."""
         world = self._world
-        cars, world.diary.changed = world.diary.changed, set()
+        cars, world.activity.changed = world.activity.changed, set()
         routes = self._changes("dash", "whole_route", world.traffic.routes.copy())
         frame: Frame = {
             "state": {car.number: car.state.value for car in cars},
@@ -121,7 +121,7 @@ class Telemetry:
             "controlled_by": {car.number: car.controller for car in cars},
             "decision": {car.number: car.decision for car in cars},
         }
-        return {"dash": frame, "logbooks": {**self._logbooks.changes(car.number for car in cars)}}
+        return {"dash": frame, "decisions": {**self._decision_table.changes(car.number for car in cars)}}
 
     def stations(self) -> Frames:
         stations, plugs = self._world.stations, self._world.stations.plugs

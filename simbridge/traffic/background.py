@@ -7,7 +7,7 @@ from simbridge.demand.trips import Demand, Trip
 from simbridge.traffic.base import Traffic
 
 
-class Background:
+class BackgroundTraffic:
     def __init__(self, demand: Demand, traffic: Traffic) -> None:
         self._traffic = traffic
         self._trips = {car: demand.trips_of(car) for car in range(demand.evs, len(demand.origins))}

@@ -12,13 +12,13 @@ from simbridge.arrays import Floats, Indices
 from simbridge.energy.battery import Batteries
 from simbridge.maps.geometry import Place, Route
 from simbridge.maps.roads import NoRoute, Roads
-from simbridge.traffic.sumo_process import SumoLink
+from simbridge.traffic.sumo_process import SumoProcess
 
 _EV_COLOUR = (0, 200, 90, 255)
 
 
 @dataclass
-class Trip:
+class SumoTrip:
     vehicle: str
     route: Route
     departed: bool = False
@@ -35,7 +35,7 @@ class Traffic(ABC):
 
     def __init__(
         self,
-        sumo: SumoLink,
+        sumo: SumoProcess,
         roads: Roads,
         batteries: Batteries,
         lengths_m: Sequence[float],
@@ -53,7 +53,7 @@ class Traffic(ABC):
             sumo.api.vehicletype.setLength(type_, length_m)
             sumo.api.vehicletype.setColor(type_, _EV_COLOUR)
         self._serials = itertools.count()
-        self._trips: dict[int, Trip] = {}
+        self._trips: dict[int, SumoTrip] = {}
         self._cars: dict[str, int] = {}
         self._first_edges: set[str] = set()
         self._turning: dict[int, tuple[Place, bool]] = {}
@@ -105,7 +105,7 @@ class Traffic(ABC):
         )
         self._vehicles.setRoute(vehicle, self._roads.ids(route.edges))
         self._cars[vehicle] = car
-        self._trips[car] = Trip(vehicle, route)
+        self._trips[car] = SumoTrip(vehicle, route)
         self._set_route(car, route)
 
     def halt(self, car: int, at: Place | None = None) -> None:
@@ -174,18 +174,18 @@ class Traffic(ABC):
         """Sets up the model's own state."""
 
     @abstractmethod
-    def _on_departure(self, car: int, trip: Trip) -> None: ...
+    def _on_departure(self, car: int, trip: SumoTrip) -> None: ...
 
     @abstractmethod
     def _move_evs(self, left: list[int], teleported: list[int], step_s: float) -> list[int]:
         """Follows a step in which these EVs left SUMO or began to teleport. Returns those at their goals."""
 
     @abstractmethod
-    def _turn(self, car: int, trip: Trip, goal: Place, shortest: bool) -> bool:
+    def _turn(self, car: int, trip: SumoTrip, goal: Place, shortest: bool) -> bool:
         """Gives a moving EV a route to a new goal, or returns False if that has to wait."""
 
     @abstractmethod
-    def _place_on_trip(self, car: int, trip: Trip) -> Place: ...
+    def _place_on_trip(self, car: int, trip: SumoTrip) -> Place: ...
 
     @abstractmethod
     def _locate(self, cars: Indices, vehicles: list[str]) -> Floats: ...

@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 
 from simbridge.arrays import Floats
 from simbridge.maps.roads import Roads
-from simbridge.scenario.sections.demand import Jams as JamKeys
-from simbridge.traffic.sumo_process import SumoLink
+from simbridge.scenario.sections.demand import JamsSection
+from simbridge.traffic.sumo_process import SumoProcess
 
 _CORE_SHARE_OF_RANGE = 0.1
 # SUMO does not take a limit of zero.
@@ -20,7 +20,7 @@ _CRAWL_MPS = 0.1
 
 
 class Jams:
-    def __init__(self, keys: JamKeys, roads: Roads, sumo: SumoLink, draw: random.Random) -> None:
+    def __init__(self, keys: JamsSection, roads: Roads, sumo: SumoProcess, draw: random.Random) -> None:
         self._keys = keys
         self._roads = roads
         self._api = sumo.api

@@ -11,7 +11,7 @@ import numpy as np
 
 from simbridge.arrays import Floats, Indices
 from simbridge.maps.geometry import Place, Route
-from simbridge.traffic.base import Traffic, Trip
+from simbridge.traffic.base import SumoTrip, Traffic
 
 # An EV drives at the speed that would close the gap to its pacemaker in this time.
 _FOLLOW_S = 6.0
@@ -41,7 +41,7 @@ class MesoTraffic(Traffic):
         self._stretch_m = np.zeros((self._evs, 2))
         self._is_paced = np.zeros(self._evs, bool)
 
-    def _on_departure(self, car: int, trip: Trip) -> None:
+    def _on_departure(self, car: int, trip: SumoTrip) -> None:
         self._is_paced[car] = True
         self._follow(car, trip.route, trip.route.start.along_m, passed=0)
         self._paced_m[car] = self._driven_m[car]
@@ -79,7 +79,7 @@ class MesoTraffic(Traffic):
         along_m = np.maximum(np.fromiter(self._sumo.read("getLanePosition", vehicles), float, len(cars)), 0)
         self._paced_m[cars] = np.maximum(self._paced_m[cars], self._paced_edge_m[cars] + along_m)
 
-    def _turn(self, car: int, trip: Trip, goal: Place, shortest: bool) -> bool:
+    def _turn(self, car: int, trip: SumoTrip, goal: Place, shortest: bool) -> bool:
         """The new route goes by way of the pacemaker, which is ahead. Without one, the EV first arrives."""
         if not self._is_paced[car]:
             return False
@@ -111,7 +111,7 @@ class MesoTraffic(Traffic):
     def _index(self, car: int) -> int:
         return bisect_right(self._edge_starts_m[car], self._driven_m.item(car)) - 1
 
-    def _place_on_trip(self, car: int, trip: Trip) -> Place:
+    def _place_on_trip(self, car: int, trip: SumoTrip) -> Place:
         index = self._index(car)
         edge, along_m = trip.route.edges[index], self._driven_m.item(car) - self._edge_starts_m[car][index]
         return Place(edge, min(along_m, self._roads.edges[edge].length_m))

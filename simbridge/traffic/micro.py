@@ -7,7 +7,7 @@ import numpy as np
 
 from simbridge.arrays import Floats, Indices
 from simbridge.maps.geometry import Place
-from simbridge.traffic.base import Traffic, Trip
+from simbridge.traffic.base import SumoTrip, Traffic
 
 # Gentler than SUMO's own braking, so that it never finds a stop too close.
 _BRAKING_MPS2 = 3.0
@@ -27,7 +27,7 @@ class MicroTraffic(Traffic):
         # Each EV's odometer when SUMO's stood at zero.
         self._start_m = np.zeros(self._evs)
 
-    def _on_departure(self, car: int, trip: Trip) -> None:
+    def _on_departure(self, car: int, trip: SumoTrip) -> None:
         self._stopless[car] = None
         self._start_m[car] = self._batteries.odometer_m[car]
 
@@ -56,7 +56,7 @@ class MicroTraffic(Traffic):
         stopped = map(self._cars.get, simulation.getStopStartingVehiclesIDList())
         return [*left, *(car for car in stopped if car is not None)]
 
-    def _turn(self, car: int, trip: Trip, goal: Place, shortest: bool) -> bool:
+    def _turn(self, car: int, trip: SumoTrip, goal: Place, shortest: bool) -> bool:
         """A car inside a junction or a teleport has to wait."""
         if not self._is_on_road[car] or self._vehicles.getRoadID(trip.vehicle) not in self._roads.numbers:
             return False
@@ -78,7 +78,7 @@ class MicroTraffic(Traffic):
         self._set_stop(car)
         return True
 
-    def _place_on_trip(self, car: int, trip: Trip) -> Place:
+    def _place_on_trip(self, car: int, trip: SumoTrip) -> Place:
         road = self._vehicles.getRoadID(trip.vehicle)
         if road in self._roads.numbers:
             edge = self._roads.numbers[road]

@@ -54,7 +54,7 @@ def _reaction_steps(scenario: Scenario) -> int:
     return max(1, round(scenario.traffic.reaction_s * 1000) // scenario.step_ms)
 
 
-class SumoLink:
+class SumoProcess:
     _libsumo_running: ClassVar[bool] = False
 
     def __init__(self, network: Path, scenario: Scenario, gui: bool, replaced: frozenset[str]) -> None:
@@ -62,7 +62,7 @@ class SumoLink:
         command = [program("sumo-gui" if gui else "sumo")]
         if gui and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
             raise SumoError("sumo-gui needs a display, and DISPLAY is not set")
-        if not gui and SumoLink._libsumo_running:
+        if not gui and SumoProcess._libsumo_running:
             raise SumoError("libsumo runs one simulation in a process: close the other city first")
         # Imported late: libsumo is slow to load, and may print to standard output.
         with contextlib.redirect_stdout(io.StringIO()):
@@ -89,7 +89,7 @@ class SumoLink:
         except BaseException:
             self._folder.cleanup()
             raise
-        SumoLink._libsumo_running |= not gui
+        SumoProcess._libsumo_running |= not gui
 
     @contextlib.contextmanager
     def failures(self) -> Iterator[None]:
@@ -148,5 +148,5 @@ class SumoLink:
     def close(self) -> None:
         with contextlib.suppress(self.refusal, self.api.FatalTraCIError, OSError):
             self.api.close()
-        SumoLink._libsumo_running &= self._gui
+        SumoProcess._libsumo_running &= self._gui
         self._folder.cleanup()

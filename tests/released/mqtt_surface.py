@@ -8,7 +8,7 @@ from pathlib import Path
 from unittest import mock
 
 from kps.mqtt.gateway import run
-from kps.mqtt.link import Incoming, Link
+from kps.mqtt.link import Incoming, MqttLink
 from kps.mqtt.settings import Settings
 from tests.commands import WAIT_S
 from tests.town import City, lat_lon, write_town
@@ -70,7 +70,7 @@ def mqtt_topics():
     with tempfile.TemporaryDirectory() as folder, City(write_town(Path(folder))) as city:
         city.publish()
         script = arrivals(city)
-        with mock.patch.object(Link, "__init__", stand_in), suppress(_Finished):
+        with mock.patch.object(MqttLink, "__init__", stand_in), suppress(_Finished):
             run(Settings.parse("mqtt://127.0.0.1", texts), city.sib, lambda: None)
     return snapshot
 

@@ -9,7 +9,7 @@ import pytest
 
 from kps.client import KP
 from maz import __version__
-from maz.sweep.inputs import Packer
+from maz.sweep.inputs import InputCollector
 from ontology import Person
 from simbridge.scenario.load import load_scenario
 from tests.commands import started
@@ -105,7 +105,7 @@ def test_a_sweep_uses_no_result_of_another_version(release, repeated):
 
 
 def test_the_version_alone_tells_two_runs_apart(stored):
-    parcel = Packer().pack(load_scenario(str(stored / "scenario"))).parcel
+    parcel = InputCollector().pack(load_scenario(str(stored / "scenario"))).parcel
     assert parcel.code["maz-sandbox"] == __version__
     assert dataclasses.replace(parcel, code=parcel.code | {"maz-sandbox": "0.0.1"}).key != parcel.key
 

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from simbridge.clock import SimClock
-from simbridge.pacing import Pacer, Rhythm
+from simbridge.pacing import Pacer, PeriodicTimer
 
 
 def test_delays_do_not_add_up():
@@ -48,5 +48,5 @@ def test_a_wait_stretches_with_each_speed_that_holds_during_it():
 
 def test_a_rhythm_is_due_once_in_each_period():
     times_s = iter([0.1, 0.5, 1.1, 1.2, 5.0])
-    rhythm = Rhythm(1, lambda: next(times_s))
+    rhythm = PeriodicTimer(1, lambda: next(times_s))
     assert [rhythm.is_due() for _ in range(5)] == [True, False, True, False, True]

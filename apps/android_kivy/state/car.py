@@ -42,7 +42,7 @@ class Charge:
         return (self.wanted_kwh - self.charged_kwh) / self.power_kw * 3600 if self.power_kw > 0 else None
 
 
-class Car:
+class UserCar:
     """`now` is the latest dashboard that the car has sent. Raises Refused if the city has no such car."""
 
     def __init__(self, kp: KP, city: City, user: Iri, identifier: str) -> None:
@@ -63,7 +63,7 @@ class Car:
             raise Refused(f"the Dash SIB of {identifier} cannot be read: {fault}")
         self.control = Control(kp, user, self.now.id)
         # Anyone's, since a car can be taken over in the middle of its own driver's charge.
-        self._slots = kp.watch(Reservation, vehicle=self.now.id)
+        self._reservations = kp.watch(Reservation, vehicle=self.now.id)
 
     @property
     def room_kwh(self) -> float:
@@ -75,16 +75,18 @@ class Car:
         car = self.now
         if car.state != MAZ.Charging:
             return None
-        begun = (slot for slot in self._slots.values() if slot.started_ms is not None)
-        slot = next((slot for slot in begun if slot.ended_ms is None), None)
-        evse = self._city.evses.get(slot.evse) if slot else None
+        begun = (
+            reservation for reservation in self._reservations.values() if reservation.started_ms is not None
+        )
+        reservation = next((reservation for reservation in begun if reservation.ended_ms is None), None)
+        evse = self._city.evses.get(reservation.evse) if reservation else None
         charged_kwh = car.charged_kwh or 0
         wanted_kwh = charged_kwh + self.room_kwh
-        if slot and slot.energy_kwh:
-            wanted_kwh = min(wanted_kwh, max(slot.energy_kwh, charged_kwh))
-        charger = self._city.charger_of(slot.evse) if slot else None
+        if reservation and reservation.energy_kwh:
+            wanted_kwh = min(wanted_kwh, max(reservation.energy_kwh, charged_kwh))
+        charger = self._city.charger_of(reservation.evse) if reservation else None
         return Charge(
-            station=self._city.station_name(slot.evse) if slot else None,
+            station=self._city.station_name(reservation.evse) if reservation else None,
             charged_kwh=charged_kwh,
             wanted_kwh=wanted_kwh,
             power_kw=max(0, -car.power_kw),
@@ -107,7 +109,7 @@ class Car:
             self.take()
 
     def close(self) -> None:
-        for part in (self._dash, self.control, self._slots):
+        for part in (self._dash, self.control, self._reservations):
             part.close()
 
     def _on_dashboard(self, changed: list[Dashboard], gone: list[Dashboard]) -> None:

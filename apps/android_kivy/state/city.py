@@ -3,7 +3,7 @@
 import time
 from dataclasses import dataclass
 
-from kps.charging.station_queues import Queues
+from kps.charging.station_queues import StationQueues
 from kps.client import KP
 from ontology import MAZ, Clock, Evse, Iri, Reservation, Station, StationStatus
 from ontology.geodesy import distance_m
@@ -44,7 +44,7 @@ class City:
 
     def __init__(self, kp: KP) -> None:
         self.has_restarted = False
-        self.queues: Queues | None = None
+        self.queues: StationQueues | None = None
         self._kp = kp
         self._chargers: tuple[int, dict[Iri, Charger]] = -1, {}
         self._changes = 0
@@ -70,7 +70,7 @@ class City:
 
     def watch_queues(self) -> None:
         """Sets `queues`. It waits for the network, and from then on hears of every car at every station."""
-        self.queues = self.queues or Queues(self._kp, self.evses, self._kp.watch(Reservation))
+        self.queues = self.queues or StationQueues(self._kp, self.evses, self._kp.watch(Reservation))
 
     def charger_of(self, evse: Iri) -> Charger | None:
         known = self.evses.get(evse)

@@ -11,7 +11,7 @@ from typing import Protocol, TypeVar
 
 from apps.android_kivy.state.pairing import Pairing
 from kps.client import KP, Refused, SibError
-from kps.client.transport.http import Network
+from kps.client.transport.http import HttpTransport
 
 T = TypeVar("T")
 
@@ -24,33 +24,33 @@ _SILENCE_S = 10.0
 _ANSWER_S = 20.0
 
 
-class Unwelcome(Exception):
+class LoginRefused(Exception):
     """The city will not have this user until the user changes something, so trying again is useless."""
 
 
-class Client(Protocol):
+class ConnectionListener(Protocol):
     """What a link calls, always on its own thread."""
 
-    def on_connect(self, kp: KP, network: Network) -> None: ...
+    def on_connect(self, kp: KP, network: HttpTransport) -> None: ...
 
     def on_tick(self) -> None: ...
 
     def on_failure(self, reason: str) -> None: ...
 
 
-class Link:
+class Connection:
     """Stays connected. Whatever breaks a connection, the cure is the same: a new one, with fresh snapshots.
 
     No method but `wait` and `close` blocks. `problem` is the cause of the last failure to connect.
     """
 
-    def __init__(self, pairing: Pairing, client: Client) -> None:
+    def __init__(self, pairing: Pairing, client: ConnectionListener) -> None:
         self.pairing = pairing
         self.problem: str | None = None
         self.has_given_up = False
         self.busy_with: str | None = None
         self._client = client
-        self._network = Network(pairing.url, pairing.token)
+        self._network = HttpTransport(pairing.url, pairing.token)
         self._actions: queue.SimpleQueue[Callable[[], object]] = queue.SimpleQueue()
         self._heard_s: float | None = None
         self._awake = threading.Event()
@@ -79,7 +79,7 @@ class Link:
             with suppress(TimeoutError):
                 return answer.result(_TICK_S)
             self._check_pulse()
-        # The future stays open, so that a booking that is granted late is still acknowledged.
+        # The future stays open, so that a reservation that is granted late is still acknowledged.
         raise TimeoutError("the city has not answered")
 
     def pause(self) -> None:
@@ -104,7 +104,7 @@ class Link:
                 self._stay_connected()
             except Exception as error:
                 self.problem = _cause(error, self.pairing)
-                self.has_given_up = isinstance(error, Unwelcome) or _status(error) in (401, 403)
+                self.has_given_up = isinstance(error, LoginRefused) or _status(error) in (401, 403)
             self._heard_s = None
             if not self._actions.empty():
                 self._actions.get()
@@ -113,7 +113,7 @@ class Link:
             self._hang_up.wait(_RETRY_S)
 
     def _stay_connected(self) -> None:
-        self._network = Network(self.pairing.url, self.pairing.token)
+        self._network = HttpTransport(self.pairing.url, self.pairing.token)
         with KP(self._network) as kp:
             kp.ask("ASK {}")
             # A city that is starting answers queries before it has its clock and its cars.
@@ -160,6 +160,6 @@ def _cause(error: Exception, pairing: Pairing) -> str:
         if pairing.token:
             return "the city does not accept this token. If it has restarted, it may have a new one"
         return "this city needs a token: enter it, or use the pairing link"
-    if not isinstance(error, OSError | ValueError | Refused | Unwelcome):
+    if not isinstance(error, OSError | ValueError | Refused | LoginRefused):
         _log.error("The link to the city failed", exc_info=error)
     return str(error).replace("the SIB at", "the city at") or type(error).__name__

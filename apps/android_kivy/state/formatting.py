@@ -60,7 +60,7 @@ def time_of_day(time_ms: float) -> str:
     return f"{_local(time_ms):%H:%M}"
 
 
-def slot(from_ms: float, to_ms: float, now_ms: float) -> str:
+def time_span(from_ms: float, to_ms: float, now_ms: float) -> str:
     """Names the day unless it is today."""
     start = _local(from_ms)
     day = "" if start.date() == _local(now_ms).date() else f"{start:%a} "

@@ -15,13 +15,13 @@ class Tone(Enum):
     LASTING = auto()
 
 
-class Notice(NamedTuple):
+class UserNotice(NamedTuple):
     text: str
     tone: Tone
 
 
-class Notices(deque[Notice]):
+class Notices(deque[UserNotice]):
     """Any thread may tell, and the screen takes from the left."""
 
     def tell(self, text: str, tone: Tone) -> None:
-        self.append(Notice(sentence(text), tone))
+        self.append(UserNotice(sentence(text), tone))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from urllib.parse import unquote
 
-from kps.client.transport.http import Network
+from kps.client.transport.http import HttpTransport
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ def read_pairing(address: str, token: str = "") -> Pairing:
         raise ValueError("the token has a character that no token can have")
     url = (url if "://" in url else f"http://{url}").rstrip("/")
     try:
-        Network(url, None)
+        HttpTransport(url, None)
     except ValueError:
         raise ValueError(f"{url} is not an address such as http://192.168.1.20:8000") from None
     return Pairing(url, token)

@@ -1,4 +1,4 @@
-"""Asking for slots, the user's bookings, and what became of them."""
+"""Asking for options, the user's reservations, and what became of them."""
 
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -8,7 +8,7 @@ from typing import Any
 from apps.android_kivy.state import formatting
 from apps.android_kivy.state.city import Charger, City
 from apps.android_kivy.state.notices import Notices, Tone
-from apps.android_kivy.state.saved_state import Memory
+from apps.android_kivy.state.saved_state import SavedState
 from kps.client import KP, Refused, Reservations
 from ontology import MAZ, ChargeOption, ChargeRequest, Dashboard, Iri, Reservation
 
@@ -22,7 +22,7 @@ _EXPECTED_ENDINGS = "it has the energy that it came for", "its user stopped the 
 
 
 @dataclass(frozen=True)
-class Wish:
+class WantedCharge:
     """What the user asks for. The window opens `start_in_s` after the asking."""
 
     energy_kwh: float
@@ -57,12 +57,12 @@ class Wish:
 
 @dataclass(frozen=True)
 class Offer:
-    """Options, the recommended one first. `setback` says why the user is looking at them again."""
+    """Options, the recommended one first. `failure` says why the user is looking at them again."""
 
-    wish: Wish
+    wanted: WantedCharge
     request: ChargeRequest
     options: list[ChargeOption]
-    setback: str | None = None
+    failure: str | None = None
 
     @property
     def distinct_options(self) -> list[ChargeOption]:
@@ -73,12 +73,12 @@ class Offer:
         return list(firsts.values())
 
 
-class Bookings:
+class UserReservations:
     """The methods that act are for the link's thread, and `wait` is the link's."""
 
-    def __init__(self, memory: Memory, notices: Notices, wait: Callable[[Future[Any]], Any]) -> None:
+    def __init__(self, saved: SavedState, notices: Notices, wait: Callable[[Future[Any]], Any]) -> None:
         self.offer: Offer | None = None
-        self._memory = memory
+        self._saved = saved
         self._notices = notices
         self._wait = wait
         self._seen: dict[str, Reservation] = {}
@@ -96,60 +96,62 @@ class Bookings:
     @property
     def open(self) -> list[Reservation]:
         """Those that have not ended, earliest first."""
-        slots = (slot for slot in self._service.held.values() if slot.ended_ms is None)
-        return sorted(slots, key=lambda slot: slot.from_ms)
+        reservations = (
+            reservation for reservation in self._service.held.values() if reservation.ended_ms is None
+        )
+        return sorted(reservations, key=lambda reservation: reservation.from_ms)
 
     def next_for(self, car: Iri) -> Reservation | None:
-        return next((slot for slot in self.open if slot.vehicle == car), None)
+        return next((reservation for reservation in self.open if reservation.vehicle == car), None)
 
-    def ask(self, wish: Wish, car: Dashboard, setback: str | None = None) -> None:
-        request = wish.request(self._user, car, self._city.now_ms)
-        self.offer = Offer(wish, request, self._wait(self._service.request(request)), setback)
+    def ask(self, wanted: WantedCharge, car: Dashboard, failure: str | None = None) -> None:
+        request = wanted.request(self._user, car, self._city.now_ms)
+        self.offer = Offer(wanted, request, self._wait(self._service.request(request)), failure)
 
     def confirm(self, offer: Offer, option: ChargeOption, car: Dashboard) -> None:
-        """Books the option. If it is lost, `offer` is a fresh list with the reason."""
+        """Reserves the option. If it is lost, `offer` is a fresh list with the reason."""
         try:
-            slot = self._wait(self._service.confirm(option))
+            reservation = self._wait(self._service.confirm(option))
         except Refused as refusal:
-            setback = f"{option.station_name} was not booked: {refusal}"
+            failure = f"{option.station_name} was not reserved: {refusal}"
             self._service.withdraw(offer.request)
             try:
-                self.ask(offer.wish, car, setback)
+                self.ask(offer.wanted, car, failure)
             except Refused as nothing_left:
                 self.offer = None
-                raise Refused(f"{setback}. {formatting.sentence(str(nothing_left))}") from None
+                raise Refused(f"{failure}. {formatting.sentence(str(nothing_left))}") from None
         else:
             self.offer = None
-            when = formatting.slot(slot.from_ms, slot.to_ms, self._city.now_ms)
-            self._notices.tell(f"booked {option.station_name}, {when}", Tone.GOOD)
+            when = formatting.time_span(reservation.from_ms, reservation.to_ms, self._city.now_ms)
+            self._notices.tell(f"reserved {option.station_name}, {when}", Tone.GOOD)
 
     def withdraw(self, offer: Offer) -> None:
         self._service.withdraw(offer.request)
 
-    def cancel(self, slot: Reservation) -> None:
-        self._cancelled.add(slot.id)
-        self._wait(self._service.cancel(slot))
+    def cancel(self, reservation: Reservation) -> None:
+        self._cancelled.add(reservation.id)
+        self._wait(self._service.cancel(reservation))
 
     def report_endings(self) -> None:
-        """Tells the user once of each booking that has ended or vanished, even while the app was closed."""
+        """Tells the user once of each reservation that has ended or vanished, even while the app was closed."""
         held = dict(self._service.held.items())
-        for id, station in self._memory.now.bookings.items():
-            slot = held.get(Iri(id))
-            if slot is None:
+        for id, station in self._saved.now.bookings.items():
+            reservation = held.get(Iri(id))
+            if reservation is None:
                 self._report_loss(id, station)
-            elif slot.ended_ms is not None:
-                self._report_end(slot, station)
-        self._seen = {id: slot for id, slot in held.items() if slot.ended_ms is None}
-        self._memory.keep(
-            bookings={id: self._city.station_name(slot.evse) for id, slot in self._seen.items()}
+            elif reservation.ended_ms is not None:
+                self._report_end(reservation, station)
+        self._seen = {id: reservation for id, reservation in held.items() if reservation.ended_ms is None}
+        self._saved.keep(
+            bookings={id: self._city.station_name(reservation.evse) for id, reservation in self._seen.items()}
         )
 
-    def _report_end(self, slot: Reservation, station: str) -> None:
-        reason = slot.reason or "the city gave no reason"
-        if slot.started_ms is None:
-            self._notices.tell(f"your booking at {station} has ended: {reason}", Tone.LASTING)
+    def _report_end(self, reservation: Reservation, station: str) -> None:
+        reason = reservation.reason or "the city gave no reason"
+        if reservation.started_ms is None:
+            self._notices.tell(f"your reservation at {station} has ended: {reason}", Tone.LASTING)
             return
-        charged_kwh, evse = slot.charged_kwh or 0, self._city.evses.get(slot.evse)
+        charged_kwh, evse = reservation.charged_kwh or 0, self._city.evses.get(reservation.evse)
         cost = f" for {formatting.money(charged_kwh * evse.price_per_kwh)}" if evse else ""
         receipt = f"charged {formatting.energy(charged_kwh)} at {station}{cost}"
         if reason in _EXPECTED_ENDINGS:
@@ -159,9 +161,13 @@ class Bookings:
 
     def _report_loss(self, id: str, station: str) -> None:
         if id in self._cancelled:
-            self._notices.tell(f"cancelled your booking at {station}", Tone.GOOD)
+            self._notices.tell(f"cancelled your reservation at {station}", Tone.GOOD)
             return
         seen = self._seen.get(id)
         was_missed = seen and not seen.arrived and self._city.now_ms > seen.from_ms
-        cause = "the car had not arrived when its slot began" if was_missed else "the city no longer has it"
-        self._notices.tell(f"your booking at {station} is gone: {cause}", Tone.LASTING)
+        cause = (
+            "the car had not arrived when its reservation began"
+            if was_missed
+            else "the city no longer has it"
+        )
+        self._notices.tell(f"your reservation at {station} is gone: {cause}", Tone.LASTING)

@@ -15,21 +15,21 @@ _log = logging.getLogger("maz.app")
 
 
 @dataclass(frozen=True)
-class Remembered:
+class SavedValues:
     url: str = ""
     token: str = ""
     # Who this phone is in a simulated city, and the identifier of its owner in a real one.
     user: str = field(default_factory=lambda: str(new_iri()))
     driver_id: str = ""
     car: str = ""
-    # The station of each open booking, so that one that ends while the app is closed can be reported.
+    # The station of each open reservation, so that one that ends while the app is closed can be reported.
     bookings: dict[str, str] = field(default_factory=dict)
     show_tiles: bool = False
     tile_url: str = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
     tile_credit: str = "© OpenStreetMap contributors"
 
 
-class Memory:
+class SavedState:
     """Saves every change at once, since a paused app may never run again. Only its owner can read the file.
 
     A missing or damaged file, or one that cannot be written, costs the memory and never stops the app.
@@ -38,7 +38,7 @@ class Memory:
     def __init__(self, file: Path) -> None:
         self._file = file
         self._lock = threading.Lock()
-        self.now = Remembered()
+        self.now = SavedValues()
         try:
             saved = dict(json.loads(file.read_bytes()))
         except FileNotFoundError:
@@ -47,7 +47,7 @@ class Memory:
             _log.warning("Starting afresh, because %s cannot be read: %s", file, error)
             return
         defaults = asdict(self.now)
-        self.now = Remembered(
+        self.now = SavedValues(
             **{key: saved[key] for key, value in defaults.items() if type(saved.get(key)) is type(value)}
         )
 

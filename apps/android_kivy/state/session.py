@@ -2,19 +2,19 @@
 
 from enum import Enum, auto
 
-from apps.android_kivy.state.car import Car
+from apps.android_kivy.state.car import UserCar
 from apps.android_kivy.state.city import City
-from apps.android_kivy.state.connection import Link, Unwelcome
+from apps.android_kivy.state.connection import Connection, LoginRefused
 from apps.android_kivy.state.forecast import Forecast, forecast
 from apps.android_kivy.state.garage import Garage
 from apps.android_kivy.state.notices import Notices, Tone
 from apps.android_kivy.state.pairing import Pairing
-from apps.android_kivy.state.reservations import Bookings, Wish
-from apps.android_kivy.state.saved_state import Memory
+from apps.android_kivy.state.reservations import UserReservations, WantedCharge
+from apps.android_kivy.state.saved_state import SavedState
 from apps.android_kivy.state.streets import StreetSupply
 from apps.android_kivy.state.waits import Wait, waits
 from kps.client import KP, Refused, SibError
-from kps.client.transport.http import Network
+from kps.client.transport.http import HttpTransport
 from ontology import ChargeOption, Iri, Person, Reservation, Vehicle
 
 
@@ -24,7 +24,7 @@ class Stage(Enum):
     DRIVING = auto()
 
 
-class Driver:
+class Session:
     """No method blocks or raises: an action runs on the link's thread, and its failure becomes a notice.
 
     `Stage.CHOOSING` has a `city` and a `garage`, and `Stage.DRIVING` a `city` and a `car`. While the
@@ -33,26 +33,26 @@ class Driver:
 
     city: City
     garage: Garage
-    car: Car
+    car: UserCar
     _kp: KP
     _user: Iri
 
-    def __init__(self, pairing: Pairing, memory: Memory, driver_id: str = "") -> None:
+    def __init__(self, pairing: Pairing, saved: SavedState, driver_id: str = "") -> None:
         self.notices = Notices()
         self.streets = StreetSupply()
         self.needs_driver_id = False
         self._wants_waits = False
-        self._memory = memory
+        self._saved = saved
         self._driver_id = driver_id
         self._stage = Stage.CONNECTING
         self._forecast: tuple[object, Forecast | None] = None, None
-        self.link = Link(pairing, self)
-        self.bookings = Bookings(memory, self.notices, self.link.wait)
-        self.link.resume()
+        self.connection = Connection(pairing, self)
+        self.reservations = UserReservations(saved, self.notices, self.connection.wait)
+        self.connection.resume()
 
     @property
     def stage(self) -> Stage:
-        return Stage.CONNECTING if self.link.has_given_up else self._stage
+        return Stage.CONNECTING if self.connection.has_given_up else self._stage
 
     @property
     def forecast(self) -> Forecast | None:
@@ -68,9 +68,9 @@ class Driver:
 
     def choose(self, identifier: str) -> None:
         def take() -> None:
-            car = Car(self._kp, self.city, self._user, identifier)
+            car = UserCar(self._kp, self.city, self._user, identifier)
             try:
-                self.link.wait(car.take())
+                self.connection.wait(car.take())
             except TimeoutError:
                 # The claim is in the broker and may yet be granted, so the car must not be left behind.
                 self.notices.tell(f"the city has yet to hand over {identifier}", Tone.BAD)
@@ -79,7 +79,7 @@ class Driver:
                 raise Refused(f"cannot take {identifier}: {refusal}") from None
             self._drive(car)
 
-        self.link.submit(f"Taking {identifier}", take)
+        self.connection.submit(f"Taking {identifier}", take)
 
     def change_car(self) -> None:
         def hand_back() -> None:
@@ -87,58 +87,62 @@ class Driver:
             self.car.close()
             self._open_garage()
 
-        self.link.submit("Handing the car back", hand_back)
+        self.connection.submit("Handing the car back", hand_back)
 
     def drive_to(self, lat: float, lon: float) -> None:
-        self.link.submit("Finding a route", lambda: self.link.wait(self.car.control.drive_to(lat, lon)))
+        self.connection.submit(
+            "Finding a route", lambda: self.connection.wait(self.car.control.drive_to(lat, lon))
+        )
 
     def stop_charging(self) -> None:
-        self.link.submit("Unplugging", lambda: self.link.wait(self.car.control.stop_charging()))
+        self.connection.submit("Unplugging", lambda: self.connection.wait(self.car.control.stop_charging()))
 
-    def ask(self, wish: Wish) -> None:
-        self.link.submit("Looking for slots", lambda: self.bookings.ask(wish, self.car.now))
+    def ask(self, wanted: WantedCharge) -> None:
+        self.connection.submit("Looking for options", lambda: self.reservations.ask(wanted, self.car.now))
 
     def confirm(self, option: ChargeOption) -> None:
-        if offer := self.bookings.offer:
-            self.link.submit("Booking", lambda: self.bookings.confirm(offer, option, self.car.now))
+        if offer := self.reservations.offer:
+            self.connection.submit(
+                "Reserving", lambda: self.reservations.confirm(offer, option, self.car.now)
+            )
 
     def drop_offer(self) -> None:
         """Works offline too, since an abandoned dialogue expires by itself."""
-        if (offer := self.bookings.offer) and not self.link.busy_with:
-            self.bookings.offer = None
-            if self.link.is_online:
-                self.link.submit("Closing the offer", lambda: self.bookings.withdraw(offer))
+        if (offer := self.reservations.offer) and not self.connection.busy_with:
+            self.reservations.offer = None
+            if self.connection.is_online:
+                self.connection.submit("Closing the offer", lambda: self.reservations.withdraw(offer))
 
-    def cancel(self, slot: Reservation) -> None:
-        self.link.submit("Cancelling", lambda: self.bookings.cancel(slot))
+    def cancel(self, reservation: Reservation) -> None:
+        self.connection.submit("Cancelling", lambda: self.reservations.cancel(reservation))
 
     def close(self, wait_s: float = 0) -> None:
-        """Hands a borrowed car back, waiting at most this long for that. Bookings stay."""
+        """Hands a borrowed car back, waiting at most this long for that. Reservations stay."""
 
         def hand_back() -> None:
             if self._stage is Stage.DRIVING and self.city.is_simulated:
                 self.car.control.release()
 
-        self.link.close(hand_back, wait_s)
+        self.connection.close(hand_back, wait_s)
 
-    def on_connect(self, kp: KP, network: Network) -> None:
-        pairing, city = self.link.pairing, City(kp)
-        user, identifier = Iri(self._memory.now.user), self._memory.now.car
+    def on_connect(self, kp: KP, network: HttpTransport) -> None:
+        pairing, city = self.connection.pairing, City(kp)
+        user, identifier = Iri(self._saved.now.user), self._saved.now.car
         if not city.is_simulated:
             user, identifier = self._owner_and_car(kp)
-        elif self._memory.now.url != pairing.url:
+        elif self._saved.now.url != pairing.url:
             identifier = ""
-        if self._memory.now.url != pairing.url:
-            self._memory.keep(bookings={})
-        self._memory.keep(url=pairing.url, token=pairing.token, driver_id=self._driver_id, car=identifier)
+        if self._saved.now.url != pairing.url:
+            self._saved.keep(bookings={})
+        self._saved.keep(url=pairing.url, token=pairing.token, driver_id=self._driver_id, car=identifier)
         self._kp, self._user, self.city = kp, user, city
-        self.bookings.connect(kp, city, user)
+        self.reservations.connect(kp, city, user)
         self.streets.fetch(network, city.chargers.values())
         if not identifier:
             self._open_garage()
             return
         try:
-            self._drive(Car(kp, city, user, identifier))
+            self._drive(UserCar(kp, city, user, identifier))
         except Refused as refusal:
             if not city.is_simulated:
                 raise
@@ -148,7 +152,7 @@ class Driver:
     def on_tick(self) -> None:
         if self.city.has_restarted:
             raise ConnectionError("the city has restarted")
-        self.bookings.report_endings()
+        self.reservations.report_endings()
         if self._wants_waits:
             self.city.watch_queues()
         if self._stage is Stage.CHOOSING:
@@ -164,23 +168,23 @@ class Driver:
     def on_failure(self, reason: str) -> None:
         self.notices.tell(reason, Tone.BAD)
 
-    def _drive(self, car: Car) -> None:
-        self._memory.keep(car=car.now.identifier)
+    def _drive(self, car: UserCar) -> None:
+        self._saved.keep(car=car.now.identifier)
         self.car, self._stage = car, Stage.DRIVING
 
     def _open_garage(self) -> None:
-        self._memory.keep(car="")
-        self.bookings.offer = None
+        self._saved.keep(car="")
+        self.reservations.offer = None
         self.garage, self._stage = Garage(self._kp, self._user), Stage.CHOOSING
 
     def _owner_and_car(self, kp: KP) -> tuple[Iri, str]:
         self.needs_driver_id = True
         if not self._driver_id:
-            raise Unwelcome("enter your driver ID, so that the city can find your car")
+            raise LoginRefused("enter your driver ID, so that the city can find your car")
         people = kp.read(Person, identifier=self._driver_id)
         if not people:
-            raise Unwelcome(f"this city has no driver with the ID {self._driver_id}")
+            raise LoginRefused(f"this city has no driver with the ID {self._driver_id}")
         for id in people[0].vehicles:
             for car in kp.read(Vehicle, id=id):
                 return people[0].id, car.identifier
-        raise Unwelcome(f"this city knows no car of the driver {self._driver_id}")
+        raise LoginRefused(f"this city knows no car of the driver {self._driver_id}")

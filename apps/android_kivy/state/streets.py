@@ -7,10 +7,10 @@ import threading
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from apps.android_kivy.map.line_mesh import Ribbon, ribbons
+from apps.android_kivy.map.line_mesh import LineMesh, meshes
 from apps.android_kivy.map.viewport import Box, Plane, Point, bounds
 from apps.android_kivy.state.city import Charger
-from kps.client.transport.http import Network
+from kps.client.transport.http import HttpTransport
 
 _BLOCK_M = 800
 # A lane's line stops short of the middle of its junctions.
@@ -36,7 +36,7 @@ class Block(NamedTuple):
 
     box: Box
     streets: list[Street]
-    ribbons: list[Ribbon]
+    meshes: list[LineMesh]
     signs: list[Sign]
 
 
@@ -86,14 +86,14 @@ class StreetSupply:
         self.problem: str | None = None
         self._sites: set[tuple[float, float]] | None = None
 
-    def fetch(self, network: Network, chargers: Iterable[Charger]) -> None:
+    def fetch(self, network: HttpTransport, chargers: Iterable[Charger]) -> None:
         """A city whose stations are where they were has the same map, which is not fetched again."""
         sites = {(charger.lat, charger.lon) for charger in chargers}
         if sites != self._sites or self.problem:
             self._sites, self.loaded, self.problem = sites, None, None
             threading.Thread(target=self._load, args=[network], name="app-streets", daemon=True).start()
 
-    def _load(self, network: Network) -> None:
+    def _load(self, network: HttpTransport) -> None:
         try:
             self.loaded = Streets(network.get("streets.geojson"))
         except (ConnectionError, ValueError) as error:
@@ -107,7 +107,7 @@ def _block(streets: list[Street]) -> Block:
     )
     longest = {name: ends for _, name, ends in stretches if name}
     signs = [_sign(name, *sorted(ends)) for name, ends in longest.items()]
-    return Block(bounds([point for line in lines for point in line]), streets, list(ribbons(lines)), signs)
+    return Block(bounds([point for line in lines for point in line]), streets, list(meshes(lines)), signs)
 
 
 def _sign(name: str, west: Point, east: Point) -> Sign:

@@ -1,4 +1,4 @@
-"""How long the car would wait at each station without a booking: now, and when it gets there."""
+"""How long the car would wait at each station without a reservation: now, and when it gets there."""
 
 import math
 from typing import NamedTuple

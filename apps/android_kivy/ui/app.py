@@ -13,13 +13,13 @@ from kivy.uix.floatlayout import FloatLayout
 
 from apps.android_kivy.state import formatting
 from apps.android_kivy.state.pairing import Pairing
-from apps.android_kivy.state.saved_state import Memory
-from apps.android_kivy.state.session import Driver, Stage
+from apps.android_kivy.state.saved_state import SavedState
+from apps.android_kivy.state.session import Session, Stage
 from apps.android_kivy.ui.pages.connect import ConnectPage
 from apps.android_kivy.ui.pages.garage import GaragePage
 from apps.android_kivy.ui.pages.page import Page
 from apps.android_kivy.ui.pages.tile_sheet import TileSheet
-from apps.android_kivy.ui.tabs import Cockpit
+from apps.android_kivy.ui.tabs import DrivingTabs
 from apps.android_kivy.ui.widgets import theme
 from apps.android_kivy.ui.widgets.controls import DANGER, IconButton, Sheet
 from apps.android_kivy.ui.widgets.layout import Backdrop, Column, Pill, Row, Text
@@ -34,12 +34,12 @@ class PhoneApp(App):
     title = "MAZ"
     use_kivy_settings = False
 
-    def __init__(self, memory: Memory, pairing: Pairing | None, tile_cache: Path) -> None:
+    def __init__(self, saved: SavedState, pairing: Pairing | None, tile_cache: Path) -> None:
         super().__init__()
-        self._memory = memory
+        self._saved = saved
         self._tile_cache = tile_cache
-        self._pairing, self._driver_id = pairing or Pairing(""), memory.now.driver_id
-        self._driver = Driver(pairing, memory, self._driver_id) if pairing else None
+        self._pairing, self._driver_id = pairing or Pairing(""), saved.now.driver_id
+        self._session = Session(pairing, saved, self._driver_id) if pairing else None
         self._shown: object = None
 
     def build(self) -> Column:
@@ -66,70 +66,70 @@ class PhoneApp(App):
         """Kivy would open its own settings at F1 and at Android's menu key."""
 
     def on_pause(self) -> bool:
-        if self._driver:
-            self._driver.link.pause()
+        if self._session:
+            self._session.connection.pause()
         return True
 
     def on_resume(self) -> None:
-        if self._driver:
-            self._driver.link.resume()
+        if self._session:
+            self._session.connection.resume()
 
     def run(self) -> None:
         """Hands the car back however it ends. Kivy's `on_stop` misses Ctrl-C."""
         try:
             super().run()
         finally:
-            if self._driver:
-                self._driver.close(_HAND_BACK_S)
+            if self._session:
+                self._session.close(_HAND_BACK_S)
 
     def _refresh(self, elapsed_s: float = 0) -> None:
-        driver = self._driver
-        stage = driver.stage if driver else Stage.CONNECTING
-        shown = driver, stage, driver.car.now.id if driver and stage is Stage.DRIVING else None
+        session = self._session
+        stage = session.stage if session else Stage.CONNECTING
+        shown = session, stage, session.car.now.id if session and stage is Stage.DRIVING else None
         if shown != self._shown:
             self._shown, self._page = shown, self._new_page(stage)
             Window.release_all_keyboards()
             for sheet in [child for child in Window.children if isinstance(child, Sheet)]:
                 sheet.dismiss(animation=False)
         self._page.refresh()
-        while driver and driver.notices:
-            self._toasts.show(driver.notices.popleft())
-        link = driver.link if driver and stage is not Stage.CONNECTING else None
-        busy_with = link.busy_with if link else None
-        if driver and link:
-            self._name.text = driver.car.now.identifier if stage is Stage.DRIVING else "Choose a car"
-            self._time.text = formatting.time_of_day(driver.city.now_ms)
-            self._cause.text = formatting.sentence(link.problem or "these are the last known values")
+        while session and session.notices:
+            self._toasts.show(session.notices.popleft())
+        connection = session.connection if session and stage is not Stage.CONNECTING else None
+        busy_with = connection.busy_with if connection else None
+        if session and connection:
+            self._name.text = session.car.now.identifier if stage is Stage.DRIVING else "Choose a car"
+            self._time.text = formatting.time_of_day(session.city.now_ms)
+            self._cause.text = formatting.sentence(connection.problem or "these are the last known values")
         if busy_with:
             self._busy.show(f"{busy_with}…", theme.INK)
-        self._screen.hold(self._offline if link and not link.is_online else None, self._layers)
-        self._body.hold(self._header if link else None, self._page)
+        self._screen.hold(self._offline if connection and not connection.is_online else None, self._layers)
+        self._body.hold(self._header if connection else None, self._page)
         self._floating.hold(self._busy if busy_with else None)
 
     def _new_page(self, stage: Stage) -> Page:
-        if self._driver is None or stage is Stage.CONNECTING:
-            return ConnectPage(self._driver, self._pairing, self._driver_id, self._connect)
+        if self._session is None or stage is Stage.CONNECTING:
+            return ConnectPage(self._session, self._pairing, self._driver_id, self._connect)
         if stage is Stage.CHOOSING:
-            return GaragePage(self._driver)
-        return Cockpit(self._driver, self._memory, self._tile_cache)
+            return GaragePage(self._session)
+        return DrivingTabs(self._session, self._saved, self._tile_cache)
 
     def _connect(self, pairing: Pairing, driver_id: str) -> None:
         self._disconnect()
         self._pairing, self._driver_id = pairing, driver_id
-        self._driver = Driver(pairing, self._memory, driver_id)
+        self._session = Session(pairing, self._saved, driver_id)
 
     def _disconnect(self) -> None:
-        if self._driver:
-            self._driver.close()
-        self._driver = None
+        if self._session:
+            self._session.close()
+        self._session = None
 
     def _open_menu(self) -> None:
-        if (driver := self._driver) is None:
+        if (session := self._session) is None:
             return
-        menu = Sheet("Settings", Text(driver.link.pairing.url, 14, theme.MUTED))
-        if driver.stage is Stage.DRIVING and driver.city.is_simulated:
-            menu.offer("Change car", driver.change_car)
-        menu.offer("Map tiles", lambda: TileSheet(self._memory).open())
+        menu = Sheet("Settings", Text(session.connection.pairing.url, 14, theme.MUTED))
+        if session.stage is Stage.DRIVING and session.city.is_simulated:
+            menu.offer("Change car", session.change_car)
+        menu.offer("Map tiles", lambda: TileSheet(self._saved).open())
         menu.offer("Disconnect", self._disconnect, DANGER).open()
 
     def _on_key(self, window: object, key: int, *details: object) -> bool:

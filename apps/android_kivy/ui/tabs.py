@@ -5,13 +5,13 @@ from functools import cache, partial
 from pathlib import Path
 
 from apps.android_kivy.state.city import Charger
-from apps.android_kivy.state.saved_state import Memory
-from apps.android_kivy.state.session import Driver
+from apps.android_kivy.state.saved_state import SavedState
+from apps.android_kivy.state.session import Session
 from apps.android_kivy.ui.pages.charge import ChargePage
 from apps.android_kivy.ui.pages.dashboard import DashboardPage
 from apps.android_kivy.ui.pages.map import MapPage
 from apps.android_kivy.ui.pages.page import Page
-from apps.android_kivy.ui.pages.reserve import BookPage
+from apps.android_kivy.ui.pages.reserve import ReservePage
 from apps.android_kivy.ui.pages.route import RoutePage
 from apps.android_kivy.ui.pages.stations import StationsPage
 from apps.android_kivy.ui.widgets import theme
@@ -25,7 +25,7 @@ _ICONS = {
     "Map": "map",
     "Route": "hills",
     "Stations": "plug",
-    "Book": "calendar",
+    "Reserve": "calendar",
     "Charge": "bolt",
 }
 
@@ -40,19 +40,19 @@ class _Tab(Tappable):
         self._icon.show(colour)
 
 
-class Cockpit(Page):
-    def __init__(self, driver: Driver, memory: Memory, tile_cache: Path) -> None:
+class DrivingTabs(Page):
+    def __init__(self, session: Session, saved: SavedState, tile_cache: Path) -> None:
         super().__init__()
-        self._driver = driver
+        self._session = session
         # Each is built when it is first opened, so that no frame has to build them all.
-        self._book = cache(partial(BookPage, driver))
+        self._reserve = cache(partial(ReservePage, session))
         self._pages: dict[str, Callable[[], Page]] = {
-            "Car": cache(partial(DashboardPage, driver, self)),
-            "Map": cache(partial(MapPage, driver, self, memory, tile_cache)),
-            "Route": cache(partial(RoutePage, driver, self)),
-            "Stations": cache(partial(StationsPage, driver, self)),
-            "Book": self._book,
-            "Charge": cache(partial(ChargePage, driver, self)),
+            "Car": cache(partial(DashboardPage, session, self)),
+            "Map": cache(partial(MapPage, session, self, saved, tile_cache)),
+            "Route": cache(partial(RoutePage, session, self)),
+            "Stations": cache(partial(StationsPage, session, self)),
+            "Reserve": self._reserve,
+            "Charge": cache(partial(ChargePage, session, self)),
         }
         self._tabs = {name: _Tab(name, partial(self.open_tab, name)) for name in _ICONS}
         self._open, self._was_charging = "Car", False
@@ -64,9 +64,9 @@ class Cockpit(Page):
         self._open = name
         self.refresh()
 
-    def start_booking(self, charger: Charger | None = None) -> None:
-        self._book().start(charger)
-        self.open_tab("Book")
+    def start_reservation(self, charger: Charger | None = None) -> None:
+        self._reserve().start(charger)
+        self.open_tab("Reserve")
 
     def go_back(self) -> bool:
         if self._pages[self._open]().go_back():
@@ -75,8 +75,8 @@ class Cockpit(Page):
         return was_open != "Car"
 
     def refresh(self) -> None:
-        is_charging = self._driver.car.now.state == MAZ.Charging
-        if is_charging and not self._was_charging and not self._driver.bookings.offer:
+        is_charging = self._session.car.now.state == MAZ.Charging
+        if is_charging and not self._was_charging and not self._session.reservations.offer:
             self._open = "Charge"
         self._was_charging = is_charging
         for name, tab in self._tabs.items():

@@ -2,7 +2,7 @@
 
 import { PREFIXES, double, iri, newName, sparql } from "../sib/terms.js";
 
-/** The user that this browser is. It keeps its cars and bookings when the page is loaded again. */
+/** The user that this browser is. It keeps its cars and reservations when the page is loaded again. */
 export const ME = (localStorage["maz.user"] ??= newName("console-user"));
 
 const about = (vehicle) => sparql`ioe:hasRequestingUser ${iri(ME)} ; ioe:hasRequestingVehicle ${iri(vehicle)}`;

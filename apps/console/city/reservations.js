@@ -3,7 +3,7 @@
 import { ME } from "./commands.js";
 import { PREFIXES, double, iri, newName, sparql } from "../sib/terms.js";
 
-// Wide enough for any city, since a stranded car has no range and is towed to its booking.
+// Wide enough for any city, since a stranded car has no range and is towed to its reservation.
 const RADIUS_M = 50_000;
 const SERVICE = "the City Service";
 
@@ -39,7 +39,7 @@ export class Dialogue {
     return rows.sort((one, other) => one.rank - other.rank);
   }
 
-  /** Books an option, which ends the dialogue. After a refusal, the other options stay open. */
+  /** Reserves an option, which ends the dialogue. After a refusal, the other options stay open. */
   async confirm(option) {
     const id = iri(option.id);
     const flag = (name) => this.#sib.update(sparql`INSERT { ${id} ${name} true } WHERE { ${id} a ioe:ChargeOption }`);
@@ -47,14 +47,14 @@ export class Dialogue {
     const [{ granted, reason }] = await this.#sib.answer(
       sparql`SELECT * {
         { ${id} ioe:confirmBySystem ?granted OPTIONAL { ${id} maz:reason ?reason } } UNION
-        { BIND("the offer has expired, so find slots again" AS ?reason) FILTER NOT EXISTS { ${id} a ioe:ChargeOption } } }`,
+        { BIND("the offer has expired, so find options again" AS ?reason) FILTER NOT EXISTS { ${id} a ioe:ChargeOption } } }`,
       SERVICE,
     );
     if (!granted) throw new Error(reason);
     await flag(sparql`ioe:ackByUser`);
   }
 
-  /** Ends the dialogue without booking. If that fails, the service lets it expire. */
+  /** Ends the dialogue without reserving. If that fails, the service lets it expire. */
   withdraw() {
     const [id, energy, time, area] = this.#nodes();
     const deletion = sparql`DELETE { ?node ?p ?o } WHERE { VALUES ?node { ${id} ${energy} ${time} ${area} } ?node ?p ?o }`;
@@ -93,6 +93,6 @@ export function watchReservations(sib, pattern, onChange) {
 /** Where a reservation stands, in words, and the car's state that has its colour. */
 export function progress({ endedMs, startedMs, arrived, walkIn, reason }) {
   if (endedMs) return { text: reason ? `Ended: ${reason}` : "Ended", state: "Parked" };
-  if (startedMs) return { text: walkIn ? "Charging, without a booking" : "Charging", state: "Charging" };
-  return arrived ? { text: "Waiting at the station", state: "Queued" } : { text: "Booked", state: "Reserved" };
+  if (startedMs) return { text: walkIn ? "Charging, without a reservation" : "Charging", state: "Charging" };
+  return arrived ? { text: "Waiting at the station", state: "Queued" } : { text: "Reserved", state: "Reserved" };
 }

@@ -90,10 +90,10 @@ GROUP BY ?seconds`,
     text: `SELECT ?ev ?plug (ROUND((?from - ?now) / 60000) AS ?startsInMin) ?euros
 WHERE {
   maz:clock maz:timeMillisec ?now .
-  ?slot ioe:reservedByVehicle ?ev ; ioe:hasEVSE/ioe:hasName ?plug ;
+  ?reservation ioe:reservedByVehicle ?ev ; ioe:hasEVSE/ioe:hasName ?plug ;
         ioe:hasTimeInterval/ioe:hasFromTimeMillisec ?from ;
         ioe:hasPrice/ioe:hasValue ?euros .
-  FILTER NOT EXISTS { ?slot ioe:hasEndingTimeMillisec ?end }
+  FILTER NOT EXISTS { ?reservation ioe:hasEndingTimeMillisec ?end }
 }
 ORDER BY ?from`,
   },

@@ -1,6 +1,6 @@
 // One car, live from its Dash SIB: its dashboard, its decisions, and the controls of whoever takes it over.
 
-import { openBooking } from "./reserve_form.js";
+import { openReserveForm } from "./reserve_form.js";
 import { stateName } from "../city/city.js";
 import { ME, driveTo, release, stopCharging, takeControl } from "../city/commands.js";
 import { attempt, byId, eachFrame, el, notify, patch } from "../widgets/page.js";
@@ -21,13 +21,13 @@ const DECISIONS = "SELECT * { [] maz:decisionNumber ?number ; maz:decidedAtMilli
 export function openCar({ city, map }, signal, id) {
   const dash = new Sib(id);
   let [car, route] = [null, []];
-  const drawBooking = openBooking(city, () => car, signal);
+  const drawReserveForm = openReserveForm(city, () => car, signal);
   const drawNow = () => {
     if (signal.aborted) return;
     const waiting = remark(city.cars.size && !city.cars.has(id) ? "This city has no such car." : "Waiting for the car's Dash SIB…");
     patch(byId("car-summary"), car ? summary(id, car) : [title("#cars", id), waiting]);
     patch(byId("car-actions"), car && actions(city, map, car, draw));
-    drawBooking();
+    drawReserveForm();
     map.choose({ car: car && { ...car, id, route } });
   };
   const draw = eachFrame(drawNow);

@@ -22,7 +22,7 @@ function code(links, right, draw) {
     links.write && el("div", { class: "segments" }, Object.keys(RIGHTS).map(choice)),
     el("img", { src: links[right].qr, alt: `QR code: ${RIGHTS[right]}` }),
     el("code", {}, links[right].url),
-    remark(`Scan it with a phone on the same network. Whoever has it can ${right === "read" ? "watch" : "steer"} the city.`),
+    remark(`Scan it with a phone on the same network. Whoever has it can ${right === "read" ? "watch" : "control"} the city.`),
   ];
 }
 

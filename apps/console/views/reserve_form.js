@@ -1,4 +1,4 @@
-// The part of a car's view that shows its reservations, and books one for the user who controls it.
+// The part of a car's view that shows its reservations, and reserves one for the user who controls it.
 
 import { ME } from "../city/commands.js";
 import { attempt, byId, el, patch } from "../widgets/page.js";
@@ -11,7 +11,7 @@ import { distance, energy, money, span, whole } from "../widgets/formatting.js";
 const HOUR_MS = 3_600_000;
 
 /** `carNow` gives the car's dashboard, or nothing. Returns a function that draws this part. */
-export function openBooking(city, carNow, signal) {
+export function openReserveForm(city, carNow, signal) {
   const form = byId("wish");
   const fields = form.elements;
   let [reservations, endWatch] = [[], null];
@@ -44,7 +44,7 @@ export function openBooking(city, carNow, signal) {
     step(() => dialogue.request(carNow(), wish), (offered) => (options = offered));
   };
 
-  function book(option) {
+  function reserve(option) {
     const refused = (error) => {
       options = options.filter((other) => other !== option);
       throw error;
@@ -59,7 +59,7 @@ export function openBooking(city, carNow, signal) {
       el("div", {}, name, index === 0 && el("em", {}, "Recommended"),
         el("small", {}, `${span(fromMs, toMs)} · ${distance(distanceM)} · ${wait} · ${money(price)}`),
         distanceM > carNow().rangeM && el("small", { class: "warn" }, "Beyond the car's range")),
-      el("button", { type: "button", disabled: isWaiting || !city.mayWrite, onclick: () => book(option) }, "Book"));
+      el("button", { type: "button", disabled: isWaiting || !city.mayWrite, onclick: () => reserve(option) }, "Reserve"));
   }
 
   function reservationRow(reservation) {
@@ -82,21 +82,21 @@ export function openBooking(city, carNow, signal) {
         draw();
       });
     }
-    const mayBook = car?.user === ME && car.state !== "Charging" && !reservations.some(({ user, endedMs }) => user === ME && !endedMs);
-    if (mayBook && form.hidden) {
+    const mayReserve = car?.user === ME && car.state !== "Charging" && !reservations.some(({ user, endedMs }) => user === ME && !endedMs);
+    if (mayReserve && form.hidden) {
       fields.energy.max = car.capacityKwh;
       fields.energy.value = Math.max(0.1, Math.floor(car.capacityKwh * (1 - car.soc) * 10) / 10);
     }
-    form.hidden = !mayBook;
+    form.hidden = !mayReserve;
     // The reservation shows before it is acknowledged, and withdrawing then would delete it.
-    if (!mayBook && !isWaiting) hangUp();
+    if (!mayReserve && !isWaiting) hangUp();
     form.querySelector("button").disabled = isWaiting || !city.mayWrite;
-    patch(byId("bookings"), reservations.length > 0 && [el("h2", {}, "Reservations"), ...reservations.map(reservationRow)]);
+    patch(byId("car-reservations"), reservations.length > 0 && [el("h2", {}, "Reservations"), ...reservations.map(reservationRow)]);
     patch(
       byId("options"),
-      fault && el("p", { class: "bad", role: "alert" }, `Not booked: ${fault}.`),
+      fault && el("p", { class: "bad", role: "alert" }, `Not reserved: ${fault}.`),
       isWaiting && !options.length && remark("Asking the City Service…"),
-      mayBook && distinct(options).map(optionRow),
+      mayReserve && distinct(options).map(optionRow),
     );
   }
 

@@ -96,15 +96,15 @@ function calendar(plugs, reservations, nowMs) {
   const tickMs = TICKS_MS.find((tick) => aheadMs <= 4 * tick) ?? TICKS_MS.at(-1);
   const [fromMs, lengthMs] = [nowMs - tickMs, 5 * tickMs];
   const place = (ms) => (100 * Math.max(0, Math.min(1, (ms - fromMs) / lengthMs))).toFixed(1);
-  const bar = (slot) => {
-    const { text, state } = progress(slot);
-    const style = `left: ${place(slot.fromMs)}%; right: ${(100 - place(slot.toMs)).toFixed(1)}%; background: ${stateColour(state)}`;
-    return el("a", { href: slot.car && carLink(slot.car), style, title: `${span(slot.fromMs, slot.toMs)} ${text}` }, slot.car);
+  const bar = (reservation) => {
+    const { text, state } = progress(reservation);
+    const style = `left: ${place(reservation.fromMs)}%; right: ${(100 - place(reservation.toMs)).toFixed(1)}%; background: ${stateColour(state)}`;
+    return el("a", { href: reservation.car && carLink(reservation.car), style, title: `${span(reservation.fromMs, reservation.toMs)} ${text}` }, reservation.car);
   };
   const lanes = plugs.flatMap(({ evse }, index) => [
     el("span", {}, `Plug ${index + 1}`),
     el("div", { class: "lane" },
-      reservations.filter((slot) => slot.evse === evse && slot.toMs > Math.max(fromMs, slot.fromMs)).map(bar),
+      reservations.filter((reservation) => reservation.evse === evse && reservation.toMs > Math.max(fromMs, reservation.fromMs)).map(bar),
       el("i", { style: `left: ${place(nowMs)}%`, title: "Now" })),
   ]);
   const ticks = [0, 1, 2, 3, 4].map((index) => (Math.ceil(fromMs / tickMs) + index) * tickMs).filter((ms) => place(ms) < 96);
@@ -112,11 +112,11 @@ function calendar(plugs, reservations, nowMs) {
   return el("div", { class: "calendar" }, lanes, el("span", {}), axis);
 }
 
-function reservationRow(slot, plugs) {
-  const { text, state } = progress(slot);
-  const plug = plugs.findIndex(({ evse }) => evse === slot.evse) + 1;
-  return el("a", { class: "row", href: slot.car && carLink(slot.car) },
+function reservationRow(reservation, plugs) {
+  const { text, state } = progress(reservation);
+  const plug = plugs.findIndex(({ evse }) => evse === reservation.evse) + 1;
+  return el("a", { class: "row", href: reservation.car && carLink(reservation.car) },
     dot(stateColour(state)),
-    el("div", {}, `${slot.car ?? slot.vehicle}, plug ${plug}`, el("small", {}, text)),
-    el("span", {}, slot.fromMs < slot.toMs && span(slot.fromMs, slot.toMs)));
+    el("div", {}, `${reservation.car ?? reservation.vehicle}, plug ${plug}`, el("small", {}, text)),
+    el("span", {}, reservation.fromMs < reservation.toMs && span(reservation.fromMs, reservation.toMs)));
 }

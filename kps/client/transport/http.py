@@ -11,14 +11,14 @@ from urllib.parse import quote, urlsplit
 import websocket
 
 from kps.client.transport.base import Json, OnError, OnNews, SibError
-from kps.client.transport.websocket import Feed
+from kps.client.transport.websocket import SubscriptionSocket
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 
 _TIMEOUT_S = 30
 
 
-class Network:
+class HttpTransport:
     """Connects straight to the address given: proxies in the environment are not used.
 
     `tls` takes the place of the system's trust in certificates.
@@ -38,7 +38,7 @@ class Network:
             raise ValueError(f"{url!r} is not the address of a SIB, such as {DEFAULT_URL}") from None
         self._path = parts.path
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
-        self._feed = Feed(self._open_websocket)
+        self._feed = SubscriptionSocket(self._open_websocket)
 
     def query(self, sparql: str) -> Json:
         body = self.post("query", sparql, "application/sparql-results+json")
@@ -54,8 +54,8 @@ class Network:
     def subscribe(self, sparql: str, on_news: OnNews, on_error: OnError) -> Callable[[], None]:
         return self._feed.subscribe(sparql, on_news, on_error)
 
-    def dash(self, key: str) -> "Network":
-        return Network(f"{self._url}/dash/{quote(key, safe='')}", self._token, self._tls)
+    def dash(self, key: str) -> "HttpTransport":
+        return HttpTransport(f"{self._url}/dash/{quote(key, safe='')}", self._token, self._tls)
 
     def close(self) -> None:
         self._feed.close()

@@ -33,7 +33,7 @@ class _Entry:
     rows: Counter[str] = field(default_factory=Counter)
 
 
-class Feed:
+class SubscriptionSocket:
     def __init__(self, connect: Callable[[], websocket.WebSocket]) -> None:
         self._connect = connect
         self._lock = threading.RLock()

@@ -8,7 +8,7 @@ from kps.strategies.loading import check_name
 from simbridge.scenario.sections.section import NotNegative, Positive, Section, Share, require
 
 
-class Charging(Section):
+class ChargingSection(Section):
     strategy: str | dict[str, NotNegative] = "reservation"
     preference: Literal["closest", "shortest_wait", "lowest_price"] = "shortest_wait"
     target_soc: Share = 1.0

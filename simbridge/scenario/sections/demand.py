@@ -21,7 +21,7 @@ _BOLOGNA_PERCENT = (
 )
 
 
-class Demand(Section):
+class DemandSection(Section):
     """Without a kind, it is households or a population if given, a `.sumocfg`'s own routes, or else constant."""
 
     kind: Literal["constant", "once", "profile", "population", "households", "routes"] | None = None
@@ -41,7 +41,7 @@ class Demand(Section):
         return self
 
 
-class Jams(Section):
+class JamsSection(Section):
     """The defaults, but for the count, are those of Cao et al., IEEE TSMC, 2016."""
 
     count: Annotated[int, Field(ge=0, le=1000)] = 0

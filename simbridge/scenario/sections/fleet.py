@@ -16,7 +16,7 @@ from simbridge.scenario.sections.section import (
 )
 
 
-class Fleet(Section):
+class FleetSection(Section):
     evs: Annotated[Count, Field(ge=1)] = 100
     background: Count = 0
     ev_share: Annotated[float, Field(gt=0, le=1)] | None = None
@@ -50,7 +50,7 @@ class Fleet(Section):
         return self
 
 
-class Battery(Section):
+class BatterySection(Section):
     """A value that is None comes from the preset."""
 
     preset: Literal["realistic", "paper", "rated"] = "realistic"

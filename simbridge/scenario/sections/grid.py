@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from kps.runtime.delayed_link import PRESETS, Quality
+from kps.runtime.delayed_link import PRESETS, LinkQuality
 from simbridge.scenario.sections.section import NotNegative, Positive, Share, Switched
 
 # Our round figures for a town's weekday, as shares of the peak at 18:00.
@@ -14,7 +14,7 @@ _CITY_LOAD = (
 )
 
 
-class Grid(Switched):
+class GridSection(Switched):
     """A value of the link that is None comes from the preset."""
 
     file: str | None = None
@@ -37,6 +37,6 @@ class Grid(Switched):
     loss: Share | None = None
 
     @property
-    def link_quality(self) -> Quality:
-        own = {name: value for name in Quality._fields if (value := getattr(self, name)) is not None}
+    def link_quality(self) -> LinkQuality:
+        own = {name: value for name in LinkQuality._fields if (value := getattr(self, name)) is not None}
         return PRESETS[self.link]._replace(**own)

@@ -35,7 +35,7 @@ _HOME_LOAD_KW = (
 )
 
 
-class Group(Section):
+class GroupSection(Section):
     """A band is its low end, its high end and its weight. A time is its mean and its standard deviation."""
 
     share: Weight = 1
@@ -78,8 +78,8 @@ class Group(Section):
         return self
 
 
-class Households(Switched):
-    groups: dict[str, Group] = {"all": Group()}
+class HouseholdsSection(Switched):
+    groups: dict[str, GroupSection] = {"all": GroupSection()}
     time_zone: str | None = None
     days: Annotated[int, Field(ge=1, le=3660)] = 7
     warm_up_days: Annotated[int, Field(ge=0, le=366)] = 2

@@ -30,7 +30,7 @@ class Anchor(Section):
     lon: Longitude
 
 
-class Map(Section):
+class MapSection(Section):
     model_config = ConfigDict(
         json_schema_extra={"anyOf": [{"required": ["file"]}, {"required": ["overpass_bbox"]}]}
     )

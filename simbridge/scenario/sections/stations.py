@@ -18,8 +18,8 @@ Current = Annotated[
 ]
 
 
-class Site(Section):
-    """A value that is None comes from `Stations`."""
+class SiteSection(Section):
+    """A value that is None comes from `StationsSection`."""
 
     name: str = ""
     lat: Latitude
@@ -31,10 +31,10 @@ class Site(Section):
     price_per_kwh: NotNegative | None = None
 
 
-class Stations(Section):
+class StationsSection(Section):
     file: str | None = None
     encoding: str | None = None
-    sites: list[Site] = []
+    sites: list[SiteSection] = []
     from_map: bool = False
     count: Annotated[int, Field(ge=1, le=10_000)] = 8
     connectors: Connectors = 2

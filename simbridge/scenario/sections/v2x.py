@@ -8,7 +8,7 @@ from kps.charging.station_queues import MOST_ARRIVALS
 from simbridge.scenario.sections.section import NotNegative, Section, Share
 
 
-class V2x(Section):
+class V2xSection(Section):
     interval_s: Annotated[float, Field(ge=1, le=86_400)] = 45
     arrivals: Annotated[int, Field(ge=0, le=MOST_ARRIVALS)] = MOST_ARRIVALS
     range_m: NotNegative = 10_000

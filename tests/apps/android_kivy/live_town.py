@@ -28,7 +28,7 @@ class LiveTown:
         self.kp.insert(command)
         eventually(lambda: self.kp.ask("ASK { $id maz:status maz:Done }", id=command.id))
 
-    def book_all_day(self, option):
+    def reserve_all_day(self, option):
         """Another driver takes a plug from now on, for as long as the app's window lasts."""
         now_ms = self.kp.read(Clock)[0].time_ms
         window, place = (

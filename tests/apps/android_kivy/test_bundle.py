@@ -47,7 +47,7 @@ def test_the_bundle_runs_with_nothing_but_the_spec_s_requirements(serve, screen,
         for tab, shown in {
             "Map": "© .*",
             "Route": "Height profile",
-            "Book": "Energy",
+            "Reserve": "Energy",
             "Charge": "Not charging",
         }.items():
             phone.tap(tab)

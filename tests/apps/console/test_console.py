@@ -93,10 +93,10 @@ def run_sparql(page, text):
     page.press("#sparql", "Control+Enter")
 
 
-def book(page, kwh, station="Market", not_before="Now"):
+def reserve(page, kwh, station="Market", not_before="Now"):
     page.get_by_label("Energy").fill(str(kwh))
     page.get_by_label("Not before").select_option(label=not_before)
-    press(page, "Find slots")
+    press(page, "Find options")
     page.locator("#options .row", has_text=station).get_by_role("button").first.click()
 
 
@@ -137,14 +137,16 @@ def test_take_over_drive_book_and_charge(console, kp, phone, car):
         )
     )
 
-    book(page, 60)
+    reserve(page, 60)
     expect(page.locator("#car-summary .chip")).to_have_text("Charging")
-    expect(page.locator("#bookings")).to_contain_text(re.compile(r"Market.*Charging.*60\.0 kWh · €30\.00"))
+    expect(page.locator("#car-reservations")).to_contain_text(
+        re.compile(r"Market.*Charging.*60\.0 kWh · €30\.00")
+    )
     expect(figure(page, "Power in")).to_have_text("50.0 kW")
     expect(page.locator("#decisions li").first).to_contain_text("goes to Market")
     assert page.evaluate("document.querySelector('aside').scrollWidth <= innerWidth")
     press(page, "Stop charging")
-    expect(page.locator("#bookings")).to_contain_text("Ended: its user stopped the charge")
+    expect(page.locator("#car-reservations")).to_contain_text("Ended: its user stopped the charge")
     (reservation,) = kp.read(Reservation, vehicle=vehicle)
     assert (reservation.user, reservation.charged_kwh > 0) == (journey.user, True)
     assert kp.read(ChargeRequest, vehicle=vehicle) == []
@@ -160,12 +162,12 @@ def test_refusals_a_lost_option_and_cancelling(console, kp):
     rival.release()
     press(page, "Take over")
     page.get_by_label("Done within").select_option("1")
-    press(page, "Find slots")
+    press(page, "Find options")
     expect(page.get_by_role("alert")).to_contain_text("no station in range has a free slot")
 
     page.get_by_label("Energy").fill("5")
     page.get_by_label("Not before").select_option("6")
-    press(page, "Find slots")
+    press(page, "Find options")
     lost = page.locator("#options .row", has_text=HOSTILE)
     expect(lost).to_have_count(1)
     (mine,), (mill,), theirs = (
@@ -186,16 +188,16 @@ def test_refusals_a_lost_option_and_cancelling(console, kp):
     expect(page.get_by_role("alert")).to_contain_text("another driver has taken this slot")
     expect(lost).to_have_count(0)
 
-    press(page, "Book")
-    expect(page.locator("#bookings")).to_contain_text("Market")
+    press(page, "Reserve")
+    expect(page.locator("#car-reservations")).to_contain_text("Market")
     page.reload()
     press(page, "Drive to…")
     page.get_by_role("button", name="Zoom out").click(modifiers=["Shift"])
     expect(page.get_by_role("button", name="Zoom out")).to_be_disabled()
     page.locator("#map").click(position={"x": 790, "y": 10})
     expect(page.locator("#notices")).to_contain_text("no street that cars can reach")
-    page.locator("#bookings").get_by_role("button", name="Cancel").click()
-    expect(page.locator("#bookings")).to_be_empty()
+    page.locator("#car-reservations").get_by_role("button", name="Cancel").click()
+    expect(page.locator("#car-reservations")).to_be_empty()
     assert kp.read(Reservation, vehicle=vehicle) == []
 
 
@@ -240,8 +242,8 @@ def test_pause_speed_charts_and_clicks_on_the_map(console, kp):
 def test_a_station_leaves_service_and_its_driver_is_told(console, kp):
     page = console("cars/ev-4")
     press(page, "Take over")
-    book(page, 60)
-    page.click("#bookings a")
+    reserve(page, 60)
+    page.click("#car-reservations a")
     expect(page.locator(".calendar a", has_text="ev-4")).to_be_visible()
     press(page, "Take out of service…")
     press(page, "Take out of service")
@@ -250,7 +252,7 @@ def test_a_station_leaves_service_and_its_driver_is_told(console, kp):
     assert not kp.read(Station, id=MARKET)[0].in_service
 
     page.locator("#station-view a.row", has_text="ev-4").click()
-    expect(page.locator("#bookings")).to_contain_text("Ended: the station is out of service")
+    expect(page.locator("#car-reservations")).to_contain_text("Ended: the station is out of service")
     expect(page.locator("#decisions li").first).to_contain_text("the station is out of service")
     page.go_back()
     press(page, "Return to service")
@@ -260,7 +262,7 @@ def test_a_station_leaves_service_and_its_driver_is_told(console, kp):
 def test_every_example_gives_rows(console, kp):
     page = console("cars/ev-1")
     press(page, "Take over")
-    book(page, 60)
+    reserve(page, 60)
     expect(page.locator("#car-summary .chip")).to_have_text("Charging")
     press(page, "Pause")
     page.get_by_role("link", name="SPARQL").click()
@@ -272,7 +274,7 @@ def test_every_example_gives_rows(console, kp):
         page.get_by_label("Example").select_option(label=name)
         expect(page.locator("#outcome"), name).to_have_text(re.compile(r"^[1-9][\d,]* rows?, "))
     page.go_back()
-    page.locator("#bookings").get_by_role("button", name="Cancel").click()
+    page.locator("#car-reservations").get_by_role("button", name="Cancel").click()
     press(page, "Release")
     expect(page.locator("#decisions li").first).to_contain_text("is released")
 

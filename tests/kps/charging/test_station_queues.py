@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kps.charging.station_queues import Arrival, Crowd, Notice
+from kps.charging.station_queues import Arrival, Notice, StationCars
 from kps.charging.wait_estimates import Stay
 from ontology import Iri, Station
 
@@ -32,7 +32,7 @@ def test_the_prediction_is_that_of_the_thesis(waits_s, arrivals, my_arrival_s):
 
 def test_a_notice_has_the_queue_in_its_waits_and_the_first_ten_arrivals():
     station = Station(lat=0, lon=0, evses=(Iri("urn:a"), Iri("urn:b")))
-    crowd = Crowd(
+    crowd = StationCars(
         charging=[Stay(0, 100), Stay(0, 900, leave_by_s=400)],
         waiting=[Stay(-20, 500), Stay(-10, 70, leave_by_s=300)],
         coming=[Stay(60 * minute, 5) for minute in range(12, 0, -1)],

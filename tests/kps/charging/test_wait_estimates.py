@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from kps.charging.wait_estimates import Stay
-from kps.strategies.schemes import Prospect, choose
+from kps.strategies.schemes import StationEstimate, choose
 from ontology import MAZ, Iri
 
 NEVER = math.inf
@@ -50,17 +50,17 @@ def patient(stays):
 )
 def test_each_estimate_is_the_wait_in_the_queue_that_it_assumes(plugs, data, waiting, coming, travel_s):
     charging = data.draw(stays(st.just(0), plugs))
-    prospect = Prospect(Iri("urn:s"), plugs, charging, waiting, coming, travel_s, 20, 5, 30)
-    assert prospect.wait_s() == (wait_s := simulated_wait_s(plugs, charging, waiting + coming, travel_s))
-    assert prospect.patient_wait_s() == simulated_wait_s(
+    estimate = StationEstimate(Iri("urn:s"), plugs, charging, waiting, coming, travel_s, 20, 5, 30)
+    assert estimate.wait_s() == (wait_s := simulated_wait_s(plugs, charging, waiting + coming, travel_s))
+    assert estimate.wait_if_staying_s() == simulated_wait_s(
         plugs, patient(charging), patient(waiting + coming), travel_s
     )
-    assert prospect.queue_s() == simulated_wait_s(plugs, patient(charging), patient(waiting), 0)
-    assert prospect.trip_s() == travel_s + min(wait_s + 20, 30) + 5
+    assert estimate.queue_s() == simulated_wait_s(plugs, patient(charging), patient(waiting), 0)
+    assert estimate.trip_s() == travel_s + min(wait_s + 20, 30) + 5
 
 
 def station(name, travel_s, busy_s=0, coming=(), onward_s=0, max_stay_s=NEVER):
-    return Prospect(Iri(name), 1, [Stay(0, busy_s)], [], coming, travel_s, 100, onward_s, max_stay_s)
+    return StationEstimate(Iri(name), 1, [Stay(0, busy_s)], [], coming, travel_s, 100, onward_s, max_stay_s)
 
 
 @pytest.mark.parametrize(

@@ -2,11 +2,11 @@
 
 import pytest
 
-from kps.city_service.service import CityService, Policy
+from kps.city_service.service import CityService, ServicePolicy
 from kps.client import Advisor, Refused
 from kps.runtime.stepped_kp import SteppedKP
 from ontology import MAZ, Advice, AdviceRequest, Iri, Visit
-from tests.kps.city_service.test_service import START_MS, Desk, add_station
+from tests.kps.city_service.test_service import START_MS, ServiceRig, add_station
 from tests.kps.city_service.test_service import request as charge_request
 from tests.town import ALICE, BOB
 
@@ -16,57 +16,57 @@ def request(user=ALICE, **fields):
 
 
 @pytest.fixture
-def desk():
-    desk = Desk()
-    add_station(desk.kp, "far", 1500)
-    desk.advisor = Advisor(desk.kp)
-    return desk
+def rig():
+    rig = ServiceRig()
+    add_station(rig.kp, "far", 1500)
+    rig.advisor = Advisor(rig.kp)
+    return rig
 
 
-def test_advice_that_stands_counts_for_the_next_car_even_after_a_restart(desk):
-    first = desk.result(desk.advisor.ask(alice := request(kwh_per_km=0)))
+def test_advice_that_stands_counts_for_the_next_car_even_after_a_restart(rig):
+    first = rig.result(rig.advisor.ask(alice := request(kwh_per_km=0)))
     assert (first.station, first.wait_s, first.charge_s) == ("urn:near", 0, 1800)
-    desk.services = [CityService(SteppedKP(desk.sib), Policy())]
+    rig.services = [CityService(SteppedKP(rig.sib), ServicePolicy())]
     bob = request(BOB)
-    assert desk.result(desk.advisor.ask(bob)).station == "urn:far"
+    assert rig.result(rig.advisor.ask(bob)).station == "urn:far"
     for one in alice, bob:
-        desk.advisor.withdraw(one)
-    assert desk.result(desk.advisor.ask(request(BOB))).station == "urn:near"
-    assert len(desk.kp.read(Advice)) == 1
+        rig.advisor.withdraw(one)
+    assert rig.result(rig.advisor.ask(request(BOB))).station == "urn:near"
+    assert len(rig.kp.read(Advice)) == 1
 
 
-def test_cars_that_ask_at_once_are_spread(desk):
-    answers = [desk.advisor.ask(request(user)) for user in (ALICE, BOB)]
-    desk.run(2)
+def test_cars_that_ask_at_once_are_spread(rig):
+    answers = [rig.advisor.ask(request(user)) for user in (ALICE, BOB)]
+    rig.run(2)
     assert {answer.result().station for answer in answers} == {"urn:near", "urn:far"}
 
 
-def test_cars_at_a_station_and_bookings_count(desk):
+def test_cars_at_a_station_and_reservations_count(rig):
     there = {"station": Iri("urn:near"), "arrival_ms": START_MS, "max_stay_s": 900}
-    desk.kp.insert(Visit(vehicle=Iri("urn:other"), charge_s=5000, started_ms=START_MS, **there))
-    advice = desk.result(desk.advisor.ask(alice := request(range_m=1000)))
+    rig.kp.insert(Visit(vehicle=Iri("urn:other"), charge_s=5000, started_ms=START_MS, **there))
+    advice = rig.result(rig.advisor.ask(alice := request(range_m=1000)))
     assert advice.wait_s == pytest.approx(900 - (advice.arrival_ms - START_MS) / 1000, abs=0.1)
-    desk.advisor.withdraw(alice)
-    options = desk.result(desk.reservations.request(charge_request(BOB)))
-    desk.result(desk.reservations.confirm(next(one for one in options if one.station == "urn:far")))
-    assert desk.result(desk.advisor.ask(request(speed_mps=2))).station == "urn:near"
+    rig.advisor.withdraw(alice)
+    options = rig.result(rig.reservations.request(charge_request(BOB)))
+    rig.result(rig.reservations.confirm(next(one for one in options if one.station == "urn:far")))
+    assert rig.result(rig.advisor.ask(request(speed_mps=2))).station == "urn:near"
 
 
-def test_a_car_that_never_comes_is_forgotten(desk):
-    desk.result(desk.advisor.ask(request()))
-    desk.run(800)
-    assert desk.kp.read(Advice)
-    desk.run(250)
-    assert not desk.kp.read(Advice) and not desk.kp.read(AdviceRequest)
+def test_a_car_that_never_comes_is_forgotten(rig):
+    rig.result(rig.advisor.ask(request()))
+    rig.run(800)
+    assert rig.kp.read(Advice)
+    rig.run(250)
+    assert not rig.kp.read(Advice) and not rig.kp.read(AdviceRequest)
 
 
-def test_a_request_that_cannot_be_answered_gets_the_reason(desk):
-    desk.kp.update("INSERT DATA { <urn:bad> a maz:AdviceRequest . [] a maz:AdviceRequest }")
-    desk.kp.insert(*((Iri(f"urn:{name}"), MAZ.isInService, False) for name in ("near", "far")))
-    desk.kp.remove(*((Iri(f"urn:{name}"), MAZ.isInService, True) for name in ("near", "far")))
+def test_a_request_that_cannot_be_answered_gets_the_reason(rig):
+    rig.kp.update("INSERT DATA { <urn:bad> a maz:AdviceRequest . [] a maz:AdviceRequest }")
+    rig.kp.insert(*((Iri(f"urn:{name}"), MAZ.isInService, False) for name in ("near", "far")))
+    rig.kp.remove(*((Iri(f"urn:{name}"), MAZ.isInService, True) for name in ("near", "far")))
     with pytest.raises(Refused, match="no station is in service"):
-        desk.result(desk.advisor.ask(request()))
-    desk.run(2)
-    assert [advice.reason for advice in desk.kp.read(Advice)] == 2 * [
+        rig.result(rig.advisor.ask(request()))
+    rig.run(2)
+    assert [advice.reason for advice in rig.kp.read(Advice)] == 2 * [
         "the request is malformed: ioe:hasRequestingUser is missing"
     ]

@@ -14,6 +14,6 @@ def test_a_simulated_driver_is_not_offered_an_outside_charger(city):
     evse = Evse(id=Iri("urn:test:evse"), max_power_kw=50, price_per_kwh=0)
     town.kp.insert(Station(lat=lat, lon=lon, evses=(evse.id,)), evse)
     town.until(lambda: town.car.errand)
-    assert town.car.errand.booking
+    assert town.car.errand.reservation
     assert not [decision for decision in town.decisions if decision.decision == "gets no slot"]
     assert town.book(in_s=3600).evse == evse.id

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from kps.city_service.service import CityService, Policy
+from kps.city_service.service import CityService, ServicePolicy
 from kps.client import KP, Refused, Reservations
 from kps.runtime.stepped_kp import SteppedKP
 from ontology import (
@@ -56,12 +56,12 @@ def request(user=ALICE, **fields):
     return ChargeRequest(user=user, vehicle=Iri(f"{user}:car"), **usual | fields)
 
 
-class Desk:
+class ServiceRig:
     def __init__(self, services=1):
         self.sib, self.now_ms = LocalSib(), START_MS
         self.kp = KP(self.sib)
         add_station(self.kp, "near", 400)
-        self.services = [CityService(SteppedKP(self.sib), Policy()) for _ in range(services)]
+        self.services = [CityService(SteppedKP(self.sib), ServicePolicy()) for _ in range(services)]
         self.reservations = Reservations(self.kp)
         self._before = self.kp.query("SELECT * { ?s ?p ?o }")
 
@@ -87,27 +87,29 @@ class Desk:
 
 
 @pytest.fixture
-def desk():
-    return Desk()
+def rig():
+    return ServiceRig()
 
 
-def test_those_who_want_only_the_best_are_not_offered_one_slot():
-    desk = Desk()
-    asked = [desk.reservations.request(request(Iri(f"urn:user:{n}"), best_only=True)) for n in range(5)]
-    desk.run(2)
+def test_those_who_want_only_the_best_are_not_offered_one_reservation():
+    rig = ServiceRig()
+    asked = [rig.reservations.request(request(Iri(f"urn:user:{n}"), best_only=True)) for n in range(5)]
+    rig.run(2)
     options = [option for offer in asked for option in offer.result()]
     assert len(options) == 5
-    granted = [desk.reservations.confirm(option) for option in options[1:]]
-    desk.run(2)
-    assert [slot.result().from_ms for slot in granted] == [option.from_ms for option in options[1:]]
-    # The slot of a dialogue that is abandoned is offered again.
-    desk.run(130)
-    (again,) = desk.result(desk.reservations.request(request(energy_kwh=5, best_only=True)))
+    granted = [rig.reservations.confirm(option) for option in options[1:]]
+    rig.run(2)
+    assert [reservation.result().from_ms for reservation in granted] == [
+        option.from_ms for option in options[1:]
+    ]
+    # The reservation of a dialogue that is abandoned is offered again.
+    rig.run(130)
+    (again,) = rig.result(rig.reservations.request(request(energy_kwh=5, best_only=True)))
     assert again.wait_s == 0
 
 
-def test_the_dialogue_in_the_untyped_triples_of_the_original_clients(desk):
-    desk.kp.update(
+def test_the_dialogue_in_the_untyped_triples_of_the_original_clients(rig):
+    rig.kp.update(
         f"""INSERT DATA {{ ioe:req a ioe:ChargeRequest ; ioe:hasRequestingUser ioe:u ; ioe:hasRequestingVehicle ioe:v ;
             ioe:allowBidirectional "true" ; ioe:hasTimeInterval ioe:t ; ioe:hasRequestedEnergy ioe:e ;
             ioe:hasSpatialRange ioe:a .
@@ -115,43 +117,43 @@ def test_the_dialogue_in_the_untyped_triples_of_the_original_clients(desk):
         ioe:e ioe:hasValue "12.0" ; ioe:hasUnitOfMeasure ioe:kiloWatthour .
         ioe:a ioe:hasGPSLatitude "44.49" ; ioe:hasGPSLongitude "11.34" ; ioe:hasRadius "6000" }}"""
     )
-    desk.run(1)
-    (offer,) = desk.kp.query(
+    rig.run(1)
+    (offer,) = rig.kp.query(
         """SELECT * { ?response ioe:hasRelatedRequest ioe:req ; ioe:hasChargeOption ?option .
         ?option ioe:optionHasEVSE/ioe:hasName ?evse ; ioe:hasGridConnectionPoint/ioe:hasName "near" ;
             ioe:hasTotalPrice/ioe:hasValue ?price ; ioe:hasGCPPosition/ioe:hasGPSLatitude ?lat ;
             ioe:hasTimeInterval [ ioe:hasFromTimeMillisec ?from ; ioe:hasToTimeMillisec ?to ] }"""
     )
     assert (offer["price"], offer["to"] - offer["from"]) == (6, 36 * 60_000)
-    desk.kp.insert((offer["option"], IOE.confirmByUser, "true"))
-    desk.run(1)
-    assert desk.kp.ask("ASK { $option ioe:confirmBySystem true }", option=offer["option"])
-    desk.kp.insert((offer["option"], IOE.ackByUser, "true"))
-    desk.run(1)
-    assert not desk.kp.ask("ASK { ?message ioe:hasRequestingUser ?user }")
-    (held,) = desk.kp.query(
+    rig.kp.insert((offer["option"], IOE.confirmByUser, "true"))
+    rig.run(1)
+    assert rig.kp.ask("ASK { $option ioe:confirmBySystem true }", option=offer["option"])
+    rig.kp.insert((offer["option"], IOE.ackByUser, "true"))
+    rig.run(1)
+    assert not rig.kp.ask("ASK { ?message ioe:hasRequestingUser ?user }")
+    (held,) = rig.kp.query(
         "SELECT * { <urn:near:0:list> ioe:hasReservation ?r . ?r ioe:isBidirectional true }"
     )
-    desk.kp.insert(ReservationRetire(user=IOE.u, reservation=held["r"]))
-    desk.run(1)
-    assert desk.is_as_at_first()
+    rig.kp.insert(ReservationRetire(user=IOE.u, reservation=held["r"]))
+    rig.run(1)
+    assert rig.is_as_at_first()
 
 
 @pytest.mark.parametrize(
     ("preference", "best"), [(MAZ.Closest, "near"), (MAZ.ShortestWait, "free"), (MAZ.LowestPrice, "cheap")]
 )
-def test_options_are_ranked_by_the_preference(desk, preference, best):
-    desk.book(BOB)
-    add_station(desk.kp, "free", 800)
-    add_station(desk.kp, "cheap", 3000, price=0.1)
-    add_station(desk.kp, "out-of-range", 7000, price=0)
-    names = [option.station_name for option in desk.options(preference=preference)]
+def test_options_are_ranked_by_the_preference(rig, preference, best):
+    rig.book(BOB)
+    add_station(rig.kp, "free", 800)
+    add_station(rig.kp, "cheap", 3000, price=0.1)
+    add_station(rig.kp, "out-of-range", 7000, price=0)
+    names = [option.station_name for option in rig.options(preference=preference)]
     assert (names[0], sorted(names)) == (best, ["cheap", "free", "near"])
 
 
-def test_a_slot_allows_for_the_car_the_taper_and_a_shared_limit(desk):
-    add_station(desk.kp, "shared", 10, plugs=2, limit_kw=10)
-    options = desk.options(max_power_kw=10, taper_factor=1.5)
+def test_a_reservation_allows_for_the_car_the_taper_and_a_shared_limit(rig):
+    add_station(rig.kp, "shared", 10, plugs=2, limit_kw=10)
+    options = rig.options(max_power_kw=10, taper_factor=1.5)
     assert {o.station_name: (o.to_ms - o.from_ms) / HOUR_MS for o in options} == {"near": 1.5, "shared": 3}
 
 
@@ -164,118 +166,118 @@ def test_a_slot_allows_for_the_car_the_taper_and_a_shared_limit(desk):
         ({"from_ms": START_MS + 30 * HOUR_MS, "to_ms": START_MS + 40 * HOUR_MS}, "only 24 h ahead"),
     ],
 )
-def test_a_request_without_options_gets_the_reason(desk, fields, reason):
+def test_a_request_without_options_gets_the_reason(rig, fields, reason):
     with pytest.raises(Refused, match=reason):
-        desk.options(**fields)
-    desk.run(2)
-    assert desk.is_as_at_first()
+        rig.options(**fields)
+    rig.run(2)
+    assert rig.is_as_at_first()
 
 
 @pytest.mark.parametrize("value", [None, "much", -1, float("nan"), Iri("urn:near")])
 @pytest.mark.parametrize(
     "predicate", [IOE.hasValue, IOE.hasToTimeMillisec, IOE.hasRadius, IOE.hasSpatialRange]
 )
-def test_a_malformed_request_gets_an_empty_response_and_harms_nothing(desk, predicate, value):
+def test_a_malformed_request_gets_an_empty_response_and_harms_nothing(rig, predicate, value):
     triples = request(radius_m=1).triples()
-    desk.kp.insert(
-        *((s, p, value if p == predicate else o) for s, p, o in triples if p != predicate or value)
-    )
+    rig.kp.insert(*((s, p, value if p == predicate else o) for s, p, o in triples if p != predicate or value))
     if predicate == IOE.hasSpatialRange:
-        desk.kp.update("DELETE WHERE { ?area a ioe:SpatialRangeData ; ?p ?o }")
-    desk.run(1)
-    (response,) = desk.kp.read(ChargeResponse)
+        rig.kp.update("DELETE WHERE { ?area a ioe:SpatialRangeData ; ?p ?o }")
+    rig.run(1)
+    (response,) = rig.kp.read(ChargeResponse)
     if (predicate, value) != (IOE.hasRadius, None):
         assert response.options == ()
         assert response.reason.startswith("the request is malformed: ")
-    desk.run(130)
-    assert desk.is_as_at_first()
+    rig.run(130)
+    assert rig.is_as_at_first()
 
 
-def test_a_request_without_a_name_is_answered(desk):
-    desk.kp.update("INSERT DATA { [] a ioe:ChargeRequest ; ioe:hasTimeInterval [ a ioe:TimeInterval ] }")
-    desk.run(135)
-    assert desk.is_as_at_first()
+def test_a_request_without_a_name_is_answered(rig):
+    rig.kp.update("INSERT DATA { [] a ioe:ChargeRequest ; ioe:hasTimeInterval [ a ioe:TimeInterval ] }")
+    rig.run(135)
+    assert rig.is_as_at_first()
 
 
-def test_a_station_that_poses_as_a_request_survives(desk):
-    desk.kp.insert((Iri("urn:near"), RDF.type, IOE.ChargeRequest))
-    desk.run(135)
-    assert desk.is_as_at_first()
+def test_a_station_that_poses_as_a_request_survives(rig):
+    rig.kp.insert((Iri("urn:near"), RDF.type, IOE.ChargeRequest))
+    rig.run(135)
+    assert rig.is_as_at_first()
 
 
 @pytest.mark.parametrize("confirmed", [False, True])
-def test_a_stalled_dialogue_expires_with_its_reservation(desk, confirmed):
-    (option,) = desk.options()
+def test_a_stalled_dialogue_expires_with_its_reservation(rig, confirmed):
+    (option,) = rig.options()
     if confirmed:
-        desk.kp.insert((option.id, IOE.confirmByUser, True))
-    desk.run(110)
-    assert (len(desk.kp.read(ChargeOption)), len(desk.reservations.held)) == (1, confirmed)
-    desk.run(25)
-    assert desk.is_as_at_first()
+        rig.kp.insert((option.id, IOE.confirmByUser, True))
+    rig.run(110)
+    assert (len(rig.kp.read(ChargeOption)), len(rig.reservations.held)) == (1, confirmed)
+    rig.run(25)
+    assert rig.is_as_at_first()
     with pytest.raises(Refused, match="expired"):
-        desk.result(desk.reservations.confirm(option))
+        rig.result(rig.reservations.confirm(option))
 
 
-def test_a_dialogue_lasts_longer_in_a_fast_city(desk):
-    (option,) = desk.options()
-    desk.run(1000, speed=10)
-    assert desk.result(desk.reservations.confirm(option)).from_ms > desk.now_ms
+def test_a_dialogue_lasts_longer_in_a_fast_city(rig):
+    (option,) = rig.options()
+    rig.run(1000, speed=10)
+    assert rig.result(rig.reservations.confirm(option)).from_ms > rig.now_ms
 
 
-def test_a_no_show_loses_its_slot(desk):
-    booked = desk.book()
-    desk.run((booked.from_ms - desk.now_ms) // 1000 + 890)
-    assert booked.id in desk.reservations.held
-    desk.run(20)
-    assert desk.is_as_at_first()
+def test_a_no_show_loses_its_reservation(rig):
+    booked = rig.book()
+    rig.run((booked.from_ms - rig.now_ms) // 1000 + 890)
+    assert booked.id in rig.reservations.held
+    rig.run(20)
+    assert rig.is_as_at_first()
 
 
-def test_only_its_user_can_retire_a_reservation(desk):
-    booked = desk.book()
-    desk.kp.insert(ReservationRetire(user=BOB, reservation=booked.id))
-    desk.run(2)
-    assert [retire.reason for retire in desk.kp.read(ReservationRetire)] == [
+def test_only_its_user_can_retire_a_reservation(rig):
+    booked = rig.book()
+    rig.kp.insert(ReservationRetire(user=BOB, reservation=booked.id))
+    rig.run(2)
+    assert [retire.reason for retire in rig.kp.read(ReservationRetire)] == [
         "the reservation is another user's"
     ]
-    assert booked.id in desk.reservations.held
+    assert booked.id in rig.reservations.held
 
 
-def test_one_request_books_one_option(desk):
-    add_station(desk.kp, "other", 800)
-    verdicts = [desk.reservations.confirm(option) for option in desk.options()]
-    desk.run(3)
+def test_one_request_books_one_option(rig):
+    add_station(rig.kp, "other", 800)
+    verdicts = [rig.reservations.confirm(option) for option in rig.options()]
+    rig.run(3)
     assert [verdict.exception(0) is None for verdict in verdicts] == [True, False]
-    assert len(desk.reservations.held) == 1
+    assert len(rig.reservations.held) == 1
 
 
-def test_a_new_service_takes_up_a_dialogue(desk):
-    (option,) = desk.options()
-    desk.services = [CityService(SteppedKP(desk.sib), Policy())]
-    assert desk.result(desk.reservations.confirm(option)).evse == option.evse
+def test_a_new_service_takes_up_a_dialogue(rig):
+    (option,) = rig.options()
+    rig.services = [CityService(SteppedKP(rig.sib), ServicePolicy())]
+    assert rig.result(rig.reservations.confirm(option)).evse == option.evse
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_slots_never_overlap_with_two_services_and_stale_offers(seed):
-    desk, draw, offers, granted = Desk(services=2), random.Random(seed), [], set()
+def test_reservations_never_overlap_with_two_services_and_stale_offers(seed):
+    rig, draw, offers, granted = ServiceRig(services=2), random.Random(seed), [], set()
     for number in range(120):
-        held, action = list(desk.reservations.held.values()), draw.random()
+        held, action = list(rig.reservations.held.values()), draw.random()
         if action < 0.45:
             wish = request(
                 Iri(f"urn:user:{number}"), id=Iri(f"urn:request:{number}"), energy_kwh=draw.uniform(1, 9)
             )
-            offers.append(desk.reservations.request(wish))
+            offers.append(rig.reservations.request(wish))
         elif action < 0.9 and offers and offers[0].done():
-            desk.reservations.confirm(offers.pop(0).result()[0])
+            rig.reservations.confirm(offers.pop(0).result()[0])
         elif held and action >= 0.9:
-            desk.reservations.cancel(draw.choice(held))
-        desk.run(draw.randrange(2))
-        slots = sorted((slot.from_ms, slot.to_ms) for slot in desk.reservations.held.values())
-        assert all(one[1] <= other[0] for one, other in itertools.pairwise(slots))
-        granted.update(desk.reservations.held)
+            rig.reservations.cancel(draw.choice(held))
+        rig.run(draw.randrange(2))
+        reservations = sorted(
+            (reservation.from_ms, reservation.to_ms) for reservation in rig.reservations.held.values()
+        )
+        assert all(one[1] <= other[0] for one, other in itertools.pairwise(reservations))
+        granted.update(rig.reservations.held)
     assert len(granted) > 3
 
 
-def test_of_twenty_clients_confirming_one_slot_one_gets_it():
+def test_of_twenty_clients_confirming_one_reservation_one_gets_it():
     with (
         started("sib", "--port=0") as sib,
         started("kp", "city-service", "--sib", sib.url),
@@ -295,9 +297,9 @@ def test_of_twenty_clients_confirming_one_slot_one_gets_it():
         assert len(kps[0].read(Reservation)) == 1
 
 
-def test_slowing_down_does_not_use_up_an_open_dialogue_s_time(desk):
-    desk.run(1, speed=1000)
-    offered = desk.reservations.request(request(from_ms=START_MS + HOUR_MS))
-    desk.run(1900, speed=1000)
-    desk.run(10, speed=1)
-    assert desk.result(desk.reservations.confirm(offered.result(0)[0])).user == ALICE
+def test_slowing_down_does_not_use_up_an_open_dialogue_s_time(rig):
+    rig.run(1, speed=1000)
+    offered = rig.reservations.request(request(from_ms=START_MS + HOUR_MS))
+    rig.run(1900, speed=1000)
+    rig.run(10, speed=1)
+    assert rig.result(rig.reservations.confirm(offered.result(0)[0])).user == ALICE

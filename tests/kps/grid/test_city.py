@@ -95,8 +95,11 @@ def test_an_overload_counts_for_the_whole_step_in_which_it_is_drawn(city, tmp_pa
 def test_the_earliest_deadline_is_served_first(city):
     town = city(*HUNGRY, "stations.sharing=deadline")
     until_all_charge(town)
-    slots, asked_kw = sorted(town.kp.read(Reservation), key=lambda slot: slot.to_ms), drawn_kw(town).copy()
-    plugs = [int(slot.evse[-1]) - 1 for slot in slots]
+    reservations, asked_kw = (
+        sorted(town.kp.read(Reservation), key=lambda reservation: reservation.to_ms),
+        drawn_kw(town).copy(),
+    )
+    plugs = [int(reservation.evse[-1]) - 1 for reservation in reservations]
     allow(town.kp, asked_kw[plugs[0]] + 5)
     town.step()
     assert drawn_kw(town)[plugs] == pytest.approx([asked_kw[plugs[0]], 5, 0], abs=0.1)
@@ -127,9 +130,13 @@ def test_throttling_lengthens_charges_and_offers_but_books_no_plug_twice(city):
         if minute % 15 == 0:
             allow(town.kp, (40, 10, 25)[minute // 15 % 3])
         town.run(60)
-        slots = sorted(town.kp.read(Reservation), key=lambda slot: (slot.evse, slot.from_ms, slot.to_ms))
+        reservations = sorted(
+            town.kp.read(Reservation),
+            key=lambda reservation: (reservation.evse, reservation.from_ms, reservation.to_ms),
+        )
         assert all(
-            one.evse != next_.evse or one.to_ms <= next_.from_ms for one, next_ in itertools.pairwise(slots)
+            one.evse != next_.evse or one.to_ms <= next_.from_ms
+            for one, next_ in itertools.pairwise(reservations)
         )
     after = town.book(in_s=14_400, energy_kwh=10)
     assert after.to_ms - after.from_ms >= 10 / 12.5 * 3_600_000 > 2 * (before.to_ms - before.from_ms)

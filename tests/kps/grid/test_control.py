@@ -8,15 +8,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from kps.grid.builtin_grid import CLUSTERS, town
-from kps.grid.distributed import DistributedControl, Ied, Law
+from kps.grid.builtin_grid import CLUSTERS, builtin_grid
+from kps.grid.distributed import ControlLaw, DistributedControl, Ied
 from kps.grid.feeders import Feeders, monitored
 from kps.grid.flow import PowerFlow
 from kps.grid.ideal import IdealControl
-from kps.runtime.delayed_link import PRESETS, RadioLink
+from kps.runtime.delayed_link import PRESETS, DelayedLink
 from tests.kps.grid.grids import flow_of, two_bus
 
-LAW = Law(period_s=1, gain=0.2, integral_s=0.1, settling_s=10, low_voltage_pu=0.97)
+LAW = ControlLaw(period_s=1, gain=0.2, integral_s=0.1, settling_s=10, low_voltage_pu=0.97)
 
 
 def feeders_of(flow, nodes):
@@ -28,7 +28,7 @@ def feeders_of(flow, nodes):
 
 @pytest.fixture(scope="module")
 def feeders():
-    return feeders_of(PowerFlow(town()), CLUSTERS)
+    return feeders_of(PowerFlow(builtin_grid()), CLUSTERS)
 
 
 def settle(feeders, control, wanted_kw, from_s=0, seconds=200):
@@ -103,7 +103,7 @@ def test_an_overload_by_generators_holds_no_station_back():
 
 
 def test_the_lossy_link_has_the_figures_of_table_1():
-    link, delays_s = RadioLink(PRESETS["lossy"], random.Random(1)), []
+    link, delays_s = DelayedLink(PRESETS["lossy"], random.Random(1)), []
     for n in range(2000):
         link.send(n * 10, n)
         delays_s += [

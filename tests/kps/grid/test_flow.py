@@ -8,7 +8,7 @@ import pandapower
 import pandapower.networks
 import pytest
 
-from kps.grid.builtin_grid import town
+from kps.grid.builtin_grid import builtin_grid
 from kps.grid.flow import PowerFlow
 from kps.grid.network_file import read_network
 from kps.grid.power_network import GridError
@@ -95,7 +95,7 @@ def test_without_zero_sequence_data_it_says_that_it_balances(caplog):
 
 
 def test_the_tap_changer_holds_the_busbar_in_its_band():
-    flow, taps = PowerFlow(town()), []
+    flow, taps = PowerFlow(builtin_grid()), []
     idle = np.zeros(len(flow.nodes))
     for share in 0.1, 1.5, 0.1:
         flow.set_loads(np.full(flow.loads, share))

@@ -8,8 +8,8 @@ import pytest
 
 from kps.client import KP
 from kps.mqtt import commands, replies
-from kps.mqtt.city import City
-from kps.mqtt.link import Link
+from kps.mqtt.city import CityMirror
+from kps.mqtt.link import MqttLink
 from kps.mqtt.settings import Settings
 from ontology import MAZ, ChargeRequest, Vehicle
 from sib import LocalSib
@@ -25,7 +25,7 @@ def broker(tmp_path):
 
 @pytest.fixture
 def link(broker):
-    with closing(Link(Settings.parse(broker.url), ["in"], [])) as link:
+    with closing(MqttLink(Settings.parse(broker.url), ["in"], [])) as link:
         link.open()
         yield link
 
@@ -65,13 +65,13 @@ def test_commands_that_nobody_answers_are_limited_given_up_and_forgotten(broker,
     monkeypatch.setattr(replies, "_MOST_KEPT", 1)
     kp, sent = KP(LocalSib()), replies.Replies(link)
     kp.insert(Vehicle(identifier="a", state=MAZ.Parked, lat=1, lon=2, speed_mps=0, soc=1, capacity_kwh=1))
-    desk = commands.Commands(kp, City(kp), sent)
+    rig = commands.Commands(kp, CityMirror(kp), sent)
     for id in "123":
-        desk.receive("lea", id, b'{"action":"request","vehicle":"a","energy_kwh":1}', False)
+        rig.receive("lea", id, b'{"action":"request","vehicle":"a","energy_kwh":1}', False)
     assert "too many commands" in broker.first("maz/users/lea/replies/3")["reason"]
-    desk.step()
+    rig.step()
     assert len(kp.read(ChargeRequest)) == 1
-    desk.step()
+    rig.step()
     assert len(kp.read(ChargeRequest)) == 1, "one that was given up before it began must not begin"
     assert "did not answer" in broker.first("maz/users/lea/replies/2")["reason"]
     with broker.listening("maz/users/lea/replies/3") as messages:

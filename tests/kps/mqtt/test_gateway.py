@@ -8,7 +8,7 @@ import pytest
 import rdflib
 
 from kps.client import KP, SibError
-from kps.client.transport.http import Network
+from kps.client.transport.http import HttpTransport
 from ontology import MAZ, ChargeRequest, Clock, Iri, Reservation, Station, Vehicle
 from tests.commands import eventually, started
 from tests.mosquitto import Mosquitto
@@ -59,7 +59,7 @@ def report(broker, name, payload):
 
 
 def book(broker, user, id, vehicle, **wish):
-    """A slot that begins in five hours."""
+    """A reservation that begins in five hours."""
     from_ms = broker.first("maz/clock")["time_ms"] + 5 * HOUR_MS
     request = {"action": "request", "vehicle": vehicle, "energy_kwh": 5, "from_ms": from_ms, **wish}
     assert broker.send(user, request, id=id)["options"]
@@ -124,7 +124,7 @@ def test_a_user_takes_a_car_sends_it_somewhere_and_gives_it_back(broker, kp):
     assert controller(kp, "ev-1") is None
 
 
-def test_a_repeated_command_acts_once_and_only_its_user_cancels_a_booking(broker, kp):
+def test_a_repeated_command_acts_once_and_only_its_user_cancels_a_reservation(broker, kp):
     user, from_ms = Iri("urn:maz:mqtt:carol:user"), kp.read(Clock)[0].time_ms + 9 * HOUR_MS
     request = {"action": "request", "vehicle": "ev-2", "energy_kwh": 3, "from_ms": from_ms}
     broker.publish("maz/users/carol/commands/ask", request, "--repeat", "5")
@@ -145,7 +145,7 @@ def test_a_repeated_command_acts_once_and_only_its_user_cancels_a_booking(broker
     broker.first("maz/users/carol/replies/yes", lambda reply: "has had this id" in reply.get("reason", ""))
     broker.publish("maz/users/carol/commands/yes", confirm)
     broker.first("maz/users/carol/replies/yes", booked.__eq__)
-    assert [slot.from_ms for slot in kp.read(Reservation, user=user)] == [from_ms]
+    assert [reservation.from_ms for reservation in kp.read(Reservation, user=user)] == [from_ms]
 
     assert broker.send("carol", cancel) == DONE
     assert not kp.read(Reservation, user=user)
@@ -261,28 +261,37 @@ def test_an_outside_charger_is_booked_charges_and_goes_with_its_last_will(broker
         "yard",
         CHARGER | {"plugged": True, "power_kw": 9, "reservation": first["id"], "charged_kwh": 4},
     )
-    broker.first("maz/users/hugo/reservations", lambda slots: slots[0]["state"] == "charging")
+    broker.first("maz/users/hugo/reservations", lambda reservations: reservations[0]["state"] == "charging")
     assert broker.first("maz/stations/mqtt-yard", lambda yard: yard["power_kw"] == 9)["free_evses"] == 0
     assert kp.read(Reservation, id=first["id"])[0].arrived
-    dump = Network(served.url, None).post("query", "CONSTRUCT WHERE { ?s ?p ?o }", "text/turtle")
+    dump = HttpTransport(served.url, None).post("query", "CONSTRUCT WHERE { ?s ?p ?o }", "text/turtle")
     shapes = rdflib.Graph().parse(data=files("ontology").joinpath("shapes.ttl").read_text("utf-8"))
     conforms, _, findings = pyshacl.validate(rdflib.Graph().parse(data=dump), shacl_graph=shapes)
     assert conforms, findings
     with pytest.raises(SibError, match="only the city"):
-        kp.update("INSERT DATA { $slot ioe:hasEVSE <urn:maz:evse:1-1> }", slot=Iri(second["id"]))
+        kp.update(
+            "INSERT DATA { $reservation ioe:hasEVSE <urn:maz:evse:1-1> }", reservation=Iri(second["id"])
+        )
 
     report(broker, "yard", CHARGER)
-    ended = broker.first("maz/users/hugo/reservations", lambda slots: slots[0]["state"] == "ended")[0]
+    ended = broker.first(
+        "maz/users/hugo/reservations", lambda reservations: reservations[0]["state"] == "ended"
+    )[0]
     assert (ended["charged_kwh"], ended["reason"]) == (4, "the charger ended the charge")
 
     with broker.listening("maz/clock", "--will-topic", "maz/devices/yard/report") as connected:
         next(connected)
-    slots = broker.first("maz/users/hugo/reservations", lambda slots: slots[-1]["state"] == "ended")
-    assert (slots[-1]["id"], slots[-1]["reason"]) == (second["id"], "the charger has gone offline")
+    reservations = broker.first(
+        "maz/users/hugo/reservations", lambda reservations: reservations[-1]["state"] == "ended"
+    )
+    assert (reservations[-1]["id"], reservations[-1]["reason"]) == (
+        second["id"],
+        "the charger has gone offline",
+    )
     options = broker.send("hugo", {"action": "request", "vehicle": "mqtt-bus", "energy_kwh": 1})["options"]
     assert [option["station"] for option in options] == ["1"]
-    for slot in slots:
-        broker.send("hugo", {"action": "cancel", "reservation": slot["id"]})
+    for reservation in reservations:
+        broker.send("hugo", {"action": "cancel", "reservation": reservation["id"]})
     eventually(lambda: not kp.ask('ASK { ?s ?p ?o FILTER STRSTARTS(STR(?s), "urn:maz:mqtt:yard:") }'))
 
 

@@ -8,7 +8,7 @@ from tests.commands import WAIT_S, started
 from tests.mosquitto import Mosquitto
 from tests.test_docs import MQTT, examples
 
-# Cars that need no charge do not race the reader for a slot, and long steps let the city go faster.
+# Cars that need no charge do not race the reader for a reservation, and long steps let the city go faster.
 KEYS = "step_s=1", "fleet.initial_soc=[0.6,0.7]", "service.no_show_s=36000"
 HASTE = "--speed=50", "--mqtt-set=period_s=0.1", *(f"--set={key}" for key in KEYS)
 

@@ -5,11 +5,11 @@ import socket
 from contextlib import ExitStack, closing
 
 from kps.runtime.stepped_kp import SteppedKP
-from kps.v2x.gateway import Gateway
-from kps.v2x.link import Link
+from kps.v2x.gateway import V2xGateway
+from kps.v2x.link import UdpLink
 from kps.v2x.settings import Settings
 from tests.commands import WAIT_S
-from tests.kps.city_service.test_service import START_MS, Desk
+from tests.kps.city_service.test_service import START_MS, ServiceRig
 from tests.kps.v2x import etsi
 
 # START_MS is 2027-01-15 08:00:00 UTC.
@@ -33,7 +33,7 @@ def stations_in(datagram):
     return etsi.decode("EVCSN", datagram)[1]["evcsnData"]["chargingStationsData"]
 
 
-class Roadside(Desk):
+class Roadside(ServiceRig):
     """Time stands still unless a test moves it."""
 
     def __init__(self, **settings):
@@ -41,11 +41,11 @@ class Roadside(Desk):
         self.closer = ExitStack()
         self.antenna = self.closer.enter_context(udp_socket())
         self.settings = Settings(("127.0.0.1", 0), (self.antenna.getsockname(),), **settings)
-        self.link = self.closer.enter_context(closing(Link(self.settings.listen)))
+        self.link = self.closer.enter_context(closing(UdpLink(self.settings.listen)))
         self.restart()
 
     def restart(self):
-        self.gateway = Gateway(SteppedKP(self.sib), self.link, self.settings)
+        self.gateway = V2xGateway(SteppedKP(self.sib), self.link, self.settings)
 
     def step(self, seconds=0, speed=1):
         self.now_ms += round(1000 * seconds)

@@ -24,7 +24,7 @@ class Near:
         self.road, self.evse_id, self.car = road, road.evse_id("near"), road.vehicle()
 
     def stays(self):
-        """The start and length in seconds of each intention and booking in the SIB."""
+        """The start and length in seconds of each intention and reservation in the SIB."""
         stays = [(one.arrival_ms, one.charge_s) for one in self.road.kp.read(Intention)]
         stays += [(one.from_ms, (one.to_ms - one.from_ms) / 1000) for one in self.road.kp.read(Reservation)]
         return sorted(((from_ms - at_ms(0)) / 1000, length_s) for from_ms, length_s in stays)
@@ -36,7 +36,7 @@ def near(request, roadside):
 
 
 @pytest.fixture
-def booking(roadside):
+def reserving(roadside):
     return Near(roadside(mode=Mode.BOOKING))
 
 
@@ -190,7 +190,7 @@ def test_intentions_hold_no_plug_and_are_broadcast(roadside):
     near = Near(roadside())
     assert code(near.car.reserve(near.evse_id)) == "ok"
     assert code(near.road.vehicle(id=8).reserve(near.evse_id, departureTime=START_UTC + 900)) == "ok"
-    assert near.road.book().from_ms < at_ms(600)
+    assert near.road.reserve().from_ms < at_ms(600)
     assert etsi.arrivals(near.road.broadcast()["near"]) == [
         (START_ITS + 600_000, ms) for ms in (300_000, 1_800_000)
     ]
@@ -208,70 +208,70 @@ def test_a_gateway_removes_its_intentions_as_it_ends_and_overdue_ones_after_a_cr
     assert near.stays() == [(1, 1)]
 
 
-def test_a_booking_begins_at_the_arrival_with_less_energy_if_need_be(booking):
-    booking.road.book(from_ms=at_ms(1800))
-    car, evse_id = booking.car, booking.evse_id
+def test_a_reservation_begins_at_the_arrival_with_less_energy_if_need_be(reserving):
+    reserving.road.reserve(from_ms=at_ms(1800))
+    car, evse_id = reserving.car, reserving.evse_id
     assert car.pre_reserve(evse_id, 2000)["availabilityStatus"] == "no-free-capacity"
     assert code(car.reserve(evse_id)) == FULL
     assert code(car.reserve(evse_id, 4000, departureTime=START_UTC + 5000)) == FULL
     assert code(car.reserve(evse_id, eAmountMin=5000)) == "ok"
-    assert booking.stays() == [(600, 900), (1800, 1800)]
-    booking.road.step()
-    assert booking.road.kp.read(ChargeRequest) == []
+    assert reserving.stays() == [(600, 900), (1800, 1800)]
+    reserving.road.step()
+    assert reserving.road.kp.read(ChargeRequest) == []
 
 
-def test_an_update_that_is_refused_keeps_the_booking(booking):
-    road, car = booking.road, booking.car
-    road.book(from_ms=at_ms(3600))
-    grant = car.reserve(booking.evse_id)
+def test_an_update_that_is_refused_keeps_the_reservation(reserving):
+    road, car = reserving.road, reserving.car
+    road.reserve(from_ms=at_ms(3600))
+    grant = car.reserve(reserving.evse_id)
     assert car.update(grant, 3000, 9000) == "invalid-Arrival-Time"
     assert car.update(grant, 700, 2000) == "invalid-Departure-Time"
-    assert booking.stays() == [(600, 1800), (3600, 1800)]
+    assert reserving.stays() == [(600, 1800), (3600, 1800)]
 
     def take_the_new_time(changed, gone):
         if gone:
             watch.close()
-            slot = {"from_ms": at_ms(2400), "to_ms": at_ms(3000)}
-            road.kp.insert(Reservation(user=ALICE, vehicle=Iri("urn:quick"), evse=Iri("urn:near:0"), **slot))
+            times = {"from_ms": at_ms(2400), "to_ms": at_ms(3000)}
+            road.kp.insert(Reservation(user=ALICE, vehicle=Iri("urn:quick"), evse=Iri("urn:near:0"), **times))
 
     watch = road.kp.watch(Reservation, take_the_new_time)
     assert car.update(grant, 900, 9000) == "invalid-Arrival-Time"
-    assert booking.stays() == [(600, 1800), (2400, 600), (3600, 1800)]
-    assert (car.cancel(grant), len(booking.stays())) == ("ok", 2)
+    assert reserving.stays() == [(600, 1800), (2400, 600), (3600, 1800)]
+    assert (car.cancel(grant), len(reserving.stays())) == ("ok", 2)
 
 
-def test_vehicles_that_ask_at_once_fill_the_station_and_no_other(booking):
-    road = booking.road
+def test_vehicles_that_ask_at_once_fill_the_station_and_no_other(reserving):
+    road = reserving.road
     add_station(road.kp, "twin", 400, plugs=4)
     evse_id, cars = road.evse_id("twin"), [road.vehicle(id) for id in range(5)]
     for car, offer in [(car, car.pre_reserve(evse_id)) for car in cars]:
         car.request("reservation", reservation(offer))
     assert [car.reply("reservation").get("chargingSpotLabel") for car in cars] == ["1", "2", "3", "4", None]
-    assert sorted(slot.evse for slot in road.kp.read(Reservation)) == [f"urn:twin:{n}" for n in range(4)]
+    assert sorted(one.evse for one in road.kp.read(Reservation)) == [f"urn:twin:{n}" for n in range(4)]
 
 
-def test_a_vehicle_that_names_a_dc_point_gets_one(booking):
+def test_a_vehicle_that_names_a_dc_point_gets_one(reserving):
     evses = [Evse(id=Iri(f"urn:mixed:{n}"), max_power_kw=20, is_dc=n == 3) for n in (1, 2, 3)]
-    booking.road.kp.insert(
+    reserving.road.kp.insert(
         *evses, Station(name="m" * 40, lat=1, lon=1, evses=tuple(evse.id for evse in evses))
     )
-    evse_id = booking.road.evse_id("m" * 40, point=3)
-    grant = booking.car.reserve(evse_id)
+    evse_id = reserving.road.evse_id("m" * 40, point=3)
+    grant = reserving.car.reserve(evse_id)
     assert (grant["chargingSpotLabel"], grant["stationDetails"]) == ("3", "m" * 32)
-    assert booking.road.vehicle(id=8).pre_reserve(evse_id)["availabilityStatus"] == "no-free-capacity"
+    assert reserving.road.vehicle(id=8).pre_reserve(evse_id)["availabilityStatus"] == "no-free-capacity"
 
 
-def test_a_request_that_the_city_does_not_answer_can_be_repeated(booking, caplog):
-    road, car = booking.road, booking.car
+def test_a_request_that_the_city_does_not_answer_can_be_repeated(reserving, caplog):
+    road, car = reserving.road, reserving.car
     services, road.services = road.services, []
-    offer = car.pre_reserve(booking.evse_id)
+    offer = car.pre_reserve(reserving.evse_id)
     car.request("reservation", reservation(offer))
     for _ in range(4):
         road.step(15)
     assert caplog.messages == ["The city has not answered a V2X request of vehicle 7."]
     assert not has_mail(car.line)
     road.services = services
-    assert (code(car.ask("reservation", reservation(offer))), booking.stays()) == ("ok", [(600, 1800)])
+    assert (code(car.ask("reservation", reservation(offer))), reserving.stays()) == ("ok", [(600, 1800)])
 
 
 def test_a_reservation_that_the_city_has_removed_is_unknown(near):

@@ -11,8 +11,8 @@ import threading
 from contextlib import closing, contextmanager
 
 from kps.runtime.stepped_kp import SteppedKP
-from kps.v2x.gateway import Gateway
-from kps.v2x.link import Link
+from kps.v2x.gateway import V2xGateway
+from kps.v2x.link import UdpLink
 from kps.v2x.settings import Settings
 from ontology import Intention
 from tests.commands import ROOT, WAIT_S, eventually
@@ -63,8 +63,8 @@ def test_the_driver_avoids_the_station_that_the_test_vehicle_means_to_use(town):
     with City(town, TOWN) as city, vehicle_at(goal_after_a_round(city)) as (process, says):
         port = says(r"Listening on UDP .*:(\d+)", lambda: None)
         settings = Settings.parse("0", [f"to={port}", f"interval_s={ROUND_S}"])
-        with closing(Link(settings.listen)) as link:
-            gateway = Gateway(SteppedKP(city.sib), link, settings)
+        with closing(UdpLink(settings.listen)) as link:
+            gateway = V2xGateway(SteppedKP(city.sib), link, settings)
 
             def step():
                 gateway.step(city.world.clock.now_ms, 1)

@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 import pytest
 
 from kps.client import SibError
-from kps.client.transport.http import Network
+from kps.client.transport.http import HttpTransport
 from kps.v2x.gateway import run
 from kps.v2x.settings import Settings
 from ontology import Intention, Pause, Reservation
@@ -28,13 +28,13 @@ def heard_by_a_vehicle(url, mode):
 def test_a_live_city_is_booked_and_its_restart_is_survived(town):
     with served(town, "--read-token=only-to-look-at", "--speed=0.5") as live:
         with pytest.raises(SibError, match="read"):
-            run(Settings.parse("0"), Network(live.url, "only-to-look-at"), pytest.fail)
+            run(Settings.parse("0"), HttpTransport(live.url, "only-to-look-at"), pytest.fail)
         live.command(Pause())
         with heard_by_a_vehicle(live.url, "booking") as car:
             grant = car.reserve(b"2-1")
             assert (grant["stationDetails"], car.update(grant, 900, 9000)) == ("Harbour", "ok")
-            [slot] = live.kp.read(Reservation)
-            assert (slot.evse, slot.vehicle) == ("urn:maz:evse:2-1", "urn:maz:v2x:vehicle:7")
+            [reservation] = live.kp.read(Reservation)
+            assert (reservation.evse, reservation.vehicle) == ("urn:maz:evse:2-1", "urn:maz:v2x:vehicle:7")
             assert (car.cancel(grant), live.kp.read(Reservation)) == ("ok", [])
 
         with ExitStack() as servers:

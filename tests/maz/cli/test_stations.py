@@ -6,7 +6,7 @@ import pytest
 
 from simbridge.maps import network_file
 from simbridge.maps.roads import Roads
-from simbridge.scenario.sections.map import Map
+from simbridge.scenario.sections.map import MapSection
 from tests.commands import maz
 
 LIST = "Name;Lat;Lon;Stalls;Status\n[red]Süd\x1b[2J;44,5;11,3;3;open\nLater;44,6;11,4;1;planned\n"
@@ -36,7 +36,7 @@ def test_the_report_shows_stations_columns_and_what_is_left_out(tmp_path):
 
 
 def test_an_additional_file_is_placed_by_its_network(town, tmp_path):
-    roads = Roads(network_file(Map(file=str(town / "town.osm"))))
+    roads = Roads(network_file(MapSection(file=str(town / "town.osm"))))
     (tmp_path / "a.xml").write_text(
         f'<additional><chargingStation id="a" lane="{roads.edges[0].id}_0"/></additional>'
     )

@@ -5,7 +5,7 @@ import json
 import os
 
 from maz.run.batch import Batch
-from simbridge.fleet.car import State
+from simbridge.fleet.car import CarState
 from simbridge.scenario.load import load_scenario
 from tests.commands import eventually, maz, started
 from tests.town import site
@@ -60,6 +60,6 @@ def test_an_interrupted_run_leaves_nothing(town, tmp_path):
 
 def test_in_the_demo_a_car_charges_within_the_first_minute():
     with Batch(load_scenario("demo")) as demo:
-        while not any(car.state is State.CHARGING for car in demo.world.cars):
+        while not any(car.state is CarState.CHARGING for car in demo.world.cars):
             demo.step()
             assert demo.world.clock.sim_s < 60

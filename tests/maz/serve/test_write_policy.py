@@ -15,7 +15,7 @@ ENDLESS = "SELECT (COUNT(*) AS ?n) { ?a ?b ?c . ?d ?e ?f . ?g ?h ?i . ?j ?k ?l .
 
 @pytest.fixture(scope="module")
 def kp(town):
-    """A city with a booking, a dialogue that is open, and an answered command."""
+    """A city with a reservation, a dialogue that is open, and an answered command."""
     options = "--set=service.dialogue_s=1000", "--limit=query_s=3"
     with started("serve", town, "--port=0", *options) as city, KP(city.url) as kp:
         Control(kp, ALICE, CAR).take().result(WAIT_S)

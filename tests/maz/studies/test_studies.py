@@ -10,7 +10,7 @@ import pytest
 
 from maz.studies import NAMES, consumption
 from maz.studies.study import Setup
-from maz.sweep.runs import Row
+from maz.sweep.runs import RunRow
 from simbridge.scenario.load import load_scenario
 from tests.commands import maz
 
@@ -37,9 +37,11 @@ def sampled(name, *overrides, having):
     (study, setup), runs = setup_of(name, *overrides, quick=True), []
     for labels, scenario, measure in study.points(setup):
         if any(wanted.items() <= labels.items() for wanted in having):
-            runs.append(Row(labels, 1, json.loads(json.dumps(pkgutil.resolve_name(measure)(scenario))), None))
+            runs.append(
+                RunRow(labels, 1, json.loads(json.dumps(pkgutil.resolve_name(measure)(scenario))), None)
+            )
         else:
-            runs.append(Row(labels, 1, None, "left out"))
+            runs.append(RunRow(labels, 1, None, "left out"))
     rows = study.rows(setup, runs)
     lines = [
         {key: str(value) for key, value in (row.summary | row.labels).items()} for row in rows if row.summary
@@ -87,11 +89,11 @@ def test_reservations_and_the_number_of_stations():
     rows, report = sampled("reservation", "duration_s=3600", having=[{"experiment": "stations"}, *fleets])
     few, many = (figure(rows, "evse_occupation", experiment="stations", evses=count) for count in "24")
     assert few > many > 0
-    polling, booking = (
+    polling, reservation = (
         figure(rows, "going_to_charge_ratio", experiment="fleet", scheme=scheme, evs="40")
         for scheme in ("polling", "reservation, 24 h")
     )
-    assert polling > booking
+    assert polling > reservation
     assert "Figures 14 and 15" in report
 
 

@@ -20,9 +20,9 @@ from maz.sweep.charts import chart
 from maz.sweep.combinations import grid_points, parse_axes
 from maz.sweep.comparison import comparison
 from maz.sweep.estimates import estimate
-from maz.sweep.folder import Folder
-from maz.sweep.inputs import Packer
-from maz.sweep.runs import Point, Row, run_points
+from maz.sweep.folder import SweepFolder
+from maz.sweep.inputs import InputCollector
+from maz.sweep.runs import Point, RunRow, run_points
 from maz.sweep.tables import write_tables
 from maz.sweep.threshold_search import Limit, Question
 from simbridge.errors import ScenarioError
@@ -55,7 +55,7 @@ def held(view):
 
 @pytest.fixture
 def flags(tmp_path):
-    """A folder through which a test steers the strategies of `home`."""
+    """A folder through which a test controls the strategies of `home`."""
     (tmp_path / "flags").mkdir()
     return tmp_path / "flags"
 
@@ -82,7 +82,7 @@ def held_runs(flags, count):
 
 def rows_of(values, metric="p95_wait_s", **labels):
     return [
-        Row({"n": n, **labels}, seed, {metric: value}, None)
+        RunRow({"n": n, **labels}, seed, {metric: value}, None)
         for n, seeds in values.items()
         for seed, value in enumerate(seeds)
     ]
@@ -137,7 +137,7 @@ def test_a_mistake_in_the_last_setting_stops_all_runs(home, option, cause):
 
 
 def test_the_interval_is_students_and_missing_is_not_zero():
-    rows = [*rows_of({1: [1, 2, 3, None]}), Row({"n": 1}, 9, None, "crashed")]
+    rows = [*rows_of({1: [1, 2, 3, None]}), RunRow({"n": 1}, 9, None, "crashed")]
     assert estimate(rows, "p95_wait_s") == pytest.approx((2, 4.302653 / 3**0.5, 3))
     assert estimate(rows[:1], "p95_wait_s").interval is None
     assert estimate(rows[3:], "p95_wait_s") is None
@@ -163,7 +163,9 @@ def test_the_fewest_comes_with_its_doubts(values, fewest, words):
 
 
 def test_short_waits_beside_a_queue_are_suspect_and_a_second_limit_rules_them_out():
-    rows = [Row({"n": n}, 1, {"p95_wait_s": 1, "waiting_at_end": cars}, None) for n, cars in [(1, 7), (2, 0)]]
+    rows = [
+        RunRow({"n": n}, 1, {"p95_wait_s": 1, "waiting_at_end": cars}, None) for n, cars in [(1, 7), (2, 0)]
+    ]
     limits = [Limit.parse("p95_wait_s<10"), Limit.parse("waiting_at_end<=0")]
     assert "7 still queued" in next(Question("n", limits[:1]).answers(rows)).text
     assert next(Question("n", limits).answers(rows)).value == 2
@@ -193,8 +195,11 @@ def test_a_chart_has_a_line_for_each_value_and_gaps_for_none():
 
 
 def test_users_text_is_neither_formula_nor_markup(tmp_path):
-    rows = [Row({"name": "=<img>"}, 1, None, "@<img>"), Row({"name": "=<img>"}, 2, {"stranded": 1}, None)]
-    write_tables(rows, Folder(tmp_path))
+    rows = [
+        RunRow({"name": "=<img>"}, 1, None, "@<img>"),
+        RunRow({"name": "=<img>"}, 2, {"stranded": 1}, None),
+    ]
+    write_tables(rows, SweepFolder(tmp_path))
     failed = table(tmp_path / "results.csv")[0]
     assert (failed["name"], failed["error"], failed["stranded"]) == ("'=<img>", "'@<img>", "")
     assert table(tmp_path / "means.csv")[0]["name"] == "'=<img>"
@@ -204,20 +209,20 @@ def test_users_text_is_neither_formula_nor_markup(tmp_path):
 def test_a_folder_of_other_results_or_a_newer_format_is_refused(tmp_path):
     (tmp_path / "summary.json").touch()
     with pytest.raises(UsageError, match="--overwrite"):
-        Folder(tmp_path)
-    Folder(tmp_path, "study", overwrite=True).begin()
+        SweepFolder(tmp_path)
+    SweepFolder(tmp_path, "study", overwrite=True).begin()
     with pytest.raises(UsageError, match="another command"):
-        Folder(tmp_path)
+        SweepFolder(tmp_path)
     (tmp_path / "sweep.json").write_text('{"format": 2}')
     with pytest.raises(UsageError, match="newer MAZ"):
-        Folder(tmp_path, overwrite=True)
+        SweepFolder(tmp_path, overwrite=True)
 
 
 def test_a_key_follows_settings_and_contents_but_not_places(home, tmp_path, monkeypatch):
     def key(folder, *overrides):
         monkeypatch.chdir(folder)
         scenario = load_scenario(".", ["stations.file=sites.csv", "charging.strategy=mine:near", *overrides])
-        return Packer().pack(scenario).parcel.key
+        return InputCollector().pack(scenario).spec.key
 
     keys = [key(home)]
     monkeypatch.setenv("MAZ_CACHE_DIR", str(tmp_path / "new cache"))
@@ -247,11 +252,13 @@ def test_equal_points_run_once_and_give_what_a_single_run_does(home, tmp_path, m
     )
     scenario = load_scenario(".", [*SMALL, "map.file=town.sumocfg"])
     expected = measure(scenario)
-    packed = Packer().pack(scenario)
+    packed = InputCollector().pack(scenario)
     assert len(packed.inputs) == 5
     assert not any(str(home).encode() in content for _, content in packed.inputs)
 
-    rows = run_points([Point({"a": 1}, scenario), Point({"b": 2}, scenario)], Folder(tmp_path / "out"), 1)
+    rows = run_points(
+        [Point({"a": 1}, scenario), Point({"b": 2}, scenario)], SweepFolder(tmp_path / "out"), 1
+    )
     assert rows == [({"a": 1}, 1, expected, None), ({"b": 2}, 1, expected, None)]
     assert len(list((tmp_path / "out" / "runs").iterdir())) == 1
 

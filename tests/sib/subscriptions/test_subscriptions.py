@@ -135,7 +135,9 @@ def test_a_tree_is_evaluated_only_below_the_roots_that_changed(replay, monkeypat
     sib.update(PREFIX + f"INSERT DATA {{ {''.join(f':car{n} :gps [ :lat {n} ] . ' for n in range(300))} }}")
     subscriber = replay(sib, PREFIX + "SELECT ?car ?lat { ?car :gps/:lat ?lat }")
     monkeypatch.setattr(
-        Query, "run", lambda query, cache, limits: sizes.append(len(cache.store)) or run(query, cache, limits)
+        Query,
+        "run",
+        lambda query, replica, limits: sizes.append(len(replica.store)) or run(query, replica, limits),
     )
     sib.update(PREFIX + "INSERT { ?gps :lat -1 } WHERE { :car7 :gps ?gps }")
     assert (sizes, subscriber.rows.total()) == ([3], 301)

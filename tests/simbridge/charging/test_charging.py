@@ -6,7 +6,7 @@ import pytest
 
 from kps.client import Reservations
 from ontology import Reservation
-from simbridge.fleet.car import State
+from simbridge.fleet.car import CarState
 from simbridge.maps.geometry import Place
 from tests.town import ALICE, BOB, site
 
@@ -23,7 +23,7 @@ def park_at_station(city, user, car):
     station = city.world.stations.sites[0]
     control = city.take(user, car)
     city.result(control.drive_to(station.lat, station.lon))
-    city.until(lambda: car.state is State.PARKED)
+    city.until(lambda: car.state is CarState.PARKED)
     return control
 
 
@@ -51,7 +51,7 @@ def test_a_car_charges_three_times_and_drives_on(city, strategy):
     city.until(lambda: len(city.sessions) == 3, 6000)
     assert [session.end_soc for session in city.sessions] == pytest.approx([1, 1, 1])
     city.until(lambda: city.world.traffic.speed_mps[0] > 5, 30)
-    assert city.car.state is State.DRIVING
+    assert city.car.state is CarState.DRIVING
 
 
 @STRATEGIES
@@ -92,13 +92,13 @@ def test_a_station_that_the_car_cannot_stop_at_is_reached_by_a_loop(city, past_m
     city.until(lambda: world.traffic.place(0).along_m > station.along_m + past_m)
     from_m = world.batteries.odometer_m[0]
     city.book()
-    city.until(lambda: city.car.state is State.CHARGING)
+    city.until(lambda: city.car.state is CarState.CHARGING)
     assert world.traffic.place(0) == station
     assert world.batteries.odometer_m[0] - from_m > 300
     assert world.traffic.teleports == 0
 
 
-def test_a_booking_confirmed_inside_a_junction_is_kept(city):
+def test_a_reservation_confirmed_inside_a_junction_is_kept(city):
     city = city("network.delay_s=0", "step_s=0.05")
     vehicles = city.world.sumo.api.vehicle
 
@@ -108,9 +108,9 @@ def test_a_booking_confirmed_inside_a_junction_is_kept(city):
     city.take()
     city.until(in_junction)
     city.book()
-    city.until(lambda: city.car.state is State.RESERVED)
+    city.until(lambda: city.car.state is CarState.RESERVED)
     assert in_junction()
-    city.until(lambda: city.car.state is State.CHARGING)
+    city.until(lambda: city.car.state is CarState.CHARGING)
 
 
 def test_unreachable_stations_are_left_out_by_name(city, caplog):
@@ -121,17 +121,17 @@ def test_unreachable_stations_are_left_out_by_name(city, caplog):
     assert [station.name for station in city.world.stations.sites] == ["Market"]
     assert "Island" in caplog.text
     assert "Dead End" in caplog.text
-    city.until(lambda: city.car.state is State.CHARGING)
+    city.until(lambda: city.car.state is CarState.CHARGING)
 
 
 def test_an_empty_car_is_stranded_then_towed_and_drives_on(city):
     city = city(*TINY, "fleet.initial_soc=[0.002, 0.002]", "fleet.tow_s=100")
-    city.until(lambda: city.car.state is State.STRANDED)
+    city.until(lambda: city.car.state is CarState.STRANDED)
     where = city.world.traffic.place(0)
     city.run(90)
-    assert (city.car.state, city.world.traffic.place(0)) == (State.STRANDED, where)
-    city.until(lambda: city.car.state is State.CHARGING, 20)
-    city.until(lambda: city.car.state is State.DRIVING)
+    assert (city.car.state, city.world.traffic.place(0)) == (CarState.STRANDED, where)
+    city.until(lambda: city.car.state is CarState.CHARGING, 20)
+    city.until(lambda: city.car.state is CarState.DRIVING)
     assert city.summary()["stranded"] == 1
 
 
@@ -139,19 +139,19 @@ def test_an_early_car_starts_at_once_on_a_free_plug(city):
     city = city()
     park_at_station(city, ALICE, city.car)
     booked = city.book()
-    city.until(lambda: city.car.state is State.CHARGING)
+    city.until(lambda: city.car.state is CarState.CHARGING)
     assert city.world.clock.now_ms < booked.from_ms
 
 
-def test_a_slot_booked_for_later_is_not_started_early(city):
+def test_a_reservation_booked_for_later_is_not_started_early(city):
     city = city()
     city.take()
     booked = city.book(in_s=900)
-    city.until(lambda: city.car.state is State.CHARGING, 1000)
+    city.until(lambda: city.car.state is CarState.CHARGING, 1000)
     assert 0 <= city.world.clock.now_ms - booked.from_ms <= 2000
 
 
-def test_a_walk_in_fills_the_gap_before_a_booking_and_then_leaves(city):
+def test_a_walk_in_fills_the_gap_before_a_reservation_and_then_leaves(city):
     city = city(
         "fleet.evs=2",
         "fleet.soc_min=0.7",
@@ -169,18 +169,18 @@ def test_a_walk_in_fills_the_gap_before_a_booking_and_then_leaves(city):
         "another reservation has begun",
     )
     assert walk_in.end_s == pytest.approx((booked.from_ms - city.world.clock.start_ms) / 1000, abs=1.5)
-    city.until(lambda: city.car.state is State.CHARGING, 5)
+    city.until(lambda: city.car.state is CarState.CHARGING, 5)
 
 
 def test_the_service_does_not_offer_a_plug_that_a_walk_in_is_using(city):
     city = city("fleet.evs=2", "fleet.soc_min=0.7", "charging.strategy=nearest")
     city.take(BOB, city.cars[1])
-    city.until(lambda: city.car.state is State.CHARGING)
+    city.until(lambda: city.car.state is CarState.CHARGING)
     (walk_in,) = city.kp.read(Reservation, walk_in=True)
     assert city.book(BOB, city.cars[1]).from_ms >= walk_in.to_ms
 
 
-def test_a_car_that_missed_its_slot_still_charges(city):
+def test_a_car_that_missed_its_reservation_still_charges(city):
     city = city("fleet.initial_soc=[0, 0]", "fleet.tow_s=500")
     city.take()
     booked = city.book(energy_kwh=1)
@@ -189,27 +189,27 @@ def test_a_car_that_missed_its_slot_still_charges(city):
     assert city.sessions[0].energy_kwh == pytest.approx(1)
 
 
-@pytest.mark.parametrize("state", [State.RESERVED, State.CHARGING])
-def test_cancelling_a_booking_frees_car_and_plug(city, state):
+@pytest.mark.parametrize("state", [CarState.RESERVED, CarState.CHARGING])
+def test_cancelling_a_reservation_frees_car_and_plug(city, state):
     city = city()
     city.take()
     booked = city.book()
     city.until(lambda: city.car.state is state)
     city.result(Reservations(city.kp, ALICE).cancel(booked))
-    city.until(lambda: city.car.state is State.DRIVING, 3)
+    city.until(lambda: city.car.state is CarState.DRIVING, 3)
     assert city.summary()["charging_at_end"] == 0
 
 
 def test_without_a_city_service_drivers_fall_back_to_the_nearest_station(city):
     city = city("fleet.initial_soc=[0.19, 0.19]")
     city._service = None
-    city.until(lambda: city.car.state is State.CHARGING)
+    city.until(lambda: city.car.state is CarState.CHARGING)
     assert "the City Service does not answer" in {decision.reason for decision in city.decisions}
 
 
 def test_the_cellular_delay_holds_each_leg_of_the_dialogue(city):
     city = city("network.delay_s=5", "fleet.initial_soc=[0.19, 0.19]")
-    city.until(lambda: city.car.state is State.RESERVED)
+    city.until(lambda: city.car.state is CarState.RESERVED)
     assert 20 <= city.world.clock.sim_s <= 24
 
 

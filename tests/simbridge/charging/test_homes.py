@@ -10,7 +10,7 @@ import pytest
 
 from kps.client import KP
 from ontology import MAZ, GridBranch, Households, Iri, Wallbox, WallboxPower
-from simbridge.fleet.car import State
+from simbridge.fleet.car import CarState
 from tests.commands import ROOT, eventually, maz, started
 from tests.kps.grid.grids import saved, two_bus
 from tests.town import lat_lon
@@ -46,8 +46,8 @@ def test_a_car_commutes_and_is_plugged_in_only_at_home_and_in_sumo_only_on_its_w
     town.run(70)
     wallbox, power_kw = shown(town)
     assert (wallbox.is_plugged, wallbox.soc, power_kw, in_sumo()) == (False, None, 0, 1)
-    town.until(lambda: town.journeys)
-    assert (town.car.state, in_sumo(), shown(town)[0].is_plugged) == (State.PARKED, 0, False)
+    town.until(lambda: town.trips)
+    assert (town.car.state, in_sumo(), shown(town)[0].is_plugged) == (CarState.PARKED, 0, False)
     town.until(lambda: world.homes.wallboxes.is_plugged[0], 2400)
     assert world.clock.sim_s == pytest.approx(32 * 60, abs=120)
     assert shown(town)[0].plug_out_ms == world.clock.start_ms + (24 * 60 + 2) * 60_000
@@ -88,7 +88,7 @@ def test_a_forgotten_setpoint_neither_empties_nor_strands_a_car(city):
         town.run(300)
         assert (town.world.batteries.soc_of(0), town.car.state) == (
             pytest.approx(floor, abs=1e-5),
-            State.PARKED,
+            CarState.PARKED,
         )
         town.world.close()
 
@@ -127,9 +127,9 @@ def test_homes_load_their_nearest_node_and_ideal_control_leaves_the_stations_the
     )
     town.take()
     town.book(energy_kwh=20)
-    town.until(lambda: town.car.state is State.CHARGING)
+    town.until(lambda: town.car.state is CarState.CHARGING)
     town.run(5)
-    assert town.grid.flow.unsteered_kw.tolist() == [0, 9 * 4]
+    assert town.grid.flow.uncontrolled_kw.tolist() == [0, 9 * 4]
     assert 0 < town.world.stations.plugs.power_kw[0] < 49
     assert town.grid.solution.loading[0] == pytest.approx(1, abs=0.001)
 

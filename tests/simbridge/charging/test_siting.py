@@ -9,19 +9,21 @@ from simbridge.charging.siting import site_stations, survey_stations
 from simbridge.errors import ScenarioError
 from simbridge.maps import network_file
 from simbridge.maps.roads import Roads
-from simbridge.scenario.sections.map import Map
-from simbridge.scenario.sections.stations import Stations
+from simbridge.scenario.sections.map import MapSection
+from simbridge.scenario.sections.stations import StationsSection
 from tests.town import lat_lon, town_osm
 
 
 @pytest.fixture(scope="module")
 def roads(town):
-    return Roads(network_file(Map(file=str(town / "town.osm"))))
+    return Roads(network_file(MapSection(file=str(town / "town.osm"))))
 
 
 @pytest.fixture
 def survey(roads):
-    return lambda map_keys=None, **keys: survey_stations(Stations(**keys), roads, random.Random(1), map_keys)
+    return lambda map_keys=None, **keys: survey_stations(
+        StationsSection(**keys), roads, random.Random(1), map_keys
+    )
 
 
 @pytest.fixture
@@ -81,7 +83,9 @@ def test_stations_that_cannot_be_placed_are_named(survey, listing, roads, caplog
     assert power == "2 of 2 stations state no power, so stations.power_kw = 22 applies"
     assert caplog.messages == []
     with caplog.at_level(logging.INFO, "maz"):
-        assert site_stations(Stations(file=file, max_snap_m=50), roads, random.Random(1)) == found.sited
+        assert (
+            site_stations(StationsSection(file=file, max_snap_m=50), roads, random.Random(1)) == found.sited
+        )
     assert "1 not in service" in caplog.messages[0] and caplog.messages[1:] == found.notes
 
 
@@ -109,10 +113,10 @@ def test_stations_from_the_map_s_osm_data(survey, town, tmp_path):
     (tmp_path / "a.osm").write_text(
         town_osm().replace("<way", charger.format(*lat_lon(300, 205)) + "<way", 1)
     )
-    (station,) = survey(Map(file=str(tmp_path / "a.osm")), from_map=True, sites=[at(0, 0)]).sited
+    (station,) = survey(MapSection(file=str(tmp_path / "a.osm")), from_map=True, sites=[at(0, 0)]).sited
     assert (station.name, station.lat, station.lon) == ("Row 200", *lat_lon(300, 205))
     with pytest.raises(ScenarioError, match=r"town\.osm has no charging stations; give stations\.file"):
-        survey(Map(file=str(town / "town.osm")), from_map=True)
+        survey(MapSection(file=str(town / "town.osm")), from_map=True)
 
 
 def test_the_stations_of_a_sumo_configuration_stay_on_their_edges(survey, roads, tmp_path):
@@ -128,7 +132,7 @@ def test_the_stations_of_a_sumo_configuration_stay_on_their_edges(survey, roads,
     (tmp_path / "a.sumocfg").write_text(
         f'<configuration><net-file value="{roads.file}"/><additional-files value="a.add.xml"/></configuration>'
     )
-    found = survey(Map(file=str(tmp_path / "a.sumocfg")), from_map=True)
+    found = survey(MapSection(file=str(tmp_path / "a.sumocfg")), from_map=True)
     *plain, hub = found.sited
     assert [one.place for one in plain] == [
         (edge, pytest.approx(roads.lengths_m[edge] - 20, abs=6)) for edge in edges

@@ -7,7 +7,7 @@ import pytest
 from kps.client import Control, Refused
 from ontology import IOE, MAZ, RDF, Dashboard, DriveTo, Iri, Reservation, TakeControl
 from ontology.geodesy import distance_m
-from simbridge.fleet.car import State
+from simbridge.fleet.car import CarState
 from tests.town import ALICE, BOB, lat_lon
 
 CONTROLLERS = "SELECT ?user { ?ev maz:controlledBy ?user }"
@@ -63,13 +63,13 @@ def test_control_lapses_when_idle_and_commands_keep_it(city):
 def test_a_controlled_car_decides_nothing_about_charging(city):
     city = city("fleet.initial_soc=[0.01, 0.01]", "control.idle_s=9999", "fleet.tow_s=10")
     control = city.take()
-    city.until(lambda: city.car.state is State.STRANDED)
+    city.until(lambda: city.car.state is CarState.STRANDED)
     city.run(60)
-    assert (city.car.state, city.kp.read(Reservation)) == (State.STRANDED, [])
+    assert (city.car.state, city.kp.read(Reservation)) == (CarState.STRANDED, [])
     with pytest.raises(Refused, match="the battery is empty"):
         city.result(control.drive_to(*lat_lon(0, 100)))
     control.release()
-    city.until(lambda: city.car.state is State.CHARGING, 10)
+    city.until(lambda: city.car.state is CarState.CHARGING, 10)
 
 
 def test_drive_to_shows_the_route_and_parks_at_the_point(city):
@@ -104,11 +104,11 @@ def test_a_later_destination_cancels_the_first(city):
     assert cancelled.lat == lat_lon(0, 100)[0]
 
 
-def test_stop_charging_ends_the_session_and_frees_the_slot(city):
+def test_stop_charging_ends_the_session_and_frees_the_reservation(city):
     city = city()
     control = city.take()
     booked = city.book(energy_kwh=5)
-    city.until(lambda: city.car.state is State.CHARGING)
+    city.until(lambda: city.car.state is CarState.CHARGING)
     city.run(36)
     with pytest.raises(Refused, match="is charging"):
         city.result(control.drive_to(*lat_lon(0, 100)))
@@ -131,7 +131,7 @@ def test_each_refusal_has_its_reason(city):
         with pytest.raises(Refused, match=reason):
             city.result(command)
     city.book()
-    city.until(lambda: city.car.state is State.RESERVED)
+    city.until(lambda: city.car.state is CarState.RESERVED)
     with pytest.raises(Refused, match="due at its booking"):
         city.result(control.drive_to(*lat_lon(0, 0)))
 

@@ -19,7 +19,7 @@ from ontology import (
     StationStatus,
     TakeOutOfService,
 )
-from simbridge.fleet.car import DECISIONS_KEPT, State
+from simbridge.fleet.car import DECISIONS_KEPT, CarState
 from tests.town import ALICE, BOB, HOUR_MS, lat_lon, site
 
 MARKET, MILL = Iri("urn:maz:station:1"), Iri("urn:maz:station:2")
@@ -93,24 +93,24 @@ def test_only_a_simulated_station_leaves_service(city):
     assert order(city(), TakeOutOfService(station=Iri("urn:x"))) == "urn:x is not a simulated station"
 
 
-def test_bookings_end_with_a_reason_and_their_time_is_free_after_the_return(city):
+def test_dialogues_end_with_a_reason_and_their_time_is_free_after_the_return(city):
     city = city("fleet.evs=2")
     city.take()
     city.result(city.take(BOB, city.cars[1]).drive_to(*lat_lon(0, 100)))
     charging, later = city.book(energy_kwh=8), city.book(BOB, city.cars[1], in_s=3600)
-    city.until(lambda: city.car.state is State.CHARGING)
+    city.until(lambda: city.car.state is CarState.CHARGING)
     city.run(10)
     now_ms = city.world.clock.now_ms
     assert order(city, TakeOutOfService(station=MARKET)) == MAZ.Done
     city.run(2)
     city.publish()
-    ended = {slot.id: slot for slot in city.kp.read(Reservation)}
-    assert [(slot.ended_ms, slot.to_ms, slot.reason) for slot in ended.values()] == [
-        (now_ms, now_ms, CLOSED)
-    ] * 2
+    ended = {reservation.id: reservation for reservation in city.kp.read(Reservation)}
+    assert [
+        (reservation.ended_ms, reservation.to_ms, reservation.reason) for reservation in ended.values()
+    ] == [(now_ms, now_ms, CLOSED)] * 2
     assert ended[charging.id].charged_kwh == city.sessions[0].energy_kwh > 0
     assert [car.decision for car in city.cars] == [f"unplugs: {CLOSED}", f"loses its booking: {CLOSED}"]
-    assert city.car.state is State.DRIVING
+    assert city.car.state is CarState.DRIVING
     assert (city.kp.read(Station)[0].in_service, city.kp.read(StationStatus)[0].free_evses) == (False, 0)
     with pytest.raises(Refused, match="every station within 6000 m is out of service"):
         options(city)
@@ -144,7 +144,7 @@ def test_cars_that_ask_head_there_queue_or_charge_choose_anew(city, strategy, af
 
 
 @STRATEGIES
-@pytest.mark.parametrize(("soc", "state"), [(0.15, State.DISCHARGED), (0, State.STRANDED)])
+@pytest.mark.parametrize(("soc", "state"), [(0.15, CarState.DISCHARGED), (0, CarState.STRANDED)])
 def test_with_every_station_out_cars_wait_for_one_to_return(city, strategy, soc, state):
     city = city(f"fleet.initial_soc=[{soc}, {soc}]", "fleet.tow_s=10", f"charging.strategy={strategy}")
     order(city, TakeOutOfService(station=MARKET))
@@ -152,7 +152,7 @@ def test_with_every_station_out_cars_wait_for_one_to_return(city, strategy, soc,
     assert (city.car.state, city.world.traffic.speed_mps[0]) == (state, 0)
     assert len(city.decisions) < 6
     order(city, ReturnToService(station=MARKET))
-    city.until(lambda: city.car.state is State.CHARGING)
+    city.until(lambda: city.car.state is CarState.CHARGING)
 
 
 def test_a_dash_sib_has_its_car_s_latest_decisions(city):

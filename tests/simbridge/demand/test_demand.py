@@ -9,7 +9,7 @@ import pytest
 
 from simbridge.demand import demand_of
 from simbridge.errors import ScenarioError
-from simbridge.fleet.car import State
+from simbridge.fleet.car import CarState
 from simbridge.maps import network_file
 from simbridge.scenario.load import load_scenario
 from simbridge.world import roads_of
@@ -65,7 +65,11 @@ def test_cars_stay_parked_until_their_hour_however_low_they_are(city):
     )
     city = city(*FAST, "demand.kind=profile", "demand.daily_trips=30", "start=2027-01-15T08:50:00Z", *keys)
     city.run(599)
-    assert (city.car.state, city.decisions, city.world.sumo.api.vehicle.getIDCount()) == (State.PARKED, [], 0)
+    assert (city.car.state, city.decisions, city.world.sumo.api.vehicle.getIDCount()) == (
+        CarState.PARKED,
+        [],
+        0,
+    )
     city.until(lambda: city.world.sumo.api.vehicle.getIDCount() > 1 and city.decisions, 1000)
 
 
@@ -87,7 +91,7 @@ def test_a_population_drives_to_work_and_home_again_every_day(town):
     assert first_day(demand(town, *keys, "seed=2")) != days
 
     with City(town, [*keys, *FAST, "start=2027-01-15T07:30:00Z", "fleet.ev_share=0.5"]) as city:
-        city.until(lambda: len(city.journeys) > 5, 3600)
+        city.until(lambda: len(city.trips) > 5, 3600)
 
 
 @pytest.mark.parametrize(
@@ -129,7 +133,7 @@ def test_a_share_of_a_configuration_s_cars_is_electric_and_the_rest_drive_as_the
     keys = f"map.file={configured / 'a.sumocfg'}", "fleet.ev_share=0.3", f"traffic.model={model}"
     city = city(*keys, "fleet.initial_soc=[0.19, 0.19]", "charging.target_soc=0.22")
     sumo, seen = city.world.sumo.api, set()
-    city.until(lambda: seen.update(sumo.vehicle.getIDList()) or len(city.journeys) == 3, 1200)
+    city.until(lambda: seen.update(sumo.vehicle.getIDList()) or len(city.trips) == 3, 1200)
     theirs = {name for name in seen if not name.startswith("ev-")}
     assert len(city.cars) == len(city.sessions) == 3
     assert len(theirs) == 8 and "bus" in theirs

@@ -8,7 +8,7 @@ import pytest
 from kps.strategies.built_in import STRATEGIES
 from kps.strategies.loading import StrategyError
 from ontology import Advice, Visit
-from simbridge.fleet.car import State
+from simbridge.fleet.car import CarState
 from simbridge.records import Tally
 from tests.town import City, site
 
@@ -26,7 +26,7 @@ CROWD = (
 
 
 def count(city, tally):
-    return sum(city.world.diary.tallies[car, tally] for car in city.cars)
+    return sum(city.world.activity.tallies[car, tally] for car in city.cars)
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
@@ -85,14 +85,14 @@ def test_an_update_turns_a_car_away_from_a_station_that_has_filled(city):
     keys = "fleet.evs=30", "charging.strategy={mtd-ru = 1, nearest = 2}", "charging.update_s=10"
     city = city(*CROWD, *keys)
     city.run(200)
-    changed = {car.strategy for car in city.cars if city.world.diary.tallies[car, Tally.DECISION_CHANGES]}
+    changed = {car.strategy for car in city.cars if city.world.activity.tallies[car, Tally.DECISION_CHANGES]}
     assert changed == {"mtd-ru"}
 
 
 def test_without_the_service_an_advised_driver_queues_at_the_nearest(city):
     city = city("fleet.initial_soc=[0.15, 0.15]", "charging.strategy=mtd")
     city._service = None
-    city.until(lambda: city.car.state is State.CHARGING)
+    city.until(lambda: city.car.state is CarState.CHARGING)
     assert "gets no advice" in [row.decision for row in city.decisions]
 
 
@@ -110,18 +110,20 @@ def test_parked_cars_top_up_in_turn_only_if_they_book(city, top_up, charged):
     assert count(city, Tally.STAYS) == 4
     assert [session.full for session in city.sessions] == [True] * charged
     assert count(city, Tally.TURNED_AWAY) == 4 - charged
-    assert {car.state for car in city.cars} == {State.PARKED}
-    city.until(lambda: len(city.journeys) == 8, 1000)
+    assert {car.state for car in city.cars} == {CarState.PARKED}
+    city.until(lambda: len(city.trips) == 8, 1000)
 
 
 def test_a_car_takes_its_ac_limit_from_an_ac_plug_and_books_accordingly(city):
     keys = "fleet.mix={nissan-leaf = 1}", "fleet.initial_soc=[0.1, 0.1]", "stations.power_kw=22"
     city = city(*keys)
-    city.until(lambda: city.car.state is State.CHARGING)
+    city.until(lambda: city.car.state is CarState.CHARGING)
     city.run(2)
     assert city.world.batteries.power_kw[0] == pytest.approx(-6.6)
-    (slot,) = city.kp.query("SELECT * { ?slot ioe:hasFromTimeMillisec ?from ; ioe:hasToTimeMillisec ?to }")
-    assert (slot["to"] - slot["from"]) / 3_600_000 == pytest.approx(36 / 6.6, rel=0.02)
+    (reservation,) = city.kp.query(
+        "SELECT * { ?slot ioe:hasFromTimeMillisec ?from ; ioe:hasToTimeMillisec ?to }"
+    )
+    assert (reservation["to"] - reservation["from"]) / 3_600_000 == pytest.approx(36 / 6.6, rel=0.02)
 
 
 @pytest.mark.parametrize("name", ["mine:choose", "mine.py:choose", "farthest"])

@@ -5,7 +5,7 @@ import statistics
 import pytest
 
 from ontology import Intention, Iri, Reservation
-from simbridge.fleet.car import State
+from simbridge.fleet.car import CarState
 from simbridge.iris import station_iri
 from tests.town import City, site
 
@@ -31,8 +31,8 @@ def choice(town, *keys, crowded=None):
     with City(town, [*SOON_LOW, *keys]) as city:
         if crowded is not None:
             crowd(city, crowded)
-        city.until(lambda: city.car.errand)
-        return city.car.errand.station
+        city.until(lambda: city.car.station_goal)
+        return city.car.station_goal.station
 
 
 @pytest.mark.parametrize(
@@ -61,11 +61,11 @@ def test_a_car_that_changes_its_mind_moves_its_intention_and_blocks_no_plug(city
         return [one.station for one in city.kp.read(Intention, vehicle=city.car.iri)]
 
     city.until(told, 2000)
-    first = city.car.errand.station
+    first = city.car.station_goal.station
     assert told() == [station_iri(str(first + 1))] and not city.kp.read(Reservation)
     crowd(city, first)
     city.until(lambda: told() == [station_iri(str(2 - first))], 60)
-    city.until(lambda: city.car.state is State.CHARGING and not told(), 2000)
+    city.until(lambda: city.car.state is CarState.CHARGING and not told(), 2000)
     assert city.summary()["decision_changes"] == 1
 
 
@@ -78,7 +78,7 @@ def test_a_car_does_not_flee_from_its_own_intention(city):
 def test_in_a_rush_v2x_shortens_waits_and_without_reception_it_is_naive(town):
     def sessions(*keys):
         with City(town, [*RUSH, *keys]) as city:
-            city.until(lambda: len(city.journeys) == 16, 9000)
+            city.until(lambda: len(city.trips) == 16, 9000)
             return city.sessions
 
     def wait_s(sessions):

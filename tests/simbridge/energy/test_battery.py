@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from simbridge.energy.battery import Batteries
-from simbridge.scenario.sections.fleet import Battery
+from simbridge.scenario.sections.fleet import BatterySection
 from simbridge.scenario.sections.vehicles import BUILT_IN_TYPES, VehicleType
 
 CAR = np.array([0])
@@ -18,7 +18,7 @@ MEDIUM = VehicleType(mass_kg=1500, capacity_kwh=20, frontal_area_m2=2.2)
 
 
 def battery(soc=0.5, **constants):
-    return Batteries(Battery(**constants), [MEDIUM], np.array([soc]))
+    return Batteries(BatterySection(**constants), [MEDIUM], np.array([soc]))
 
 
 def drive(batteries, before_mps, speed_mps, rise_m=0.0, step_s=1.0):
@@ -47,7 +47,7 @@ def test_the_paper_preset_is_the_paper_s_equations(before_mps, speed_mps, slope)
 def test_a_fleet_is_stepped_as_its_cars_would_be_one_by_one(cars):
     masses_kg, before_mps, speed_mps, slowing = np.array(cars).T
     types = [VehicleType(mass_kg=mass_kg, capacity_kwh=20) for mass_kg in masses_kg.tolist()]
-    batteries = Batteries(Battery(), types, np.full(len(cars), 0.5))
+    batteries = Batteries(BatterySection(), types, np.full(len(cars), 0.5))
     batteries.drive(np.arange(len(cars)), before_mps, speed_mps, None, 0.5, slowing)
     for (mass_kg, before, speed, slowing_j_per_kg_m), stored_kwh in zip(
         cars, batteries.stored_kwh, strict=True
@@ -86,7 +86,7 @@ def test_a_battery_stops_at_empty_and_at_full():
 
 def test_each_type_follows_its_own_charging_curve():
     flat = VehicleType(mass_kg=900, capacity_kwh=10, max_charge_kw=7, charging_curve=[(0.5, 1)])
-    batteries = Batteries(Battery(), [MEDIUM, flat, MEDIUM, MEDIUM], np.array([0.5, 1, 0.9, 1]))
+    batteries = Batteries(BatterySection(), [MEDIUM, flat, MEDIUM, MEDIUM], np.array([0.5, 1, 0.9, 1]))
     assert batteries.accepted_kw(np.arange(4), np.full(4, 20.0)) == pytest.approx([20, 7, 12, 4])
 
 
@@ -100,13 +100,13 @@ def test_the_taper_factor_predicts_the_time_of_a_charge():
 
 
 def test_a_real_model_s_curve_caps_a_fast_charger_and_leaves_a_slow_one_alone():
-    batteries = Batteries(Battery(), [BUILT_IN_TYPES["vw-id3"]] * 3, np.full(3, 0.75))
+    batteries = Batteries(BatterySection(), [BUILT_IN_TYPES["vw-id3"]] * 3, np.full(3, 0.75))
     usable_kw = batteries.usable_kw(np.arange(3), np.array([22.0, 50, 300]), np.array([False, True, True]))
     assert batteries.accepted_kw(np.arange(3), usable_kw) == pytest.approx([11, 50, 135 * 0.52])
 
 
 def test_the_rated_preset_gives_the_rated_range():
-    batteries = Batteries(Battery(preset="rated"), [BUILT_IN_TYPES["coda"]], np.ones(1))
+    batteries = Batteries(BatterySection(preset="rated"), [BUILT_IN_TYPES["coda"]], np.ones(1))
     assert drive(batteries, 5, 15, rise_m=1) == pytest.approx(33.8 / 193_000 * 10)
     assert batteries.range_m(CAR) == pytest.approx(193_000 - 10)
 

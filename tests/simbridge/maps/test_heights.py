@@ -11,7 +11,7 @@ import pytest
 from simbridge.errors import ScenarioError
 from simbridge.maps import network_file
 from simbridge.maps.roads import Roads
-from simbridge.scenario.sections.map import Map
+from simbridge.scenario.sections.map import MapSection
 from tests.terrain import east_north_m, ramp, write_geotiff, write_srtm
 from tests.town import City, lat_lon
 
@@ -27,7 +27,7 @@ def holed(void):
 @pytest.fixture
 def network(town):
     return lambda file, **keys: network_file(
-        Map(file=str(town / "town.osm"), elevation_file=str(file), **keys)
+        MapSection(file=str(town / "town.osm"), elevation_file=str(file), **keys)
     )
 
 
@@ -44,7 +44,7 @@ def test_a_geotiff_is_read_in_any_coordinate_system(network, tmp_path, crs):
 
 
 def test_a_geotiff_is_read_after_libsumo_has_set_up_proj(town, tmp_path):
-    source = Map(
+    source = MapSection(
         file=str(town / "town.osm"), elevation_file=str(write_geotiff(tmp_path / "a.tif", hills, "EPSG:3003"))
     )
     script = f"import libsumo; from simbridge.maps import Map, network_file; print(network_file({source!r}))"
@@ -82,7 +82,7 @@ def test_lanes_meet_without_steps_and_keep_all_else(network, town, tmp_path):
     for link in hilly.iter("connection"):
         after = link.get("via") or "{to}_{toLane}".format_map(link.attrib)
         assert shapes["{from}_{fromLane}".format_map(link.attrib)][-1] == shapes[after][0]
-    flat = ElementTree.parse(network_file(Map(file=str(town / "town.osm"))))
+    flat = ElementTree.parse(network_file(MapSection(file=str(town / "town.osm"))))
     for before, after in zip(flat.iter(), hilly.iter(), strict=True):
         assert before.attrib | {"shape": "", "z": ""} == after.attrib | {"shape": "", "z": ""}
 

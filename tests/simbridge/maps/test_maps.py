@@ -12,7 +12,7 @@ import pytest
 from simbridge.errors import ScenarioError, SumoError
 from simbridge.maps import network_file, osm_streets
 from simbridge.maps.roads import Roads
-from simbridge.scenario.sections.map import Map
+from simbridge.scenario.sections.map import MapSection
 from simbridge.sumo import install
 from tests.town import lat_lon, town_osm
 
@@ -32,7 +32,7 @@ def maps(tmp_path_factory):
     for name in "town", "turns":
         with osmium.SimpleWriter(folder / f"{name}.osm.pbf") as writer:
             osmium.apply(folder / f"{name}.osm", writer)
-    network = network_file(Map(file=str(folder / "town.osm")))
+    network = network_file(MapSection(file=str(folder / "town.osm")))
     (folder / "town.net.xml.gz").write_bytes(gzip.compress(network.read_bytes()))
     grid = [install.program("netgenerate"), "--grid", "--grid.number=3", "-o", "grid.net.xml"]
     subprocess.run(
@@ -43,7 +43,7 @@ def maps(tmp_path_factory):
 
 
 def network(file, **keys):
-    return network_file(Map(file=str(file), **keys))
+    return network_file(MapSection(file=str(file), **keys))
 
 
 def body(path):
@@ -110,7 +110,7 @@ def test_a_map_past_the_limits_is_refused(maps, tmp_path, monkeypatch):
 
 def test_a_gzipped_map_keeps_its_connected_part_in_wgs84(tmp_path):
     (tmp_path / "a, b.osm.gz").write_bytes(gzip.compress(OSM))
-    roads = Roads(network_file(Map(file=str(tmp_path / "a, b.osm.gz"))))
+    roads = Roads(network_file(MapSection(file=str(tmp_path / "a, b.osm.gz"))))
     assert not {"Island", "No Return"} & {edge.name for edge in roads.edges}
     assert roads.dropped_m > 500
     place, distance_m = roads.nearest(*lat_lon(300, 200))
@@ -137,7 +137,7 @@ def test_a_bad_map_is_named_with_its_fault(tmp_path, content, cause):
     if content is not None:
         (tmp_path / "mine").write_bytes(content)
     with pytest.raises(ScenarioError, match=cause) as error:
-        Roads(network_file(Map(file=str(tmp_path / "mine"))))
+        Roads(network_file(MapSection(file=str(tmp_path / "mine"))))
     assert "mine" in str(error.value)
 
 

@@ -14,11 +14,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from simbridge.errors import ScenarioError
-from simbridge.scenario.sections.stations import Stations
+from simbridge.scenario.sections.stations import StationsSection
 from simbridge.station_list import interpreter, read_station_list
 from simbridge.station_list.sites import defaults_taken
 
-KEYS = Stations()
+KEYS = StationsSection()
 AC, DC = False, True
 
 

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from maz.run.summary import METRICS
 from simbridge.errors import SumoError
-from simbridge.fleet.car import State
+from simbridge.fleet.car import CarState
 from simbridge.sumo.install import program as sumo_program
 from tests.commands import maz
 from tests.town import City, site
@@ -50,7 +50,7 @@ def test_cars_redirected_at_random_all_arrive(city, model):
     for _ in range(1500):
         city.world.drivers.send(draw.choice(city.cars), draw.choice(city.world.roads.places))
         city.step()
-    city.until(lambda: all(car.state is State.PARKED for car in city.cars))
+    city.until(lambda: all(car.state is CarState.PARKED for car in city.cars))
     assert [city.world.traffic.place(car.number) for car in city.cars] == [car.sent_to for car in city.cars]
     assert city.world.traffic.teleports == 0
 
@@ -82,7 +82,7 @@ def test_a_hill_costs_energy_and_is_in_the_route(city, tmp_path, model):
         city.result(control.drive_to(lat, 11.3401))
         city.publish()
         routes.append(city.kp.dash("ev-1").query("SELECT * { ?ev maz:routeAhead ?wkt }")[0]["wkt"])
-        city.until(lambda: city.car.state is State.PARKED)
+        city.until(lambda: city.car.state is CarState.PARKED)
         used_kwh.append(before_kwh - city.world.batteries.stored_kwh[0])
     lift_kwh = 1540 * 9.81 * 71 / 3.6e6
     assert lift_kwh / 0.8 < used_kwh[1] < lift_kwh / 0.8 + 0.25

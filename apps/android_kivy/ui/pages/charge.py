@@ -1,7 +1,7 @@
 """The charge under way."""
 
 from apps.android_kivy.state import formatting, route_summary
-from apps.android_kivy.state.session import Driver
+from apps.android_kivy.state.session import Session
 from apps.android_kivy.ui.pages.page import Page, Tabs
 from apps.android_kivy.ui.widgets import theme
 from apps.android_kivy.ui.widgets.controls import DANGER, PLAIN, Empty, Sheet, TextButton
@@ -11,9 +11,9 @@ from apps.android_kivy.ui.widgets.layout import Card, Column, Figure, Row, Text
 
 
 class ChargePage(Page):
-    def __init__(self, driver: Driver, tabs: Tabs) -> None:
+    def __init__(self, session: Session, tabs: Tabs) -> None:
         super().__init__()
-        self._driver = driver
+        self._session = session
         self._dial, self._bar = Dial(), Bar()
         self._station, self._added = Text("", 17, bold=True), Text("", 14, theme.MUTED)
         self._cost, self._power, self._left = (
@@ -29,12 +29,12 @@ class ChargePage(Page):
             pad=(16, 0, 16, 12),
             grow=True,
         )
-        self._idle = Empty("bolt", TextButton("Book a charge", tabs.start_booking))
+        self._idle = Empty("bolt", TextButton("Reserve a plug", tabs.start_reservation))
         self._waiting = Empty("bolt", TextButton("Show on the map", lambda: tabs.open_tab("Map"), PLAIN))
 
     def refresh(self) -> None:
-        if charge := self._driver.car.charge:
-            self._dial.show(self._driver.car.now)
+        if charge := self._session.car.charge:
+            self._dial.show(self._session.car.now)
             self._bar.show(round(charge.share, 3), theme.GREEN)
             self._station.text = charge.station or "Plugged in"
             self._added.text = f"{charge.charged_kwh:.1f} of {formatting.energy(charge.wanted_kwh)} added"
@@ -43,15 +43,15 @@ class ChargePage(Page):
             self._power.value.text = f"{charge.power_kw:.1f} kW"
             self._left.value.text = "Unknown" if charge.left_s is None else formatting.duration(charge.left_s)
             self.hold(self._charging)
-        elif booked := route_summary.booking(self._driver):
-            self.hold(self._waiting.saying(booked.title, booked.detail))
+        elif reserved := route_summary.reservation(self._session):
+            self.hold(self._waiting.saying(reserved.title, reserved.detail))
         else:
             self.hold(
-                self._idle.saying("Not charging", "Book a slot, and the car drives there and plugs in.")
+                self._idle.saying("Not charging", "Reserve a plug, and the car drives there and plugs in.")
             )
 
     def _ask_to_stop(self) -> None:
         sheet = Sheet(
-            "Stop charging?", Text("The car unplugs, and its booking ends.", 15, theme.MUTED, lines=2)
+            "Stop charging?", Text("The car unplugs, and its reservation ends.", 15, theme.MUTED, lines=2)
         )
-        sheet.offer("Stop now", self._driver.stop_charging, DANGER).offer("Keep charging").open()
+        sheet.offer("Stop now", self._session.stop_charging, DANGER).offer("Keep charging").open()

@@ -7,7 +7,7 @@ from kivy.metrics import dp
 
 from apps.android_kivy.state.formatting import sentence
 from apps.android_kivy.state.pairing import Pairing, read_pairing
-from apps.android_kivy.state.session import Driver
+from apps.android_kivy.state.session import Session
 from apps.android_kivy.ui.pages.page import Page
 from apps.android_kivy.ui.widgets import theme
 from apps.android_kivy.ui.widgets.controls import PLAIN, Field, TextButton
@@ -17,10 +17,14 @@ from apps.android_kivy.ui.widgets.layout import Column, Note, Row, Scroll, Text
 
 class ConnectPage(Page):
     def __init__(
-        self, driver: Driver | None, known: Pairing, driver_id: str, connect: Callable[[Pairing, str], object]
+        self,
+        session: Session | None,
+        known: Pairing,
+        driver_id: str,
+        connect: Callable[[Pairing, str], object],
     ) -> None:
         super().__init__()
-        self._driver = driver
+        self._session = session
         self._connect = connect
         self._mistake: str | None = None
         self._address = Field("http://192.168.1.20:8000", known.url, self._submit, input_type="url")
@@ -34,7 +38,7 @@ class ConnectPage(Page):
         logo = Icon("bolt", theme.GREEN, 44, size_hint_x=None, width=dp(44))
         self._always = (
             Row(logo, Text("MAZ", 34, bold=True), gap=6, height_dp=56),
-            Text("Drive, book and charge in a live electric city.", 16, theme.MUTED, lines=2),
+            Text("Drive, reserve and charge in a live electric city.", 16, theme.MUTED, lines=2),
             self._address.named("Address or pairing link"),
             self._token.named("Token"),
         )
@@ -43,16 +47,16 @@ class ConnectPage(Page):
         self.hold(Scroll(self._form), Column(paste, self._button, gap=10, pad=(20, 8, 20, 24)))
 
     def refresh(self) -> None:
-        link = self._driver.link if self._driver else None
-        is_trying = bool(link and not link.has_given_up)
+        connection = self._session.connection if self._session else None
+        is_trying = bool(connection and not connection.has_given_up)
         problem = self._mistake and sentence(self._mistake)
-        if link and link.problem and not problem:
-            problem = sentence(link.problem) + (" Trying again…" if is_trying else "")
+        if connection and connection.problem and not problem:
+            problem = sentence(connection.problem) + (" Trying again…" if is_trying else "")
         self._button.label.text = "Connecting…" if is_trying and not problem else "Connect"
         asks_who = (
             self._driver_id.text
             or self._driver_id.input.focus
-            or (self._driver and self._driver.needs_driver_id)
+            or (self._session and self._session.needs_driver_id)
         )
         self._form.hold(*self._always, self._who if asks_who else None, self._problem.saying(problem))
 

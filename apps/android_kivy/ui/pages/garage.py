@@ -7,7 +7,7 @@ from kivy.uix.relativelayout import RelativeLayout
 
 from apps.android_kivy.state import formatting
 from apps.android_kivy.state.garage import Garage, Listed
-from apps.android_kivy.state.session import Driver
+from apps.android_kivy.state.session import Session
 from apps.android_kivy.ui.pages.page import Page
 from apps.android_kivy.ui.widgets import theme
 from apps.android_kivy.ui.widgets.controls import Empty, Field, Tappable
@@ -19,12 +19,12 @@ _ROW_DP = 72
 
 
 class _CarRow(Tappable):
-    def __init__(self, driver: Driver) -> None:
+    def __init__(self, session: Session) -> None:
         self._name, self._state = Text("", 17, bold=True), Text("", 13)
         self._soc, self._bar = Text("", 16, bold=True, halign="right"), Bar(size_hint_y=None, height=dp(12))
         middle = {"center_y": 0.5}
         super().__init__(
-            lambda: driver.choose(self._name.text),
+            lambda: session.choose(self._name.text),
             Column(self._name, self._state, gap=4, pos_hint=middle),
             Column(self._soc, self._bar, gap=4, pos_hint=middle, size_hint_x=None, width=dp(64)),
             gap=12,
@@ -44,9 +44,9 @@ class _CarRow(Tappable):
 class GaragePage(Page):
     """Only the rows in sight exist. Kivy's RecycleView lays out every row at each keystroke."""
 
-    def __init__(self, driver: Driver) -> None:
+    def __init__(self, session: Session) -> None:
         super().__init__()
-        self._driver = driver
+        self._session = session
         self._search = Field("Search by name or model")
         self._count = Text("", 13, theme.MUTED)
         self._body = Column(grow=True)
@@ -60,7 +60,7 @@ class GaragePage(Page):
         self._nothing = Empty("gauge", None)
 
     def refresh(self) -> None:
-        garage, text = self._driver.garage, self._search.text
+        garage, text = self._session.garage, self._search.text
         if (garage, text) != self._searched:
             is_new_search, self._searched = text != self._searched[1], (garage, text)
             self._found = garage.search(text)
@@ -79,7 +79,7 @@ class GaragePage(Page):
         garage, row_px = self._searched[0], dp(_ROW_DP)
         assert garage
         while len(self._rows) < math.ceil(self._scroll.height / row_px) + 1:
-            self._rows.append(_CarRow(self._driver))
+            self._rows.append(_CarRow(self._session))
         above_px = max(0, self._list.height - self._scroll.height) * (1 - self._scroll.scroll_y)
         first = max(0, int(above_px / row_px))
         garage.in_sight = self._found[first : first + len(self._rows)]

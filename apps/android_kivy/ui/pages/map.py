@@ -9,8 +9,8 @@ from kivy.uix.widget import Widget
 from apps.android_kivy.map.tiles import Tiles
 from apps.android_kivy.state import formatting, route_summary
 from apps.android_kivy.state.city import Charger
-from apps.android_kivy.state.saved_state import Memory
-from apps.android_kivy.state.session import Driver
+from apps.android_kivy.state.saved_state import SavedState
+from apps.android_kivy.state.session import Session
 from apps.android_kivy.ui.pages.page import Page, Tabs
 from apps.android_kivy.ui.widgets import theme
 from apps.android_kivy.ui.widgets.controls import IconButton, TextButton
@@ -23,10 +23,10 @@ _CLEAR_OF_CARD_DP = 190
 
 
 class MapPage(Page):
-    def __init__(self, driver: Driver, tabs: Tabs, memory: Memory, tile_cache: Path) -> None:
+    def __init__(self, session: Session, tabs: Tabs, saved: SavedState, tile_cache: Path) -> None:
         super().__init__()
-        self._driver, self._tabs, self._memory, self._tile_cache = driver, tabs, memory, tile_cache
-        self.map = MapView(driver, self._select)
+        self._session, self._tabs, self._saved, self._tile_cache = session, tabs, saved, tile_cache
+        self.map = MapView(session, self._select)
         self.map.pos_hint = {"x": 0, "y": 0}
         self._street: str | None = None
         self._title, self._detail = Text("", 16, bold=True), Text("", 13, theme.MUTED, lines=3)
@@ -57,9 +57,9 @@ class MapPage(Page):
     def refresh(self) -> None:
         self._refresh_sources()
         self._follow.icon.show(theme.BLUE if self.map.viewport.follows_car else theme.INK)
-        car, spot = self._driver.car.now, self.map.selected
+        car, spot = self._session.car.now, self.map.selected
         if isinstance(spot, Charger):
-            spot = self.map.selected = self._driver.city.chargers.get(spot.id)
+            spot = self.map.selected = self._session.city.chargers.get(spot.id)
         if isinstance(spot, Charger):
             terms = f"{spot.power_kw:g} kW · {formatting.money(spot.price_per_kwh)}/kWh"
             away = formatting.distance(spot.distance_m(car.lat, car.lon))
@@ -68,12 +68,12 @@ class MapPage(Page):
                 f"{formatting.availability(spot)}\n{away} away · {terms}",
                 colour_of(spot),
             )
-            action = "Book here" if spot.in_service else ""
+            action = "Reserve here" if spot.in_service else ""
         elif spot:
             title, colour, action = self._street or "Point on the map", theme.INK, "Drive here"
             detail = f"{formatting.distance(distance_m(car.lat, car.lon, *spot))} away"
         else:
-            title, detail, _, is_warning = route_summary.next_up(self._driver)
+            title, detail, _, is_warning = route_summary.next_up(self._session)
             colour, action = theme.AMBER if is_warning else theme.INK, ""
         self._title.text, self._title.color, self._detail.text, self._go.label.text = (
             title,
@@ -86,7 +86,7 @@ class MapPage(Page):
         self.map.redraw()
 
     def _refresh_sources(self) -> None:
-        wanted, streets, tiles = self._memory.now, self._driver.streets, self.map.tiles
+        wanted, streets, tiles = self._saved.now, self._session.streets, self.map.tiles
         if not wanted.show_tiles:
             tiles = None
         elif tiles is None or tiles.url != wanted.tile_url:
@@ -110,6 +110,6 @@ class MapPage(Page):
         spot, self.map.selected = self.map.selected, None
         self.map.viewport.follows_car = True
         if isinstance(spot, Charger):
-            self._tabs.start_booking(spot)
+            self._tabs.start_reservation(spot)
         elif spot:
-            self._driver.drive_to(*spot)
+            self._session.drive_to(*spot)

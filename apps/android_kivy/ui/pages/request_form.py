@@ -4,8 +4,8 @@ import math
 
 from apps.android_kivy.state import formatting
 from apps.android_kivy.state.city import Charger
-from apps.android_kivy.state.reservations import Wish
-from apps.android_kivy.state.session import Driver
+from apps.android_kivy.state.reservations import WantedCharge
+from apps.android_kivy.state.session import Session
 from apps.android_kivy.ui.widgets import theme
 from apps.android_kivy.ui.widgets.controls import Choice, IconButton, StepSlider, TextButton
 from apps.android_kivy.ui.widgets.layout import Card, Column, Row, Scroll, Text
@@ -26,13 +26,15 @@ class _Setting(Column):
         self.slider.refresh()
 
 
-class WishForm(Column):
-    def __init__(self, driver: Driver) -> None:
+class RequestForm(Column):
+    def __init__(self, session: Session) -> None:
         super().__init__(grow=True)
-        self._driver = driver
+        self._session = session
         self._energy = _Setting("Energy", [_STEP_KWH], 0)
         self._start = _Setting("Start from", [60.0 * minutes for minutes in range(0, 721, 15)], 0)
-        self._window = _Setting("Finish within", [1800.0 * halves for halves in range(1, 25)], Wish.window_s)
+        self._window = _Setting(
+            "Finish within", [1800.0 * halves for halves in range(1, 25)], WantedCharge.window_s
+        )
         self._preference = Choice(list(_PREFERENCES))
         self._cards = (
             Card(self._energy, pad=(16, 16, 16, 6)),
@@ -43,7 +45,7 @@ class WishForm(Column):
         anywhere = IconButton("close", lambda: setattr(self, "_charger", None), theme.CARD)
         self._only_at = Card(Row(self._station, anywhere), pad=(16, 4, 4, 4))
         self._settings = Column(gap=12, pad=(16, 0))
-        self.hold(Scroll(self._settings), Column(TextButton("Find slots", self._ask), pad=(16, 12)))
+        self.hold(Scroll(self._settings), Column(TextButton("Find options", self._ask), pad=(16, 12)))
         self.start(None)
 
     def start(self, charger: Charger | None) -> None:
@@ -51,19 +53,19 @@ class WishForm(Column):
         self._energy.slider.wanted = self._start.slider.wanted = None
 
     def refresh(self) -> None:
-        car, now_ms = self._driver.car, self._driver.city.now_ms
+        car, now_ms = self._session.car, self._session.city.now_ms
         steps = max(1, min(1000, math.ceil(car.room_kwh / _STEP_KWH)))
         self._energy.slider.stops = [_STEP_KWH * step for step in range(1, steps + 1)]
         usual_kwh = (_USUAL_SOC - car.now.soc) * car.now.capacity_kwh
         self._energy.slider.proposal = usual_kwh if usual_kwh >= 1 else car.room_kwh
-        wish = self._wish()
-        soc = min(1, car.now.soc + wish.energy_kwh / (car.now.capacity_kwh or math.inf))
-        from_ms = now_ms + wish.start_in_s * 1000
-        self._energy.show(f"{formatting.energy(wish.energy_kwh)} · to {formatting.percent(soc)}")
-        later = f"In {formatting.duration(wish.start_in_s)} · {formatting.time_of_day(from_ms)}"
-        self._start.show(later if wish.start_in_s else "Now")
+        wanted = self._wanted()
+        soc = min(1, car.now.soc + wanted.energy_kwh / (car.now.capacity_kwh or math.inf))
+        from_ms = now_ms + wanted.start_in_s * 1000
+        self._energy.show(f"{formatting.energy(wanted.energy_kwh)} · to {formatting.percent(soc)}")
+        later = f"In {formatting.duration(wanted.start_in_s)} · {formatting.time_of_day(from_ms)}"
+        self._start.show(later if wanted.start_in_s else "Now")
         self._window.show(
-            f"{formatting.duration(wish.window_s)} · by {formatting.time_of_day(from_ms + wish.window_s * 1000)}"
+            f"{formatting.duration(wanted.window_s)} · by {formatting.time_of_day(from_ms + wanted.window_s * 1000)}"
         )
         if self._charger:
             self._station.text = f"At {self._charger.name}"
@@ -71,8 +73,8 @@ class WishForm(Column):
         else:
             self._settings.hold(*self._cards, self._prefer)
 
-    def _wish(self) -> Wish:
-        return Wish(
+    def _wanted(self) -> WantedCharge:
+        return WantedCharge(
             energy_kwh=self._energy.slider.value,
             start_in_s=self._start.slider.value,
             window_s=self._window.slider.value,
@@ -81,4 +83,4 @@ class WishForm(Column):
         )
 
     def _ask(self) -> None:
-        self._driver.ask(self._wish())
+        self._session.ask(self._wanted())

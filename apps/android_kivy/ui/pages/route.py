@@ -11,7 +11,7 @@ from apps.android_kivy.map.viewport import Point
 from apps.android_kivy.state import formatting, route_summary
 from apps.android_kivy.state.city import Charger
 from apps.android_kivy.state.forecast import Forecast
-from apps.android_kivy.state.session import Driver
+from apps.android_kivy.state.session import Session
 from apps.android_kivy.ui.pages.page import Page, Tabs
 from apps.android_kivy.ui.widgets import theme
 from apps.android_kivy.ui.widgets.controls import Empty, TextButton
@@ -62,9 +62,9 @@ class _Chart(Drawing):
 
 
 class RoutePage(Page):
-    def __init__(self, driver: Driver, tabs: Tabs) -> None:
+    def __init__(self, session: Session, tabs: Tabs) -> None:
         super().__init__()
-        self._driver = driver
+        self._session = session
         self._suggested: Charger | None = None
         self._distance, self._climb, self._arrival = map(Figure, ("To go", "Climb", "At arrival"))
         self._socs, self._heights = _Chart("%", 4, (0, 100)), _Chart(" m", 20)
@@ -76,11 +76,13 @@ class RoutePage(Page):
         )
         self._title, self._detail = Text("", 16, theme.AMBER, bold=True), Text("", 14, lines=3)
         self._station, self._about = Text("", 15, bold=True), Text("", 13, theme.MUTED, lines=2)
-        book = TextButton(
-            "Book this station", lambda: tabs.start_booking(self._suggested), (theme.AMBER, theme.GROUND)
+        reserve = TextButton(
+            "Reserve at this station",
+            lambda: tabs.start_reservation(self._suggested),
+            (theme.AMBER, theme.GROUND),
         )
         self._suggestion = Column(
-            self._station, self._about, Column(book, pad=(0, 6, 0, 0)), gap=4, pad=(0, 8, 0, 0)
+            self._station, self._about, Column(reserve, pad=(0, 6, 0, 0)), gap=4, pad=(0, 8, 0, 0)
         )
         self._warning = Card(colour=theme.tint(theme.AMBER, 0.12))
         self._cards = Column(gap=12, pad=(16, 0, 16, 12))
@@ -88,7 +90,7 @@ class RoutePage(Page):
         self._nothing = Empty("hills", TextButton("Choose a destination", lambda: tabs.open_tab("Map")))
 
     def refresh(self) -> None:
-        if (ahead := self._driver.forecast) is None:
+        if (ahead := self._session.forecast) is None:
             self.hold(
                 self._nothing.saying("No route", "A route shows its hills here, and the charge along it.")
             )
@@ -108,15 +110,15 @@ class RoutePage(Page):
         self.hold(self._scroll)
 
     def _warn(self, ahead: Forecast) -> Card | None:
-        if (shortfall := route_summary.shortfall(self._driver)) is None:
+        if (shortfall := route_summary.shortfall(self._session)) is None:
             return None
         self._title.text, self._detail.text = shortfall.title, shortfall.detail
-        city, car = self._driver.city, self._driver.car.now
+        city, car = self._session.city, self._session.car.now
         self._suggested = charger = ahead.suggest(city.chargers.values())
         if any(
-            city.charger_of(slot.evse) == charger
-            for slot in self._driver.bookings.open
-            if slot.vehicle == car.id
+            city.charger_of(reservation.evse) == charger
+            for reservation in self._session.reservations.open
+            if reservation.vehicle == car.id
         ):
             charger = None
         if charger:

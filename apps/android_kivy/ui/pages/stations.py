@@ -5,7 +5,7 @@ from operator import attrgetter
 
 from apps.android_kivy.state import formatting
 from apps.android_kivy.state.city import Charger
-from apps.android_kivy.state.session import Driver
+from apps.android_kivy.state.session import Session
 from apps.android_kivy.state.waits import Wait
 from apps.android_kivy.ui.pages.page import Page, Tabs
 from apps.android_kivy.ui.widgets import theme
@@ -34,7 +34,7 @@ class _StationRow(Tappable):
         self._parts = Column(gap=4)
         self._heading = Row(self._name, self._away)
         self._tabs = tabs
-        super().__init__(self._book, self._parts, pad=(16, 14))
+        super().__init__(self._reserve, self._parts, pad=(16, 14))
 
     def show(self, wait: Wait, car: Dashboard) -> None:
         self._charger = charger = wait.charger
@@ -53,15 +53,15 @@ class _StationRow(Tappable):
             )
         self._parts.hold(self._heading, self._state, self._figures if charger.in_service else None)
 
-    def _book(self) -> None:
+    def _reserve(self) -> None:
         if self._charger.in_service:
-            self._tabs.start_booking(self._charger)
+            self._tabs.start_reservation(self._charger)
 
 
 class StationsPage(Page):
-    def __init__(self, driver: Driver, tabs: Tabs) -> None:
+    def __init__(self, session: Session, tabs: Tabs) -> None:
         super().__init__()
-        self._driver, self._tabs = driver, tabs
+        self._session, self._tabs = session, tabs
         self._order, self._count = Choice(list(_ORDERS)), Text("", 13, theme.MUTED)
         self._rows: list[_StationRow] = []
         self._list = Column(gap=10, pad=(16, 0, 16, 12))
@@ -77,7 +77,7 @@ class StationsPage(Page):
             self._shown_order, self._scroll.scroll_y = self._order.chosen, 1
         elif time.monotonic() < self._next_s:
             return
-        waits = self._driver.waits()
+        waits = self._session.waits()
         if waits is None:
             self.hold(self._nothing.saying("Reading the queues…", ""))
         elif not waits:
@@ -87,11 +87,11 @@ class StationsPage(Page):
             self._show(sorted(waits, key=list(_ORDERS.values())[self._shown_order]))
 
     def _show(self, waits: list[Wait]) -> None:
-        shown, car = waits[:_MOST_ROWS], self._driver.car.now
+        shown, car = waits[:_MOST_ROWS], self._session.car.now
         self._rows += [_StationRow(self._tabs) for _ in shown[len(self._rows) :]]
         for row, wait in zip(self._rows, shown, strict=False):
             row.show(wait, car)
         some = f"{len(shown)} of " if len(shown) < len(waits) else ""
-        self._count.text = f"{some}{len(waits):,} station{'s' * (len(waits) != 1)}. Tap one to book it."
+        self._count.text = f"{some}{len(waits):,} station{'s' * (len(waits) != 1)}. Tap one to reserve."
         self._list.hold(*self._rows[: len(shown)])
         self.hold(self._top, self._scroll)

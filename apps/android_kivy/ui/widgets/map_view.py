@@ -14,11 +14,11 @@ from kivy.uix.stencilview import StencilView
 from apps.android_kivy.map.tiles import Tiles, tiles_in
 from apps.android_kivy.map.viewport import Plane, Point, Viewport
 from apps.android_kivy.state.city import Charger
-from apps.android_kivy.state.session import Driver
+from apps.android_kivy.state.session import Session
 from apps.android_kivy.state.streets import Streets
 from apps.android_kivy.ui.widgets import theme
 from apps.android_kivy.ui.widgets.drawing import disc, lettering, write
-from apps.android_kivy.ui.widgets.stroke import Stroke, meshes
+from apps.android_kivy.ui.widgets.stroke import Stroke, draw_meshes
 from apps.android_kivy.ui.widgets.theme import Colour
 
 _STREET_M = 7
@@ -37,15 +37,15 @@ def colour_of(charger: Charger) -> Colour:
 
 
 class MapView(StencilView):
-    def __init__(self, driver: Driver, on_tap: Callable[[Spot], object]) -> None:
+    def __init__(self, session: Session, on_tap: Callable[[Spot], object]) -> None:
         super().__init__()
         self.viewport = Viewport()
         self.selected: Spot | None = None
         self.tiles: Tiles | None = None
-        self._driver = driver
+        self._session = session
         self._on_tap = on_tap
         self._streets: Streets | None = None
-        self._plane = Plane(driver.car.now.lat, driver.car.now.lon)
+        self._plane = Plane(session.car.now.lat, session.car.now.lon)
         self._meshes: dict[int, Any] = {}
         self._in_sight: list[int] = []
         self._textures: dict[Path, Any] = {}
@@ -98,7 +98,7 @@ class MapView(StencilView):
 
             near = (
                 charger
-                for charger in self._driver.city.chargers.values()
+                for charger in self._session.city.chargers.values()
                 if gap_px(charger) <= dp(_FINGER_DP)
             )
             self._on_tap(
@@ -113,8 +113,8 @@ class MapView(StencilView):
         return self.x + dp(x), self.y + dp(y)
 
     def _draw(self, elapsed_s: float) -> None:
-        view, car, chargers = self.viewport, self._driver.car.now, self._driver.city.chargers
-        if (streets := self._driver.streets.loaded) is not self._streets:
+        view, car, chargers = self.viewport, self._session.car.now, self._session.city.chargers
+        if (streets := self._session.streets.loaded) is not self._streets:
             self._change_streets(streets)
         view.size_dp = self.width / dp(1), self.height / dp(1)
         if view.follows_car:
@@ -145,7 +145,7 @@ class MapView(StencilView):
         self._route.set_width(max(dp(4.5), _STREET_M * px_per_m * 0.6), px_per_m)
         self._draw_ground(pictures)
         self._draw_streets(is_covered=bool(places) and len(places) == sum(map(bool, self._textures.values())))
-        ahead = self._driver.forecast
+        ahead = self._session.forecast
         route = [self._plane.point(point.lat, point.lon) for point in ahead.waypoints] if ahead else []
         self._route.clear()
         self._route.add(theme.BLUE, route)
@@ -184,7 +184,7 @@ class MapView(StencilView):
             self._roads.clear()
             for number in in_sight:
                 if number not in self._meshes:
-                    self._meshes[number] = meshes(theme.STREET, blocks[number].ribbons)
+                    self._meshes[number] = draw_meshes(theme.STREET, blocks[number].meshes)
                 self._roads.canvas.add(self._meshes[number])
 
     def _draw_signs(self) -> None:
@@ -213,7 +213,7 @@ class MapView(StencilView):
                 PopMatrix()
 
     def _draw_marks(self, route: Sequence[Point], chargers: Sequence[Charger]) -> None:
-        car, selected = self._driver.car.now, self.selected
+        car, selected = self._session.car.now, self.selected
         if route:
             disc(self._to_window(route[-1]), 7, theme.BLUE)
             disc(self._to_window(route[-1]), 3, theme.LAND)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from kivy.graphics import Color, InstructionGroup, Mesh, RenderContext
 
-from apps.android_kivy.map.line_mesh import Ribbon, ribbons
+from apps.android_kivy.map.line_mesh import LineMesh, meshes
 from apps.android_kivy.map.viewport import Point
 from apps.android_kivy.ui.widgets.theme import Colour
 
@@ -48,10 +48,10 @@ class Stroke:
         self.canvas.clear()
 
     def add(self, colour: Colour, *lines: Sequence[Point]) -> None:
-        self.canvas.add(meshes(colour, ribbons(lines)))
+        self.canvas.add(draw_meshes(colour, meshes(lines)))
 
 
-def meshes(colour: Colour, parts: Iterable[Ribbon]) -> InstructionGroup:
+def draw_meshes(colour: Colour, parts: Iterable[LineMesh]) -> InstructionGroup:
     group = InstructionGroup()
     group.add(Color(*colour))
     for vertices, indices in parts:

@@ -5,7 +5,7 @@ from functools import partial
 from kivy.clock import Clock
 from kivy.metrics import dp
 
-from apps.android_kivy.state.notices import Notice, Tone
+from apps.android_kivy.state.notices import Tone, UserNotice
 from apps.android_kivy.ui.widgets import theme
 from apps.android_kivy.ui.widgets.controls import Tappable
 from apps.android_kivy.ui.widgets.drawing import Icon
@@ -25,9 +25,9 @@ class Toasts(Column):
 
     def __init__(self) -> None:
         super().__init__(gap=6, pad=(8,), pos_hint={"x": 0, "top": 1})
-        self._open: dict[Notice, Tappable] = {}
+        self._open: dict[UserNotice, Tappable] = {}
 
-    def show(self, notice: Notice) -> None:
+    def show(self, notice: UserNotice) -> None:
         if notice in self._open:
             return
         colour, shown_s = _LOOKS[notice.tone]
@@ -40,6 +40,6 @@ class Toasts(Column):
         if shown_s:
             Clock.schedule_once(lambda _: close(), shown_s)
 
-    def _close(self, notice: Notice) -> None:
+    def _close(self, notice: UserNotice) -> None:
         self._open.pop(notice, None)
         self.hold(*list(self._open.values())[-_MOST_SHOWN:])

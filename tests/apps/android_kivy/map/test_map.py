@@ -6,7 +6,7 @@ import os
 
 import pytest
 
-from apps.android_kivy.map.line_mesh import ribbons
+from apps.android_kivy.map.line_mesh import meshes
 from apps.android_kivy.map.tiles import Tile, Tiles, check_tile_source, tiles_in
 from apps.android_kivy.map.viewport import Plane, Viewport
 from apps.android_kivy.state.streets import Streets
@@ -80,7 +80,7 @@ def test_streets_that_are_none_are_refused(text):
 
 
 def test_a_long_line_is_split_into_meshes_that_a_phone_can_draw():
-    parts = list(ribbons([[(0, 0), (0, 0), *((x, x % 2) for x in range(1, 25_001))]]))
+    parts = list(meshes([[(0, 0), (0, 0), *((x, x % 2) for x in range(1, 25_001))]]))
     assert sum(len(part.indices) for part in parts) == 25_000 * 6
     assert all(
         len(part.indices) <= 65_535 and max(part.indices) == len(part.vertices) / 7 - 1 for part in parts

@@ -8,7 +8,7 @@ import pytest
 from apps.android_kivy.state.city import Charger
 from apps.android_kivy.state.forecast import forecast
 from ontology import MAZ, Dashboard, Iri
-from simbridge.fleet.car import State
+from simbridge.fleet.car import CarState
 from simbridge.sumo.install import program
 from tests.town import lat_lon, site
 
@@ -92,10 +92,10 @@ def test_the_forecast_of_a_climb_is_near_what_the_car_then_uses(city, tmp_path):
         return city.kp.dash("ev-1").read(Dashboard)[0]
 
     city.result(control.drive_to(44.4905, 11.3401))
-    city.until(lambda: city.car.state is State.PARKED)
+    city.until(lambda: city.car.state is CarState.PARKED)
     city.result(control.drive_to(44.5165, 11.3401))
     start = dashboard()
-    city.until(lambda: city.car.state is State.PARKED)
+    city.until(lambda: city.car.state is CarState.PARKED)
     used = start.soc - dashboard().soc
     assert start.soc - forecast(start).arrival_soc == pytest.approx(used, rel=0.25)
     assert start.soc - forecast(replace(start, mass_kg=1e-9)).arrival_soc < used * 0.6

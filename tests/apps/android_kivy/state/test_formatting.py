@@ -28,8 +28,11 @@ def test_a_value_is_rounded_before_its_unit_is_chosen(say, value, text):
     assert say(value) == text
 
 
-def test_a_slot_names_its_day_unless_that_is_today():
+def test_a_reservation_names_its_day_unless_that_is_today():
     now_ms = datetime(2027, 1, 15, 22).timestamp() * 1000
-    assert formatting.slot(now_ms, now_ms + 3 * HOUR_MS, now_ms) == "22:00\N{EN DASH}01:00"
-    assert formatting.slot(now_ms + 3 * HOUR_MS, now_ms + 4 * HOUR_MS, now_ms) == "Sat 01:00\N{EN DASH}02:00"
-    assert ":" in formatting.slot(-1e30, 1e30, now_ms)
+    assert formatting.time_span(now_ms, now_ms + 3 * HOUR_MS, now_ms) == "22:00\N{EN DASH}01:00"
+    assert (
+        formatting.time_span(now_ms + 3 * HOUR_MS, now_ms + 4 * HOUR_MS, now_ms)
+        == "Sat 01:00\N{EN DASH}02:00"
+    )
+    assert ":" in formatting.time_span(-1e30, 1e30, now_ms)

@@ -3,7 +3,7 @@
 import pytest
 
 from apps.android_kivy.state.pairing import Pairing, read_pairing
-from apps.android_kivy.state.saved_state import Memory
+from apps.android_kivy.state.saved_state import SavedState
 
 
 @pytest.mark.parametrize(
@@ -15,7 +15,7 @@ from apps.android_kivy.state.saved_state import Memory
         ("Pairing link: http://10.0.0.2:8000/#token=abc\n", "", Pairing("http://10.0.0.2:8000", "abc")),
     ],
 )
-def test_an_address_or_a_link_is_read(address, token, pairing):
+def test_an_address_or_a_connection_is_read(address, token, pairing):
     assert read_pairing(address, token) == pairing
 
 
@@ -35,23 +35,23 @@ def test_a_bad_address_is_explained(address, cause):
         read_pairing(address)
 
 
-def test_the_memory_lasts_and_is_private(tmp_path):
+def test_the_saved_lasts_and_is_private(tmp_path):
     file = tmp_path / "new" / "app.json"
-    memory = Memory(file)
-    memory.keep(token="secret", bookings={"urn:slot": "Market"})
-    assert Memory(file).now == memory.now
+    saved = SavedState(file)
+    saved.keep(token="secret", bookings={"urn:slot": "Market"})
+    assert SavedState(file).now == saved.now
     assert file.stat().st_mode & 0o077 == 0
 
 
 @pytest.mark.parametrize("content", [b"", b"[1]", b"null", b"\xff\xfe\x00", b'{"url": 5, "later_key": 1}'])
-def test_a_damaged_memory_starts_afresh(tmp_path, content):
+def test_a_damaged_saved_starts_afresh(tmp_path, content):
     (tmp_path / "app.json").write_bytes(content)
-    assert Memory(tmp_path / "app.json").now.url == ""
+    assert SavedState(tmp_path / "app.json").now.url == ""
 
 
-def test_a_memory_that_cannot_be_saved_still_works(tmp_path, caplog):
+def test_a_saved_that_cannot_be_saved_still_works(tmp_path, caplog):
     (tmp_path / "file").touch()
-    memory = Memory(tmp_path / "file" / "app.json")
-    memory.keep(car="ev-1")
-    assert memory.now.car == "ev-1"
+    saved = SavedState(tmp_path / "file" / "app.json")
+    saved.keep(car="ev-1")
+    assert saved.now.car == "ev-1"
     assert "Cannot save" in caplog.text

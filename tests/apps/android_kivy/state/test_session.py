@@ -10,9 +10,9 @@ import pytest
 
 from apps.android_kivy.state import car, connection, route_summary
 from apps.android_kivy.state.pairing import Pairing
-from apps.android_kivy.state.reservations import Wish
-from apps.android_kivy.state.saved_state import Memory
-from apps.android_kivy.state.session import Driver, Stage
+from apps.android_kivy.state.reservations import WantedCharge
+from apps.android_kivy.state.saved_state import SavedState
+from apps.android_kivy.state.session import Session, Stage
 from kps.client import KP, Control
 from ontology import (
     IOE,
@@ -54,136 +54,143 @@ def connect(tmp_path):
     with ExitStack() as drivers:
 
         def connect(url, token=TOKEN, driver_id=""):
-            driver = Driver(Pairing(url, token), Memory(tmp_path / "app.json"), driver_id)
-            drivers.callback(driver.close, WAIT_S)
-            return driver
+            session = Session(Pairing(url, token), SavedState(tmp_path / "app.json"), driver_id)
+            drivers.callback(session.close, WAIT_S)
+            return session
 
         yield connect
 
 
-def reach(driver, stage):
-    eventually(lambda: driver.stage is stage and driver.link.is_online and not driver.link.busy_with)
-    return driver
+def reach(session, stage):
+    eventually(
+        lambda: session.stage is stage and session.connection.is_online and not session.connection.busy_with
+    )
+    return session
 
 
-def driving(driver, identifier):
-    reach(driver, Stage.CHOOSING).choose(identifier)
-    return reach(driver, Stage.DRIVING)
+def driving(session, identifier):
+    reach(session, Stage.CHOOSING).choose(identifier)
+    return reach(session, Stage.DRIVING)
 
 
-def told(driver):
-    return eventually(lambda: driver.notices and not driver.link.busy_with and driver.notices.popleft()).text
+def told(session):
+    return eventually(
+        lambda: session.notices and not session.connection.busy_with and session.notices.popleft()
+    ).text
 
 
-def offered(driver, wish):
-    driver.ask(wish)
-    return eventually(lambda: not driver.link.busy_with and driver.bookings.offer)
+def offered(session, wanted):
+    session.ask(wanted)
+    return eventually(lambda: not session.connection.busy_with and session.reservations.offer)
 
 
-def booked(driver, wish):
-    driver.confirm(offered(driver, wish).options[0])
-    assert told(driver).startswith("Booked")
-    return driver.bookings.open[-1]
+def reserved(session, wanted):
+    session.confirm(offered(session, wanted).options[0])
+    assert told(session).startswith("Reserved")
+    return session.reservations.open[-1]
 
 
 def test_a_failure_to_connect_has_its_cause(live, connect):
     with tile_server(404) as other:
         url = f"http://127.0.0.1:{other.server_port}"
-        driver = connect(url)
-        assert eventually(lambda: driver.link.problem) == f"{url} answered with HTTP status 501"
-    eventually(lambda: driver.link.problem == f"cannot reach the city at {url}: Connection refused")
-    assert not driver.link.has_given_up
+        session = connect(url)
+        assert eventually(lambda: session.connection.problem) == f"{url} answered with HTTP status 501"
+    eventually(lambda: session.connection.problem == f"cannot reach the city at {url}: Connection refused")
+    assert not session.connection.has_given_up
 
-    driver = connect(live.url, "wrong")
-    eventually(lambda: driver.link.has_given_up)
-    assert "token" in driver.link.problem
+    session = connect(live.url, "wrong")
+    eventually(lambda: session.connection.has_given_up)
+    assert "token" in session.connection.problem
 
-    driver = reach(connect(live.url, "only-to-look-at"), Stage.CHOOSING)
-    driver.choose("ev-1")
-    assert "read" in told(driver).removeprefix("Cannot take ev-1")
+    session = reach(connect(live.url, "only-to-look-at"), Stage.CHOOSING)
+    session.choose("ev-1")
+    assert "read" in told(session).removeprefix("Cannot take ev-1")
 
 
 def test_the_list_is_ordered_searched_and_live_and_a_taken_car_is_refused(live, connect):
-    driver = reach(connect(live.url), Stage.CHOOSING)
-    garage = driver.garage
+    session = reach(connect(live.url), Stage.CHOOSING)
+    garage = session.garage
     garage.in_sight = found = garage.search(" MEDIUM  2")
     assert [garage.cars[id].identifier for id in found] == ["ev-2", "ev-12"]
     Control(live.kp, BOB, found[0]).take().result(WAIT_S)
     eventually(lambda: garage.cars[found[0]].is_taken)
-    driver.choose("ev-2")
-    assert told(driver) == "Cannot take ev-2: another user controls this car."
-    assert driver.stage is Stage.CHOOSING
+    session.choose("ev-2")
+    assert told(session) == "Cannot take ev-2: another user controls this car."
+    assert session.stage is Stage.CHOOSING
 
 
 def test_refusals_are_passed_on_and_a_car_is_handed_back(live, connect):
-    driver = driving(connect(live.url), "ev-3")
-    driver.drive_to(*lat_lon(5000, 5000))
-    assert told(driver).startswith("No street that cars can reach")
-    driver.ask(Wish(10, window_s=60))
-    assert told(driver).startswith("No station in range has a free slot")
-    driver.change_car()
-    reach(driver, Stage.CHOOSING)
+    session = driving(connect(live.url), "ev-3")
+    session.drive_to(*lat_lon(5000, 5000))
+    assert told(session).startswith("No street that cars can reach")
+    session.ask(WantedCharge(10, window_s=60))
+    assert told(session).startswith("No station in range has a free slot")
+    session.change_car()
+    reach(session, Stage.CHOOSING)
     eventually(lambda: live.car("ev-3").controlled_by is None)
 
 
-def test_a_wish_reaches_the_service_and_an_expired_offer_is_renewed(live, connect):
-    driver = driving(connect(live.url), "ev-4")
-    [market] = [charger for charger in driver.city.chargers.values() if charger.name == MARKET]
-    offer = offered(driver, Wish(5, start_in_s=7200, charger=market))
+def test_a_wanted_reaches_the_service_and_an_expired_offer_is_renewed(live, connect):
+    session = driving(connect(live.url), "ev-4")
+    [market] = [charger for charger in session.city.chargers.values() if charger.name == MARKET]
+    offer = offered(session, WantedCharge(5, start_in_s=7200, charger=market))
     [option] = offer.options
     assert (option.station, option.price) == (market.id, 2.5)
-    assert option.from_ms - driver.city.now_ms == pytest.approx(7_200_000, abs=5000)
+    assert option.from_ms - session.city.now_ms == pytest.approx(7_200_000, abs=5000)
 
     live.kp.update("DELETE WHERE { $request ?p ?o }", request=offer.request.id)
     eventually(lambda: not live.kp.ask("ASK { $id ?p ?o }", id=option.id))
-    driver.confirm(option)
-    renewed = eventually(lambda: driver.bookings.offer is not offer and driver.bookings.offer)
-    assert renewed.setback == f"{MARKET} was not booked: the offer has expired"
-    reach(driver, Stage.DRIVING).drop_offer()
+    session.confirm(option)
+    renewed = eventually(lambda: session.reservations.offer is not offer and session.reservations.offer)
+    assert renewed.failure == f"{MARKET} was not reserved: the offer has expired"
+    reach(session, Stage.DRIVING).drop_offer()
     eventually(lambda: not live.kp.ask("ASK { ?request a ioe:ChargeRequest }"))
 
 
 def test_a_charge_that_ends_while_the_app_is_closed_is_reported_at_the_next_start(live, connect):
-    driver = driving(connect(live.url), "ev-5")
-    slot = booked(driver, Wish(1, preference=MAZ.LowestPrice))
-    assert "Harbour" in route_summary.next_up(driver).title
-    driver.link.close(lambda: None, WAIT_S)
+    session = driving(connect(live.url), "ev-5")
+    reservation = reserved(session, WantedCharge(1, preference=MAZ.LowestPrice))
+    assert "Harbour" in route_summary.next_up(session).title
+    session.connection.close(lambda: None, WAIT_S)
     live.command(SetSpeed(speed=200))
     live.command(Resume())
-    eventually(lambda: live.kp.ask("ASK { $slot maz:chargedKwh ?kwh }", slot=slot.id))
-    driver = connect(live.url)
-    assert told(driver) == "Charged 1.0 kWh at Harbour for €0.20."
-    assert driver.car.now.identifier == "ev-5"
+    eventually(lambda: live.kp.ask("ASK { $reservation maz:chargedKwh ?kwh }", reservation=reservation.id))
+    session = connect(live.url)
+    assert told(session) == "Charged 1.0 kWh at Harbour for €0.20."
+    assert session.car.now.identifier == "ev-5"
 
 
-def test_a_booking_that_was_cut_off_before_its_acknowledgement_is_completed(live, connect):
-    driver = driving(connect(live.url), "ev-8")
-    option = offered(driver, Wish(1, start_in_s=30_000)).options[0]
-    driver.link.pause()
-    eventually(lambda: not driver.link.is_online)
+def test_a_reservation_that_was_cut_off_before_its_acknowledgement_is_completed(live, connect):
+    session = driving(connect(live.url), "ev-8")
+    option = offered(session, WantedCharge(1, start_in_s=30_000)).options[0]
+    session.connection.pause()
+    eventually(lambda: not session.connection.is_online)
     live.kp.insert((option.id, IOE.confirmByUser, True))
     eventually(lambda: live.kp.read(ChargeOption, id=option.id, granted=True))
-    driver.link.resume()
+    session.connection.resume()
     eventually(lambda: not live.kp.read(ChargeOption, id=option.id))
-    [slot] = live.kp.read(Reservation, vehicle=option.vehicle)
-    assert (reach(driver, Stage.DRIVING).bookings.open, driver.bookings.offer) == ([slot], None)
+    [reservation] = live.kp.read(Reservation, vehicle=option.vehicle)
+    assert (reach(session, Stage.DRIVING).reservations.open, session.reservations.offer) == (
+        [reservation],
+        None,
+    )
 
 
 def test_silence_shows_as_offline_until_the_city_answers_again(live, connect, monkeypatch):
-    driver = driving(connect(live.url), "ev-6")
+    session = driving(connect(live.url), "ev-6")
     with live.frozen(), monkeypatch.context() as patch:
         patch.setattr(connection, "_SILENCE_S", 0.3)
-        eventually(lambda: not driver.link.is_online)
-        driver.stop_charging()
-        assert told(driver) == "There is no connection to the city."
-    reach(driver, Stage.DRIVING).stop_charging()
-    assert told(driver) == "The car is not charging."
+        eventually(lambda: not session.connection.is_online)
+        session.stop_charging()
+        assert told(session) == "There is no connection to the city."
+    reach(session, Stage.DRIVING).stop_charging()
+    assert told(session) == "The car is not charging."
 
 
 def test_control_is_renewed_taken_again_and_given_up_to_another_user(live, connect, monkeypatch):
     monkeypatch.setattr(car, "_RETAKE_S", 0)
-    driver = driving(connect(live.url), "ev-7")
-    ev, user = driver.car.now.id, eventually(lambda: driver.car.now.controlled_by)
+    session = driving(connect(live.url), "ev-7")
+    ev, user = session.car.now.id, eventually(lambda: session.car.now.controlled_by)
     with monkeypatch.context() as patch:
         patch.setattr(car, "_RENEW_S", 0.1)
         claims = "SELECT * { ?claim a maz:TakeControl ; ioe:hasRequestingUser $user }"
@@ -192,26 +199,26 @@ def test_control_is_renewed_taken_again_and_given_up_to_another_user(live, conne
     live.kp.remove((ev, MAZ.controlledBy, user))
     eventually(lambda: live.kp.ask("ASK { $ev maz:controlledBy $user }", ev=ev, user=user))
 
-    driver.link.pause()
-    eventually(lambda: not driver.link.is_online)
+    session.connection.pause()
+    eventually(lambda: not session.connection.is_online)
     live.kp.remove((ev, MAZ.controlledBy, user))
     Control(live.kp, BOB, ev).take().result(WAIT_S)
-    driver.link.resume()
-    assert told(driver) == "You no longer have ev-7: another user controls this car."
-    reach(driver, Stage.CHOOSING)
+    session.connection.resume()
+    assert told(session) == "You no longer have ev-7: another user controls this car."
+    reach(session, Stage.CHOOSING)
 
 
 def test_a_restart_without_the_car_or_with_a_new_token_is_explained(serve, connect):
     town = serve()
-    driver = driving(connect(town.url), "ev-3")
+    session = driving(connect(town.url), "ev-3")
     town.server.interrupt()
     town = serve("--set=fleet.evs=1", port=town.port)
-    assert told(driver) == "This city has no Dash SIB for ev-3."
-    assert len(reach(driver, Stage.CHOOSING).garage.cars) == 1
+    assert told(session) == "This city has no Dash SIB for ev-3."
+    assert len(reach(session, Stage.CHOOSING).garage.cars) == 1
     town.server.interrupt()
     serve(port=town.port, token="another-long-token")
-    eventually(lambda: driver.stage is Stage.CONNECTING)
-    assert "token" in driver.link.problem
+    eventually(lambda: session.stage is Stage.CONNECTING)
+    assert "token" in session.connection.problem
 
 
 @pytest.fixture
@@ -236,14 +243,14 @@ def test_a_real_city_has_no_chooser_but_the_user_s_own_car(real_city, connect):
     own = Vehicle(id=Iri("urn:car:AB-123"), identifier="AB-123", state=MAZ.Parked, **numbers)
     KP(real_city).insert(own, Person(identifier="ada", vehicles=(own.id,)), Person(identifier="walker"))
     for driver_id, cause in {"": "enter your driver ID", "eve": "no driver", "walker": "no car"}.items():
-        driver = connect(real_city, "", driver_id)
-        eventually(lambda link=driver.link: connection.has_given_up)
-        assert driver.needs_driver_id
-        assert cause in driver.link.problem
+        session = connect(real_city, "", driver_id)
+        eventually(lambda connection=session.connection: connection.has_given_up)
+        assert session.needs_driver_id
+        assert cause in session.connection.problem
 
-    driver = reach(connect(real_city, "", "ada"), Stage.DRIVING)
-    assert (driver.car.now.identifier, driver.car.now.soc) == ("AB-123", 0.5)
-    assert driver.city.now_ms == pytest.approx(time.time() * 1000, abs=WAIT_S * 1000)
-    assert "no streets" in eventually(lambda: driver.streets.problem)
-    driver.close(WAIT_S)
+    session = reach(connect(real_city, "", "ada"), Stage.DRIVING)
+    assert (session.car.now.identifier, session.car.now.soc) == ("AB-123", 0.5)
+    assert session.city.now_ms == pytest.approx(time.time() * 1000, abs=WAIT_S * 1000)
+    assert "no streets" in eventually(lambda: session.streets.problem)
+    session.close(WAIT_S)
     assert not KP(real_city).ask("ASK { ?claim a maz:TakeControl }")

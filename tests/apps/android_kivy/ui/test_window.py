@@ -29,19 +29,19 @@ from tests.commands import eventually, maz
 from tests.town import lat_lon
 
 
-def book(phone):
-    phone.tap("Book")
-    phone.tap("Find slots")
+def reserve(phone):
+    phone.tap("Reserve")
+    phone.tap("Find options")
     phone.tap("Recommended")
-    phone.tap("Confirm booking")
-    phone.see(r"My bookings \(1\)")
+    phone.tap("Confirm reservation")
+    phone.see(r"My reservations \(1\)")
 
 
 def number(text):
     return float(re.search(r"[\d.]+", text)[0])
 
 
-def test_take_over_drive_book_and_charge(serve, screen, tmp_path):
+def test_take_over_drive_reserve_and_charge(serve, screen, tmp_path):
     town = serve()
     town.command(Pause())
     with opened(screen, tmp_path) as phone:
@@ -79,26 +79,26 @@ def test_take_over_drive_book_and_charge(serve, screen, tmp_path):
         assert distance_m(car.lat, car.lon, *goal) < 25
 
         town.command(Pause())
-        phone.tap("Book")
+        phone.tap("Reserve")
         phone.tap("<Energy>", along=0.95)
         energy_kwh = number(phone.see(r"[\d.]+ kWh · to (9\d|100)%"))
         phone.tap("Cheapest")
-        phone.tap("Find slots")
+        phone.tap("Find options")
         phone.see("Recommended")
         texts = phone.texts()
         assert texts.index("Recommended") < texts.index("Harbour") < texts.index(MARKET)
-        assert {"Slot", "Distance", "Wait", f"€{energy_kwh * 0.2:.2f}", f"€{energy_kwh * 0.5:.2f}"} < set(
+        assert {"Time", "Distance", "Wait", f"€{energy_kwh * 0.2:.2f}", f"€{energy_kwh * 0.5:.2f}"} < set(
             texts
         )
 
-        town.book_all_day(town.kp.read(ChargeOption, rank=1)[0])
+        town.reserve_all_day(town.kp.read(ChargeOption, rank=1)[0])
         phone.tap("Harbour")
-        phone.tap("Confirm booking")
-        phone.see("Harbour was not booked: another driver has taken this slot.*")
+        phone.tap("Confirm reservation")
+        phone.see("Harbour was not reserved: another driver has taken this slot.*")
         assert "Harbour" not in phone.texts()
         phone.tap(re.escape(MARKET))
-        phone.tap("Confirm booking")
-        phone.see("Cancel booking")
+        phone.tap("Confirm reservation")
+        phone.see("Cancel reservation")
 
         town.command(SetSpeed(speed=20))
         town.command(Resume())
@@ -122,45 +122,45 @@ def test_silence_a_pause_a_restart_and_a_new_start_are_survived(serve, screen, t
     town = serve("--speed=0.1")
     with opened(screen, tmp_path, "--sib", town.pairing_link) as phone:
         phone.tap("ev-1")
-        phone.tap("Book")
+        phone.tap("Reserve")
         with town.frozen():
-            phone.tap("Find slots")
-            phone.see("Looking for slots…|There is no connection.*")
+            phone.tap("Find options")
+            phone.see("Looking for options…|There is no connection.*")
             phone.tap("Car")
             phone.see("Speed")
-        phone.miss("Reconnecting…|Looking for slots…")
-        phone.tap("Book a charge")
+        phone.miss("Reconnecting…|Looking for options…")
+        phone.tap("Reserve a plug")
         phone.miss("Closing the offer…")
-        book(phone)
+        reserve(phone)
 
         assert phone.ask("life_cycle", "on_pause") is True
         phone.see("Reconnecting…")
-        [slot] = town.kp.read(Reservation)
-        [station] = [station for station in town.kp.read(Station) if slot.evse in station.evses]
+        [reservation] = town.kp.read(Reservation)
+        [station] = [station for station in town.kp.read(Station) if reservation.evse in station.evses]
         town.command(TakeOutOfService(station=station.id))
         phone.ask("life_cycle", "on_resume")
-        phone.tap(re.escape(f"Your booking at {station.name} has ended: the station is out of service."))
+        phone.tap(re.escape(f"Your reservation at {station.name} has ended: the station is out of service."))
         phone.tap("Car")
-        phone.tap("Book a charge")
-        book(phone)
+        phone.tap("Reserve a plug")
+        reserve(phone)
 
         town.server.interrupt()
         phone.see("Cannot reach the city .*refused.")
-        phone.tap("Cancel booking")
+        phone.tap("Cancel reservation")
         phone.tap("Yes, cancel it")
         phone.see("There is no connection to the city.")
         town = serve("--speed=0.1", port=town.port)
-        phone.see("Your booking at .* is gone.*")
-        phone.see("No bookings")
+        phone.see("Your reservation at .* is gone.*")
+        phone.see("No reservations")
         user = eventually(lambda: town.car().controlled_by)
 
     with opened(screen, tmp_path) as phone:
         phone.see("Speed")
         eventually(lambda: town.car().controlled_by == user)
-        book(phone)
-        phone.tap("Cancel booking")
+        reserve(phone)
+        phone.tap("Cancel reservation")
         phone.tap("Yes, cancel it")
-        phone.see("Cancelled your booking.*")
+        phone.see("Cancelled your reservation.*")
         assert town.kp.read(Reservation) == []
 
 
@@ -189,7 +189,7 @@ def test_the_map_moves_and_a_short_charge_leads_to_a_station(serve, screen, tmp_
         phone.see(r"1 of 1 free\n.* away · 50 kW · €0.20/kWh")
         town.command(TakeOutOfService(station=town.kp.read(Station, name="Harbour")[0].id))
         phone.see("Out of service\n.*")
-        assert "Book here" not in phone.texts()
+        assert "Reserve here" not in phone.texts()
         phone.press("Escape")
         phone.miss("Harbour")
 
@@ -207,10 +207,10 @@ def test_the_map_moves_and_a_short_charge_leads_to_a_station(serve, screen, tmp_
         phone.tap("Route")
         phone.see("The charge will not suffice")
         phone.see(re.escape(MARKET))
-        phone.tap("Book this station")
+        phone.tap("Reserve at this station")
         phone.see(re.escape(f"At {MARKET}"))
-        book(phone)
-        assert [slot.evse for slot in town.kp.read(Reservation)] == list(
+        reserve(phone)
+        assert [reservation.evse for reservation in town.kp.read(Reservation)] == list(
             town.kp.read(Station, name=MARKET)[0].evses
         )
 
@@ -263,7 +263,7 @@ def test_ten_thousand_cars_need_no_more_rows_than_fit(serve, screen, tmp_path):
         assert town.kp.ask('ASK { ?car maz:controlledBy ?user ; ioe:hasVehicleIdentifier "ev-9999" }')
 
 
-def test_a_pasted_link_is_tried_at_once(screen, program, tmp_path):
+def test_a_pasted_connection_is_tried_at_once(screen, program, tmp_path):
     copy = [program("xclip"), "-display", screen, "-selection", "clipboard"]
     with socket.socket() as deaf, opened(screen, tmp_path) as phone:
         deaf.bind(("127.0.0.1", 0))

@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable, Mapping
 
 from kps.charging.calendar import Calendar
-from kps.charging.station_queues import Crowd, Queues, stay
+from kps.charging.station_queues import StationCars, StationQueues, stay
 from kps.city_service.offers import sure_power_kw
 from kps.client.kp import KP
 from kps.client.sparql import block, erasure, naming
 from kps.client.transport.base import Refused
-from kps.runtime.timeouts import Patience
-from kps.strategies.schemes import Prospect, choose
+from kps.runtime.timeouts import IdleTimeouts
+from kps.strategies.schemes import StationEstimate, choose
 from ontology import Advice, AdviceRequest, BlankNode, Evse, Iri, Station
 from ontology.geodesy import distance_m
 from ontology.terms import to_sparql
@@ -27,7 +27,7 @@ def estimated_m(start: Point, goal: Point) -> float:
     return _DETOUR_FACTOR * distance_m(*start, *goal)
 
 
-class Adviser:
+class AdviceService:
     def __init__(
         self,
         kp: KP,
@@ -35,18 +35,18 @@ class Adviser:
         evses: Mapping[Iri, Evse],
         calendar: Calendar,
         street_m: StreetDistance,
-        patience_s: float,
+        overdue_s: float,
     ) -> None:
         self._kp = kp
         self._stations = stations
         self._evses = evses
         self._street_m = street_m
-        self._patience: Patience[Iri] = Patience(patience_s)
+        self._timeouts: IdleTimeouts[Iri] = IdleTimeouts(overdue_s)
         self._news = False
         # What has been sent, by request, and the SIB may not show yet.
         self._sent: dict[Iri, Advice] = {}
         self._erased: set[Iri] = set()
-        self._queues = Queues(kp, evses, calendar.reservations)
+        self._queues = StationQueues(kp, evses, calendar.reservations)
         self._requests = kp.watch(AdviceRequest, self._on_news)
         self._advice = kp.watch(Advice, self._on_news)
 
@@ -73,7 +73,7 @@ class Adviser:
     def sweep(self, now_ms: int, speed: float) -> None:
         """Deletes the requests of cars that are long overdue, and repeats whatever a broken connection lost."""
         late = [id for id, advice in self._sent.items() if now_ms > (advice.arrival_ms or 0)]
-        if overdue := self._patience.overdue(late, now_ms, speed):
+        if overdue := self._timeouts.overdue(late, now_ms, speed):
             self._kp.update(erasure((AdviceRequest, id) for id in overdue))
         self._sent, self._erased, self._news = {}, set(), True
 
@@ -85,7 +85,7 @@ class Adviser:
         try:
             if request is None:
                 raise Refused(f"the request is malformed: {self._requests.malformed[id]}")
-            best, reason = choose(request.scheme, self._prospects(request, now_ms), request.heading_for)
+            best, reason = choose(request.scheme, self._estimates(request, now_ms), request.heading_for)
         except Refused as refusal:
             return Advice(
                 id=advice_id, request=id, user=request.user if request else None, reason=str(refusal)
@@ -102,10 +102,10 @@ class Adviser:
             reason=reason,
         )
 
-    def _prospects(self, request: AdviceRequest, now_ms: int) -> list[Prospect]:
+    def _estimates(self, request: AdviceRequest, now_ms: int) -> list[StationEstimate]:
         """The stations within the car's range or, if there is none, the nearest."""
         crowds = self._crowds(request.vehicle, now_ms)
-        prospects, beyond_range = list[Prospect](), list[Prospect]()
+        estimates, beyond_range = list[StationEstimate](), list[StationEstimate]()
         for station in self._stations.values():
             place, evses = (station.lat, station.lon), filter(None, map(self._evses.get, station.evses))
             powers_kw = [kw for evse in evses if (kw := sure_power_kw(evse, station, request)) > 0]
@@ -114,7 +114,7 @@ class Adviser:
                 onward_m = self._street_m(place, (request.goal_lat, request.goal_lon))
             if station.in_service and powers_kw and math.isfinite(way_m + onward_m):
                 energy_kwh = request.energy_kwh + way_m / 1000 * request.kwh_per_km
-                prospect = Prospect(
+                estimate = StationEstimate(
                     station.id,
                     len(powers_kw),
                     crowds[station.id].charging,
@@ -126,12 +126,12 @@ class Adviser:
                     max_stay_s=math.inf if request.max_stay_s is None else request.max_stay_s,
                 )
                 in_range = request.range_m is None or way_m <= request.range_m
-                (prospects if in_range else beyond_range).append(prospect)
-        if not (prospects or beyond_range):
+                (estimates if in_range else beyond_range).append(estimate)
+        if not (estimates or beyond_range):
             raise Refused("no station is in service")
-        return prospects or [min(beyond_range, key=lambda one: (one.travel_s, one.station))]
+        return estimates or [min(beyond_range, key=lambda one: (one.travel_s, one.station))]
 
-    def _crowds(self, vehicle: Iri, now_ms: int) -> Mapping[Iri | None, Crowd]:
+    def _crowds(self, vehicle: Iri, now_ms: int) -> Mapping[Iri | None, StationCars]:
         """The other cars, with those that were advised to come. The latest advice to a car replaces the rest."""
         crowds, known = self._queues.crowds(now_ms, without=vehicle), {vehicle, *self._queues.present()}
         for id, advice in reversed(self._sent.items()):
