@@ -1,4 +1,4 @@
-"""Take over a car, see its charge fall, reserve a reservation, and see the car drive there and charge.
+"""Take over a car, see its charge fall, reserve a plug, and see the car drive there and charge.
 
 Start a city with `maz serve`, then run: python examples/drive_and_charge.py [URL]
 """

@@ -105,9 +105,9 @@ def test_a_sweep_uses_no_result_of_another_version(release, repeated):
 
 
 def test_the_version_alone_tells_two_runs_apart(stored):
-    parcel = InputCollector().pack(load_scenario(str(stored / "scenario"))).parcel
-    assert parcel.code["maz-sandbox"] == __version__
-    assert dataclasses.replace(parcel, code=parcel.code | {"maz-sandbox": "0.0.1"}).key != parcel.key
+    spec = InputCollector().pack(load_scenario(str(stored / "scenario"))).spec
+    assert spec.code["maz-sandbox"] == __version__
+    assert dataclasses.replace(spec, code=spec.code | {"maz-sandbox": "0.0.1"}).key != spec.key
 
 
 def test_the_command_prints_the_version_of_the_code(tmp_path):

@@ -75,7 +75,7 @@ class Hold:
 
 def test_concurrent_updates_are_serialised_and_each_is_notified(monkeypatch):
     # On a busy machine a quick subscription could count as slow, and have its news merged.
-    monkeypatch.setattr("sib.broker.PATIENCE_S", 60)
+    monkeypatch.setattr("sib.broker.OVERTAKE_AFTER_S", 60)
     monkeypatch.setattr("sib.broker.Turn", partial(Turn, overtake_after_s=60))
 
     async def scenario():
@@ -167,7 +167,7 @@ def test_slow_subscriptions_cannot_take_every_engine(delays):
 
 
 def test_spare_engines_are_ended(delays, monkeypatch):
-    monkeypatch.setattr("sib.pool._SPARE_FOR_S", 0.1)
+    monkeypatch.setattr("sib.engine.pool._SPARE_FOR_S", 0.1)
 
     async def scenario():
         before = set(psutil.Process().children())

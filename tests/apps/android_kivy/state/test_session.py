@@ -130,7 +130,7 @@ def test_refusals_are_passed_on_and_a_car_is_handed_back(live, connect):
     eventually(lambda: live.car("ev-3").controlled_by is None)
 
 
-def test_a_wanted_reaches_the_service_and_an_expired_offer_is_renewed(live, connect):
+def test_a_wanted_charge_reaches_the_service_and_an_expired_offer_is_renewed(live, connect):
     session = driving(connect(live.url), "ev-4")
     [market] = [charger for charger in session.city.chargers.values() if charger.name == MARKET]
     offer = offered(session, WantedCharge(5, start_in_s=7200, charger=market))
