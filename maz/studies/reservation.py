@@ -81,7 +81,7 @@ STUDY = Study(
     "one plug of 20 kW. Traffic is mesoscopic, without other cars, and a car uses the 0.15 kWh for each tonne and km "
     "that the paper gives. A driver who is refused three times queues at the nearest station. A stranded car "
     "is towed there. The paper does not say how many EVs its Figure 12 has; we take 100.",
-    scenario="../../simbridge/scenarios/bologna.toml",
+    scenario="../../simbridge/scenario/bundled/bologna.toml",
     changes=[
         "map.bbox=[11.297, 44.455, 11.388, 44.533]",
         *("traffic.model=meso", "step_s=4", "fleet.background=0"),

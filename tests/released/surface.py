@@ -100,7 +100,9 @@ def _routes(application):
     for route in application.routes:
         # A client never sees the name of a path's parameter.
         path = re.sub(r"\{\w+", "{", route.path)
-        found.setdefault(path, set()).update(getattr(route, "methods", ["WebSocket"]))
+        # A parameter that takes slashes also takes a plain name.
+        for form in path, path.replace("{:path}", "{}"):
+            found.setdefault(form, set()).update(getattr(route, "methods", ["WebSocket"]))
     return {path: sorted(methods) for path, methods in sorted(found.items())}
 
 

@@ -190,7 +190,7 @@ def test_intentions_hold_no_plug_and_are_broadcast(roadside):
     near = Near(roadside())
     assert code(near.car.reserve(near.evse_id)) == "ok"
     assert code(near.road.vehicle(id=8).reserve(near.evse_id, departureTime=START_UTC + 900)) == "ok"
-    assert near.road.reserve().from_ms < at_ms(600)
+    assert near.road.book().from_ms < at_ms(600)
     assert etsi.arrivals(near.road.broadcast()["near"]) == [
         (START_ITS + 600_000, ms) for ms in (300_000, 1_800_000)
     ]
@@ -209,7 +209,7 @@ def test_a_gateway_removes_its_intentions_as_it_ends_and_overdue_ones_after_a_cr
 
 
 def test_a_reservation_begins_at_the_arrival_with_less_energy_if_need_be(reserving):
-    reserving.road.reserve(from_ms=at_ms(1800))
+    reserving.road.book(from_ms=at_ms(1800))
     car, evse_id = reserving.car, reserving.evse_id
     assert car.pre_reserve(evse_id, 2000)["availabilityStatus"] == "no-free-capacity"
     assert code(car.reserve(evse_id)) == FULL
@@ -222,7 +222,7 @@ def test_a_reservation_begins_at_the_arrival_with_less_energy_if_need_be(reservi
 
 def test_an_update_that_is_refused_keeps_the_reservation(reserving):
     road, car = reserving.road, reserving.car
-    road.reserve(from_ms=at_ms(3600))
+    road.book(from_ms=at_ms(3600))
     grant = car.reserve(reserving.evse_id)
     assert car.update(grant, 3000, 9000) == "invalid-Arrival-Time"
     assert car.update(grant, 700, 2000) == "invalid-Departure-Time"

@@ -52,7 +52,7 @@ def vehicle_at(station):
 
 def goal_after_a_round(city):
     city.run(ROUND_S)
-    return city.world.stations.sites[city.car.errand.station]
+    return city.world.stations.sites[city.car.station_goal.station]
 
 
 def test_the_driver_avoids_the_station_that_the_test_vehicle_means_to_use(town):

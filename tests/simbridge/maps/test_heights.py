@@ -47,7 +47,7 @@ def test_a_geotiff_is_read_after_libsumo_has_set_up_proj(town, tmp_path):
     source = MapSection(
         file=str(town / "town.osm"), elevation_file=str(write_geotiff(tmp_path / "a.tif", hills, "EPSG:3003"))
     )
-    script = f"import libsumo; from simbridge.maps import Map, network_file; print(network_file({source!r}))"
+    script = f"import libsumo; from simbridge.maps import MapSection, network_file; print(network_file({source!r}))"
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (result.returncode, result.stderr) == (0, "")
     assert error_m(Path(result.stdout.splitlines()[-1]), hills) < 2
