@@ -1,55 +1,50 @@
 """Which MQTT broker to use, and what to publish there."""
 
-import math
 import os
-import re
 import ssl
-from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 from urllib.parse import unquote, urlsplit
 
 from kps.mqtt.names import NAME, NAME_RULE
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
-_FILES = ("ca_file", "cert_file", "key_file")
-_PREFIX = re.compile(rf"{NAME.pattern}(/{NAME.pattern}){{0,7}}")
-_SHORTEST_PERIOD_S, _LONGEST_PERIOD_S = 0.05, 3600
+_FILE = {"pattern": "(?s).+", "expected": "the name of a file"}
+_PREFIX = {
+    "pattern": rf"{NAME.pattern}(/{NAME.pattern}){{0,7}}",
+    "expected": f"up to 8 topic levels, each of {NAME_RULE}",
+}
+_QUERIES = {"each": "query", "pattern": NAME, "expected": NAME_RULE}
 _LONGEST_CREDENTIAL_BYTES = 65_535
+
+
+def _cars(text: str) -> tuple[str, ...] | None:
+    return None if text == "all" else tuple(filter(None, (car.strip() for car in text.split(","))))
 
 
 @dataclass(frozen=True)
 class Settings:
-    """`cars` is None for all of them. `queries` has SPARQL by name."""
+    """The fields with metadata are those of `--mqtt-set`. `cars` is None for all. `queries` has SPARQL by name."""
 
     host: str
     port: int
     secure: bool = False
     username: str | None = field(default=None, repr=False)
     password: str | None = field(default=None, repr=False)
-    prefix: str = "maz"
-    period_s: float = 1
-    cars: tuple[str, ...] | None = None
-    queries: dict[str, str] = field(default_factory=dict)
-    ca_file: str | None = None
-    cert_file: str | None = None
-    key_file: str | None = None
+    prefix: str = field(default="maz", metadata=_PREFIX)
+    period_s: float = field(default=1, metadata={"least": 0.05, "most": 3600})
+    cars: tuple[str, ...] | None = field(default=None, metadata={"read": _cars})
+    queries: dict[str, str] = field(default_factory=dict, metadata=_QUERIES)
+    ca_file: str | None = field(default=None, metadata=_FILE)
+    cert_file: str | None = field(default=None, metadata=_FILE)
+    key_file: str | None = field(default=None, metadata=_FILE)
 
     @classmethod
-    def parse(cls, url: str, settings: Iterable[str] = ()) -> "Settings":
-        """Reads an address and texts of the form NAME=VALUE. A ValueError names a mistake, but no credential."""
-        values, queries = _address(url), {}
-        for setting in settings:
-            name, _, text = (part.strip() for part in setting.partition("="))
-            if not name.startswith("query."):
-                values[name] = _value(name, text)
-            elif NAME.fullmatch(name := name.removeprefix("query.")):
-                queries[name] = text
-            else:
-                raise ValueError(f"the name of an MQTT query must be {NAME_RULE}, not {name!r}")
-        parsed = cls(**values, queries=queries)
-        parsed.tls()
-        return parsed
+    def from_address(cls, url: str, **values: Any) -> Self:
+        """A ValueError names a mistake in the address or the TLS files, but no credential."""
+        settings = cls(**_address(url), **values)
+        settings.tls()
+        return settings
 
     @property
     def url(self) -> str:
@@ -100,28 +95,3 @@ def _address(url: str) -> dict[str, Any]:
             raise ValueError("the MQTT user name and password must be printable text of under 64 kB")
     secure = parts.scheme == "mqtts"
     return {"host": host, "port": port, "secure": secure, "username": username, "password": password}
-
-
-def _value(name: str, text: str) -> object:
-    if name == "cars":
-        return None if text == "all" else tuple(filter(None, (car.strip() for car in text.split(","))))
-    if name in _FILES:
-        expected = "the name of a file"
-        if text:
-            return text
-    elif name == "prefix":
-        expected = f"up to 8 topic levels, each of {NAME_RULE}"
-        if _PREFIX.fullmatch(text):
-            return text
-    elif name == "period_s":
-        expected = f"a number from {_SHORTEST_PERIOD_S} to {_LONGEST_PERIOD_S}"
-        try:
-            period_s = float(text)
-        except ValueError:
-            period_s = math.nan
-        if _SHORTEST_PERIOD_S <= period_s <= _LONGEST_PERIOD_S:
-            return period_s
-    else:
-        known = ", ".join(("prefix", "period_s", "cars", "query.NAME", *_FILES))
-        raise ValueError(f"there is no MQTT setting named {name!r}; the settings are {known}")
-    raise ValueError(f"the MQTT setting {name} must be {expected}, not {text!r}")

@@ -2,9 +2,7 @@
 
 import ipaddress
 import socket
-from collections.abc import Iterable
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, Self
 from urllib.parse import urlsplit
@@ -16,10 +14,6 @@ Address = tuple[Any, ...]
 
 # EVCSN's own port in ETSI's transport protocol, BTP.
 _EVCSN_PORT = "2010"
-_NUMBERS: dict[str, tuple[type[float], float, float]] = {
-    "interval_s": (float, 1, 86_400),
-    "arrivals": (int, 0, MOST_ARRIVALS),
-}
 
 
 class Mode(StrEnum):
@@ -31,26 +25,28 @@ class Mode(StrEnum):
 
 @dataclass(frozen=True)
 class Settings:
-    """Requests come to `listen`, and broadcasts go from there to each address of `to`."""
+    """Requests come to `listen`, and broadcasts go from there to each address of `to`.
+
+    The fields with metadata are those of `--v2x-set`.
+    """
 
     listen: Address
-    to: tuple[Address, ...]
-    mode: Mode = Mode.INTENTION
-    interval_s: float = 45
-    arrivals: int = MOST_ARRIVALS
+    to: tuple[Address, ...] = field(metadata={"read": str})
+    mode: Mode = field(default=Mode.INTENTION, metadata={"choices": Mode})
+    interval_s: float = field(default=45, metadata={"least": 1, "most": 86_400})
+    arrivals: int = field(default=MOST_ARRIVALS, metadata={"least": 0, "most": MOST_ARRIVALS})
 
     @classmethod
-    def parse(cls, address: str, settings: Iterable[str] = ()) -> Self:
-        """Reads [HOST:]PORT and texts of the form NAME=VALUE. A ValueError names a mistake."""
-        texts = {name.strip(): text.strip() for name, _, text in (one.partition("=") for one in settings)}
+    def from_address(cls, address: str, to: str = _EVCSN_PORT, **values: Any) -> Self:
+        """Resolves [HOST:]PORT, and the list of them in `to`. A ValueError names a mistake."""
         listen = _resolve(address, socket.AF_UNSPEC)
-        to = [_resolve(one.strip(), family_of(listen)) for one in texts.pop("to", _EVCSN_PORT).split(",")]
-        for listener in to:
+        listeners = tuple(_resolve(one.strip(), family_of(listen)) for one in to.split(","))
+        for listener in listeners:
             if listener[1] == 0 or listener == listen:
                 raise ValueError(f"V2X cannot broadcast to {spelled(listener)}: give it another port")
             if is_loopback(listen) and not is_loopback(listener):
                 raise ValueError(f"V2X on loopback cannot reach {spelled(listener)}: give --v2x a host too")
-        return cls(listen, tuple(to), **{name: _value(name, text) for name, text in texts.items()})
+        return cls(listen, listeners, **values)
 
 
 def spelled(address: Address) -> str:
@@ -79,19 +75,3 @@ def _resolve(text: str, family: socket.AddressFamily) -> Address:
         raise ValueError(f"V2X cannot use the address {text}: {error.strerror}") from None
     # "localhost" may list IPv6 first, while most senders would try IPv4.
     return min(found, key=lambda one: one[0] != socket.AF_INET)[-1]
-
-
-def _value(name: str, text: str) -> Any:
-    if name == "mode":
-        expected = " or ".join(Mode)
-        with suppress(ValueError):
-            return Mode(text)
-    elif name in _NUMBERS:
-        kind, least, most = _NUMBERS[name]
-        expected = f"a {'whole ' * (kind is int)}number from {least} to {most}"
-        with suppress(ValueError):
-            if least <= kind(text) <= most:
-                return kind(text)
-    else:
-        raise ValueError(f"{name!r} is none of the V2X settings: to, mode, {', '.join(_NUMBERS)}")
-    raise ValueError(f"the V2X setting {name} must be {expected}, not {text!r}")

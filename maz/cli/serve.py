@@ -20,6 +20,7 @@ from maz.cli.options import (
 )
 from maz.errors import UsageError
 from maz.serve.write_policy import WritePolicy
+from maz.settings import read_settings
 from ontology.terms import PREFIXES
 from sib.http.endpoint import Endpoint
 from sib.limits import Limits
@@ -108,7 +109,7 @@ def sib(
 def _server(endpoint: Endpoint, limits: list[str] | None, data: Path | None = None) -> "Server":
     from sib.http.server import Server
 
-    server = Server(endpoint, Limits.parse(limits or ()), data)
+    server = Server(endpoint, Limits(**read_settings(Limits, limits, "limit")), data)
     server.namespaces.update(PREFIXES)
     return server
 

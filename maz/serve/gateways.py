@@ -11,13 +11,14 @@ from contextlib import suppress
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from kps.client import SibError
 from kps.client.transport.base import Transport
 from kps.client.transport.http import HttpTransport
 from maz.errors import UsageError
 from maz.extras import require_extra
+from maz.settings import read_settings
 from maz.terminal import show_messages
 from sib.child_process import Child, parent
 
@@ -40,14 +41,21 @@ def chosen(**options: tuple[str | None, Sequence[str] | None]) -> dict[str, Gate
     for name, (address, texts) in options.items():
         if address is not None:
             require_extra(name, f"--{name}")
-            try:
-                settings = import_module(f"kps.{name}.settings").Settings.parse(address, texts or ())
-            except ValueError as error:
-                raise UsageError(str(error)) from None
+            settings = gateway_settings(name, address, texts)
             gateways[name] = partial(import_module(f"kps.{name}.gateway").run, settings)
         elif texts:
             raise UsageError(f"--{name}-set needs --{name}")
     return gateways
+
+
+def gateway_settings(name: str, address: str, texts: Sequence[str] | None = None) -> Any:
+    """The `Settings` of `kps.NAME.settings`: a dataclass as `maz.settings` describes, made by its `from_address`."""
+    settings_class = import_module(f"kps.{name}.settings").Settings
+    values = read_settings(settings_class, texts, f"{name.upper()} setting")
+    try:
+        return settings_class.from_address(address, **values)
+    except ValueError as error:
+        raise UsageError(str(error)) from None
 
 
 async def keep_running(

@@ -9,7 +9,7 @@ from unittest import mock
 
 from kps.mqtt.gateway import run
 from kps.mqtt.link import Incoming, MqttLink
-from kps.mqtt.settings import Settings
+from maz.serve.gateways import gateway_settings
 from tests.commands import WAIT_S
 from tests.town import City, lat_lon, write_town
 
@@ -71,7 +71,7 @@ def mqtt_topics():
         city.publish()
         script = arrivals(city)
         with mock.patch.object(MqttLink, "__init__", stand_in), suppress(_Finished):
-            run(Settings.parse("mqtt://127.0.0.1", texts), city.sib, lambda: None)
+            run(gateway_settings("mqtt", "mqtt://127.0.0.1", texts), city.sib, lambda: None)
     return snapshot
 
 

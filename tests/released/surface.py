@@ -15,11 +15,11 @@ import rdflib
 import typer.main
 
 from kps.mqtt.payloads import COMMANDS, REPORTS
-from kps.mqtt.settings import Settings as MqttSettings
 from kps.strategies.built_in import STRATEGIES
-from kps.v2x.settings import Settings as V2xSettings
 from maz.cli.app import app
+from maz.serve.gateways import gateway_settings
 from maz.serve.server import LiveCity
+from maz.settings import read_settings
 from maz.studies import NAMES
 from sib.http.endpoint import Endpoint
 from sib.http.server import Server
@@ -163,9 +163,11 @@ def terms():
 def settings():
     limits = {name: f"{name}=7" for name in vars(Limits())}
     return {
-        "--limit": _settings(Limits.parse, limits),
-        "--mqtt-set": _settings(lambda texts: MqttSettings.parse("mqtts://127.0.0.1", texts), _MQTT_SETTINGS),
-        "--v2x-set": _settings(lambda texts: V2xSettings.parse("2012", texts), _V2X_SETTINGS),
+        "--limit": _settings(lambda texts: Limits(**read_settings(Limits, texts, "limit")), limits),
+        "--mqtt-set": _settings(
+            lambda texts: gateway_settings("mqtt", "mqtts://127.0.0.1", texts), _MQTT_SETTINGS
+        ),
+        "--v2x-set": _settings(lambda texts: gateway_settings("v2x", "2012", texts), _V2X_SETTINGS),
     }
 
 

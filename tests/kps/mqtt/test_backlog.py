@@ -10,7 +10,7 @@ from kps.client import KP
 from kps.mqtt import commands, replies
 from kps.mqtt.city import CityMirror
 from kps.mqtt.link import MqttLink
-from kps.mqtt.settings import Settings
+from maz.serve.gateways import gateway_settings
 from ontology import MAZ, ChargeRequest, Vehicle
 from sib import LocalSib
 from tests.commands import eventually
@@ -25,7 +25,7 @@ def broker(tmp_path):
 
 @pytest.fixture
 def link(broker):
-    with closing(MqttLink(Settings.parse(broker.url), ["in"], [])) as link:
+    with closing(MqttLink(gateway_settings("mqtt", broker.url), ["in"], [])) as link:
         link.open()
         yield link
 

@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from kps.client import KP
-from kps.mqtt.settings import Settings
+from maz.serve.gateways import gateway_settings
 from ontology import MAZ, Iri, Station, Vehicle
 from tests.commands import ROOT, WAIT_S, eventually, is_alive, maz, started
 from tests.mosquitto import Mosquitto, free_port
@@ -127,7 +127,7 @@ def test_a_mistake_in_the_options_is_one_line(arguments, cause):
         ("mqtt://h", "password=s3cret", "no MQTT setting named 'password'"),
         *(("mqtt://h", f"period_s={text}", "period_s must be a number") for text in ("0", "nan", "soon", "")),
         *(("mqtt://h", f"prefix={text}", "prefix must be") for text in ("", "a/#", "a//b", "$SYS", "a/")),
-        ("mqtt://h", "query.a/b=SELECT * {}", "the name of an MQTT query"),
+        ("mqtt://h", "query.a/b=SELECT * {}", "NAME in the MQTT setting query.NAME must be"),
         ("mqtt://h", "ca_file=ca.pem", "starts with mqtts://"),
         ("mqtts://h", "ca_file=absent.pem", "absent.pem for MQTT: No such file"),
         ("mqtts://h", f"cert_file={__file__}", "expected unencrypted PEM"),
@@ -136,14 +136,14 @@ def test_a_mistake_in_the_options_is_one_line(arguments, cause):
 )
 def test_a_bad_address_or_setting_is_named_without_the_password(url, setting, cause):
     with pytest.raises(ValueError, match=re.escape(cause)) as mistake:
-        Settings.parse(url, [setting])
+        gateway_settings("mqtt", url, [setting])
     assert "s3cret" not in str(mistake.value)
 
 
 def test_credentials_in_the_address_come_before_the_environment_s(monkeypatch):
     monkeypatch.setenv("MAZ_MQTT_USERNAME", "other")
     monkeypatch.setenv("MAZ_MQTT_PASSWORD", "other")
-    settings = Settings.parse(f"mqtts://me:{IN_URL}@[::1]")
+    settings = gateway_settings("mqtt", f"mqtts://me:{IN_URL}@[::1]")
     assert (settings.username, settings.password, settings.url) == ("me", PASSWORD, "mqtts://[::1]:8883")
     assert "s3cret" not in repr(settings)
 

@@ -13,7 +13,7 @@ from contextlib import closing, contextmanager
 from kps.runtime.stepped_kp import SteppedKP
 from kps.v2x.gateway import V2xGateway
 from kps.v2x.link import UdpLink
-from kps.v2x.settings import Settings
+from maz.serve.gateways import gateway_settings
 from ontology import Intention
 from tests.commands import ROOT, WAIT_S, eventually
 from tests.town import City, site
@@ -62,7 +62,7 @@ def test_the_driver_avoids_the_station_that_the_test_vehicle_means_to_use(town):
 
     with City(town, TOWN) as city, vehicle_at(goal_after_a_round(city)) as (process, says):
         port = says(r"Listening on UDP .*:(\d+)", lambda: None)
-        settings = Settings.parse("0", [f"to={port}", f"interval_s={ROUND_S}"])
+        settings = gateway_settings("v2x", "0", [f"to={port}", f"interval_s={ROUND_S}"])
         with closing(UdpLink(settings.listen)) as link:
             gateway = V2xGateway(SteppedKP(city.sib), link, settings)
 

@@ -7,7 +7,7 @@ import pytest
 from kps.client import SibError
 from kps.client.transport.http import HttpTransport
 from kps.v2x.gateway import run
-from kps.v2x.settings import Settings
+from maz.serve.gateways import gateway_settings
 from ontology import Intention, Pause, Reservation
 from sib import LocalSib
 from tests.apps.android_kivy.live_town import TOKEN, served
@@ -28,7 +28,7 @@ def heard_by_a_vehicle(url, mode):
 def test_a_live_city_is_booked_and_its_restart_is_survived(town):
     with served(town, "--read-token=only-to-look-at", "--speed=0.5") as live:
         with pytest.raises(SibError, match="read"):
-            run(Settings.parse("0"), HttpTransport(live.url, "only-to-look-at"), pytest.fail)
+            run(gateway_settings("v2x", "0"), HttpTransport(live.url, "only-to-look-at"), pytest.fail)
         live.command(Pause())
         with heard_by_a_vehicle(live.url, "booking") as car:
             grant = car.reserve(b"2-1")
@@ -76,4 +76,4 @@ def test_a_port_in_use_is_explained():
         udp_socket() as other,
         pytest.raises(ConnectionError, match=r"cannot listen on 127.0.0.1:\d+: .* in use"),
     ):
-        run(Settings.parse(str(other.getsockname()[1])), LocalSib(), pytest.fail)
+        run(gateway_settings("v2x", str(other.getsockname()[1])), LocalSib(), pytest.fail)

@@ -5,18 +5,19 @@ import re
 import pytest
 
 from kps.v2x.settings import Mode, Settings
+from maz.serve.gateways import gateway_settings
 
 
 def test_the_default_is_loopback():
-    assert Settings.parse("2012") == Settings(
+    assert gateway_settings("v2x", "2012") == Settings(
         ("127.0.0.1", 2012), (("127.0.0.1", 2010),), Mode.INTENTION, 45, 10
     )
-    assert Settings.parse("[::1]:2012").to[0][:2] == ("::1", 2010)
+    assert gateway_settings("v2x", "[::1]:2012").to[0][:2] == ("::1", 2010)
 
 
 def test_each_setting_is_read():
-    settings = Settings.parse(
-        "localhost:0", ["to=5, 127.0.0.2:6", "mode = booking", "interval_s=1.5", "arrivals=0"]
+    settings = gateway_settings(
+        "v2x", "localhost:0", ["to=5, 127.0.0.2:6", "mode = booking", "interval_s=1.5", "arrivals=0"]
     )
     assert settings == Settings(("127.0.0.1", 0), (("127.0.0.1", 5), ("127.0.0.2", 6)), Mode.BOOKING, 1.5, 0)
 
@@ -35,10 +36,13 @@ def test_each_setting_is_read():
         ("2012 mode=both", "must be intention or booking"),
         ("2012 interval_s=nan", "must be a number from 1 to 86400"),
         ("2012 arrivals=1.5", "must be a whole number from 0 to 10"),
-        ("2012 range_m=1", "none of the V2X settings: to, mode, interval_s, arrivals"),
+        (
+            "2012 range_m=1",
+            "no V2X setting named 'range_m'; the V2X settings are to, mode, interval_s, arrivals",
+        ),
     ],
 )
 def test_a_mistake_is_named(words, cause):
     address, *settings = words.split()
     with pytest.raises(ValueError, match=re.escape(cause)):
-        Settings.parse(address, settings)
+        gateway_settings("v2x", address, settings)
