@@ -23,6 +23,7 @@ def study(
     overwrite: Overwrite = False,
 ) -> None:
     """Repeat a published experiment, and set its figures beside the paper's. The same command resumes."""
+    from maz.output.folder import write_file
     from maz.studies.study import Setup, Study
     from maz.sweep.folder import REPORT, SweepFolder
     from maz.sweep.runs import conclude, run_points
@@ -37,5 +38,5 @@ def study(
     runs = run_points(points, folder, setup.seeds, jobs, scheduler)
     rows = chosen.rows(setup, runs)
     write_tables(rows, folder, chosen.metrics)
-    folder.write(REPORT, setup.report(runs, rows))
+    write_file(out / REPORT, setup.report(runs, rows))
     raise Exit(conclude(runs, folder))

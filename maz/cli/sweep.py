@@ -27,6 +27,7 @@ def sweep(
     overwrite: Overwrite = False,
 ) -> None:
     """Run every combination of settings with several seeds, and compare them. The same command resumes."""
+    from maz.output.folder import write_file
     from maz.sweep.combinations import grid_points, parse_axes
     from maz.sweep.comparison import comparison
     from maz.sweep.folder import REPORT, SweepFolder
@@ -40,7 +41,7 @@ def sweep(
     folder = SweepFolder(out, overwrite=overwrite)
     rows = run_points(points, folder, seeds, jobs, scheduler)
     write_tables(rows, folder)
-    folder.write(REPORT, comparison(Path(scenario).name or scenario, overrides or (), rows, question))
+    write_file(out / REPORT, comparison(Path(scenario).name or scenario, overrides or (), rows, question))
     if question:
         print(f"{question}:", *question.answers(rows), sep="\n  ")
     raise Exit(conclude(rows, folder))

@@ -22,17 +22,24 @@ def tidy(value: object) -> object:
     return _UNWRITABLE.sub("\N{REPLACEMENT CHARACTER}", value) if isinstance(value, str) else value
 
 
-def write_csv(path: Path, sheet: Sheet) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
-        write_rows(file, (map(tidy, row) for row in (sheet.header, *sheet.rows)))
+def open_csv(path: Path) -> TextIO:
+    return path.open("w", encoding="utf-8", errors="backslashreplace", newline="")
 
 
-def write_rows(file: TextIO, rows: Iterable[Iterable[object]]) -> None:
+def write_csv(path: Path, rows: Iterable[Iterable[object]]) -> None:
+    with open_csv(path) as file:
+        write_rows(file, rows)
+
+
+def write_rows(file: TextIO, rows: Iterable[Iterable[object]], is_escaped: bool = False) -> None:
+    """Escapes each cell, unless the caller has: a large table is quicker if only its users' texts are."""
+    csv.writer(file, lineterminator="\n").writerows(
+        rows if is_escaped else (map(escape, row) for row in rows)
+    )
+
+
+def escape(value: object) -> object:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front. Numbers never do."""
-    csv.writer(file, lineterminator="\n").writerows(map(csv_cell, row) for row in rows)
-
-
-def csv_cell(value: object) -> object:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, str):

@@ -1,4 +1,4 @@
-"""The folder of a run's results, which is written whole or not at all."""
+"""Writing results to a folder, whole or not at all."""
 
 import importlib.metadata
 import json
@@ -15,15 +15,16 @@ from maz.errors import UsageError
 
 
 @contextmanager
-def staged(out: Path, overwrite: bool, names: Sequence[str]) -> Iterator[Path]:
+def staged(out: Path, names: Sequence[str], overwrite: bool = True) -> Iterator[Path]:
     """A hidden folder whose files move into `out` if the block ends well, and vanish if not.
 
-    `names` are all the files that such results can have. summary.json comes last, so a folder with one is complete.
+    Those of `names` that the block does not write are removed from `out`. The last name goes first and comes last, so
+    a folder that has it is complete. A single file is replaced in one step.
     """
 
     def check_room() -> None:
-        if not overwrite and (taken := [name for name in names if os.path.lexists(out / name)]):
-            raise UsageError(f"{out} already holds {taken[-1]}: choose another folder, or add --overwrite")
+        if not overwrite:
+            refuse_taken(out, names[::-1])
         if folders := [name for name in names if (out / name).is_dir()]:
             raise UsageError(f"cannot write results to {out}: {folders[0]} is a folder")
 
@@ -36,7 +37,8 @@ def staged(out: Path, overwrite: bool, names: Sequence[str]) -> Iterator[Path]:
         with writing_to(out):
             # Another run may have finished there meanwhile.
             check_room()
-            (out / "summary.json").unlink(missing_ok=True)
+            if len(names) > 1:
+                (out / names[-1]).unlink(missing_ok=True)
             for name in names:
                 if Path(folder, name).exists():
                     Path(folder, name).replace(out / name)
@@ -44,8 +46,20 @@ def staged(out: Path, overwrite: bool, names: Sequence[str]) -> Iterator[Path]:
                     (out / name).unlink(missing_ok=True)
 
 
+def refuse_taken(out: Path, names: Sequence[str], origin: str = "") -> None:
+    for name in names:
+        if os.path.lexists(out / name):
+            raise UsageError(f"{out} already holds {name}{origin}: choose another folder, or add --overwrite")
+
+
+def write_file(path: Path, text: str) -> None:
+    with staged(path.parent, [path.name]) as folder, writing_to(path.parent):
+        (folder / path.name).write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
+
+
 @contextmanager
 def writing_to(out: Path) -> Iterator[None]:
+    """Turns a failure to write, such as a full disk, into a line that names the cause."""
     try:
         yield
     except OSError as error:

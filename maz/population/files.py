@@ -36,7 +36,7 @@ def write_population(
     engine = run.engine
     names = np.array([f"ev-{number + 1}" for number in range(engine.people.count)])
     listed, charted = names[: _series_cars(run)].tolist(), Charted(run)
-    with staged(out, overwrite, FILES) as folder, writing_to(out):
+    with staged(out, FILES, overwrite) as folder, writing_to(out):
         if with_fmu:
             from maz.population.fmu import export
 

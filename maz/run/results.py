@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from maz.output.csv_file import Sheet, write_csv
+from maz.output.csv_file import Sheet, tidy, write_csv
 from maz.output.folder import staged, write_documents, writing_to
 from maz.output.metric import rounded
 from maz.run.batch import Batch
@@ -35,7 +35,7 @@ def measure(scenario: Scenario) -> Summary:
 def run(scenario: Scenario, out: Path, overwrite: bool, gui: bool) -> Summary:
     """Returns the summary. Earlier results stay untouched until the new ones are all written."""
     started_s = time.monotonic()
-    with staged(out, overwrite, _FILES) as folder, Batch(scenario, gui) as batch:
+    with staged(out, _FILES, overwrite) as folder, Batch(scenario, gui) as batch:
         series = TimeSeries(batch.world)
         for _ in with_progress(scenario.steps):
             batch.step()
@@ -79,7 +79,7 @@ def _write_details(folder: Path, batch: Batch, series: TimeSeries, summary: Summ
         tables["grid.csv"] = grid_minutes(batch.grid, batch.grid_record, Sheet(_TIME_COLUMNS, intervals))
         tables["grid_parts.csv"] = grid_parts(batch.grid, batch.grid_record)
     for name, table in tables.items():
-        write_csv(folder / name, table)
+        write_csv(folder / name, (map(tidy, row) for row in (table.header, *table.rows)))
     sheets = {
         "Load by station": over_time(by_station, total_kw, load.station_kw),
         "Load by EVSE": over_time(by_evse, load.evse_kw),

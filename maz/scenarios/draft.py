@@ -10,6 +10,7 @@ from datetime import date, time
 from pathlib import Path
 
 from maz.errors import UsageError
+from maz.output.folder import refuse_taken, staged, writing_to
 from maz.scenarios.check import ScenarioCheck, missing_files
 from simbridge.errors import ScenarioError
 from simbridge.maps import source_file
@@ -46,8 +47,8 @@ _COMMENTS = {
 def check_target(folder: Path, overwrite: bool) -> None:
     """Fails before the long work if the file could not be written after it."""
     try:
-        if not overwrite and (folder / FILE_NAME).exists():
-            raise UsageError(f"{folder} already holds {FILE_NAME}: choose another folder, or add --overwrite")
+        if not overwrite:
+            refuse_taken(folder, [FILE_NAME])
         nearest = next(one for one in (folder, *folder.absolute().parents) if one.exists())
         tempfile.TemporaryFile(dir=nearest).close()
     except OSError as error:
@@ -117,13 +118,9 @@ def write_scenario(folder: Path, title: str, keys: Keys, scenario: Scenario, ove
         line = error.object[: error.end].rpartition("\n")[2]
         raise UsageError(f"a scenario file is UTF-8, and this is not: {line!a}") from None
     check_target(folder, overwrite)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=folder, prefix=".unfinished-") as scratch:
-            Path(scratch, FILE_NAME).write_bytes(data)
-            return Path(scratch, FILE_NAME).replace(folder / FILE_NAME)
-    except OSError as error:
-        raise UsageError(f"cannot write a scenario to {folder}: {error.strerror}") from None
+    with staged(folder, [FILE_NAME]) as scratch, writing_to(folder):
+        (scratch / FILE_NAME).write_bytes(data)
+    return folder / FILE_NAME
 
 
 def _merged(proposed: Keys, given: Keys) -> Keys:

@@ -1,10 +1,10 @@
 """A sweep's folder: a record of each run under its key, and the tables and the report made from them."""
 
 import json
-import os
 from pathlib import Path
 
 from maz.errors import UsageError
+from maz.output.folder import refuse_taken, staged, write_file, writing_to
 from maz.sweep.run_spec import Outcome, RunSpec
 
 FORMAT = 1
@@ -23,20 +23,13 @@ class SweepFolder:
         mark = self._read(_MARK)
         if isinstance(version := mark.get("format"), int) and version > FORMAT:
             raise UsageError(f"{path} has format {version}, which needs a newer MAZ")
-        taken = [name for name in (*_PRODUCTS, "summary.json", _MARK) if os.path.lexists(path / name)]
-        if taken and mark != self._mark and not overwrite:
-            raise UsageError(
-                f"{path} already holds {taken[0]} from another command: choose another folder, or add --overwrite"
-            )
+        if mark != self._mark and not overwrite:
+            refuse_taken(path, (*_PRODUCTS, "summary.json", _MARK), " from another command")
 
     def begin(self) -> None:
         """Removes the earlier tables and report, so that an interrupted sweep does not look finished."""
-        self.write(_MARK, json.dumps(self._mark) + "\n")
-        try:
-            for name in _PRODUCTS:
-                (self.path / name).unlink(missing_ok=True)
-        except OSError as error:
-            raise UsageError(f"cannot replace {error.filename}: {error.strerror}") from None
+        with staged(self.path, (_MARK, *_PRODUCTS)) as folder, writing_to(self.path):
+            (folder / _MARK).write_text(json.dumps(self._mark) + "\n")
 
     def recall(self, spec: RunSpec) -> Outcome | None:
         """None if the run has not been made, has failed, or its record is damaged."""
@@ -45,17 +38,9 @@ class SweepFolder:
 
     def record(self, spec: RunSpec, outcome: Outcome) -> None:
         about = {"scenario": spec.scenario.model_dump(mode="json"), "versions": spec.code}
-        self.write(f"{_RUNS}/{spec.key}.json", json.dumps(outcome._asdict() | about, indent=2) + "\n")
-
-    def write(self, name: str, text: str) -> None:
-        path = self.path / name
-        draft = path.with_name(f".{path.name}.{os.getpid()}")
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            draft.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
-            draft.replace(path)
-        except OSError as error:
-            raise UsageError(f"cannot write results to {self.path}: {error.strerror}") from None
+        write_file(
+            self.path / _RUNS / f"{spec.key}.json", json.dumps(outcome._asdict() | about, indent=2) + "\n"
+        )
 
     def _read(self, name: str) -> dict[str, object]:
         try:
