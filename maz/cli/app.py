@@ -1,5 +1,6 @@
 """The list of commands, and how their errors end the program."""
 
+import errno
 import io
 import signal
 import sys
@@ -75,3 +76,9 @@ def main() -> None:
     ) as error:
         print(f"maz: {' '.join(str(error).splitlines())}", file=sys.stderr)
         sys.exit(1 if isinstance(error, SumoError) else 2)
+    except OSError as error:
+        # Results and the cache report their own failures. This is for temporary files and redirected output.
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        print(f"maz: cannot write {error.filename or 'a file'}: {error.strerror}", file=sys.stderr)
+        sys.exit(2)

@@ -1,34 +1,61 @@
 """Files that take long to download or make, kept between runs."""
 
+import gzip
 import hashlib
+import json
 import os
 import tempfile
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 
 from simbridge.errors import ScenarioError
 
 _LARGEST_HASHED_BYTES = 100_000_000
+_SPARE_BYTES = 2**20
 
 
 def cached(key: bytes, suffix: str, make: Callable[[Path], None]) -> Path:
     """The file that `make` wrote for this key, now or earlier. It appears whole or not at all.
 
-    `make` is given a path in an empty folder, where it may leave other files.
+    Its name holds a checksum of its content, and a file that no longer matches is made again. `make` is given a path
+    in an empty folder, where it may leave other files.
     """
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     folder = Path(os.environ.get("MAZ_CACHE_DIR") or user_cache / "maz").absolute()
-    path = folder / f"{hashlib.sha256(key).hexdigest()[:24]}{suffix}"
+    stem = hashlib.sha256(key).hexdigest()[:24]
+
+    def place_of(file: Path) -> Path:
+        with file.open("rb") as content:
+            return folder / f"{stem}-{hashlib.file_digest(content, 'sha256').hexdigest()[:16]}{suffix}"
+
     try:
-        if not path.exists():
-            folder.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(dir=folder) as scratch:
-                make(Path(scratch) / path.name)
-                (Path(scratch) / path.name).replace(path)
+        for path in sorted(folder.glob(f"{stem}-*{suffix}")):
+            if path == place_of(path):
+                return path
+            path.unlink(missing_ok=True)
+        if _is_whole_download(path := folder / f"{stem}{suffix}"):
+            return path
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder) as scratch:
+            draft = Path(scratch, path.name)
+            try:
+                make(draft)
+            finally:
+                # On a full disk, SUMO's programs cut their output short, and report success or another cause.
+                Path(scratch, "spare").write_bytes(bytes(_SPARE_BYTES))
+            return draft.replace(place_of(draft))
     except OSError as error:
         cause = error.strerror or error
         raise ScenarioError(f"cannot write the cache {folder}: {cause}; set MAZ_CACHE_DIR") from None
-    return path
+
+
+def _is_whole_download(path: Path) -> bool:
+    """Release 0.1.0 kept no checksums. Its downloads stay in use, since a new one would be a different map."""
+    try:
+        return bool((json.loads if path.suffix == ".json" else gzip.decompress)(path.read_bytes()))
+    except (OSError, EOFError, ValueError, zlib.error):
+        return False
 
 
 def fingerprint(path: Path) -> str:
