@@ -1,1 +1,1 @@
-"""The phone app."""
+"""The phone app. It uses only the public routes of a server. Its Python names are not public API."""

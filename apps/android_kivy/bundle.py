@@ -18,8 +18,7 @@ def bundle(folder: Path) -> None:
         shutil.rmtree(source)
     for package in _PACKAGES:
         shutil.copytree(root / package, source / package, ignore=shutil.ignore_patterns("__pycache__"))
-        top = package.partition("/")[0]
-        shutil.copy(root / top / "__init__.py", source / top)
+        (source / package.partition("/")[0] / "__init__.py").touch()
     (source / "main.py").write_text(_START)
     shutil.copy(_APP / "buildozer.spec", folder)
 

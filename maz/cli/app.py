@@ -57,7 +57,7 @@ app.add_typer(scenario.app, name="scenario")
 app.command()(stations.stations)
 
 
-def main() -> None:
+def run_command() -> None:
     """Exits with 2 for a user's mistake and with 1 if SUMO fails, each with one line that names the cause."""
     # So that being terminated cleans up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)

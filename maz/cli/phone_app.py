@@ -8,6 +8,7 @@ from maz.cli.options import (
     Token,
 )
 from maz.extras import require_extra
+from maz.front_ends import make_apps_importable
 
 if TYPE_CHECKING:
     pass
@@ -22,6 +23,7 @@ def phone_app(
 ) -> None:
     """Open the phone app in a desktop window."""
     require_extra("app", "the phone app")
+    make_apps_importable()
     from apps.android_kivy.main import main
 
     main(sib, token)

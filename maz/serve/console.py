@@ -12,6 +12,7 @@ import segno
 from fastapi import HTTPException, Request, Response
 from fastapi.responses import JSONResponse
 
+from maz.front_ends import APPS_FOLDER
 from sib.http.access import Right
 from sib.http.server import Server
 
@@ -73,7 +74,7 @@ def _file(name: str, request: Request) -> Response:
 
 @cache
 def _sources() -> dict[str, Traversable]:
-    own, leaflet = files("apps") / "console", files("xstatic.pkg.leaflet") / "data"
+    own, leaflet = APPS_FOLDER / "console", files("xstatic.pkg.leaflet") / "data"
     return {
         **dict(_files_below(own)),
         "leaflet.js": leaflet / "leaflet-src.esm.js",

@@ -7,7 +7,6 @@ import email.utils
 import gzip
 import html
 import http.client
-import importlib.metadata
 import json
 import logging
 import math
@@ -26,6 +25,8 @@ from simbridge.scenario.sections.map import Bounds
 
 _log = logging.getLogger("maz")
 
+# A test holds this to `maz.__version__`, which this package may not import.
+_USER_AGENT = "maz-sandbox/0.2.0 (electric city simulator)"
 _NOMINATIM_TIMEOUT_S = 30
 _OVERPASS_TIMEOUT_S = 180
 _BUSY = (429, 502, 503, 504)
@@ -134,8 +135,7 @@ def _check_map(answer: bytes) -> None:
 def _fetch(url: str, form: bytes | None, timeout_s: float) -> bytes:
     if not url.startswith(("http://", "https://")):
         raise ValueError("the address must begin with http:// or https://")
-    agent = f"maz-sandbox/{importlib.metadata.version('maz-sandbox')} (electric city simulator)"
-    request = urllib.request.Request(url, form, {"User-Agent": agent})
+    request = urllib.request.Request(url, form, {"User-Agent": _USER_AGENT})
     back_off_s = list(_BACK_OFF_S)
     while True:
         try:

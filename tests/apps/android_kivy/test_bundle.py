@@ -8,6 +8,7 @@ import sysconfig
 import venv
 from pathlib import Path
 
+from maz import __version__
 from tests.apps.android_kivy.phone import PROBE, opened
 from tests.commands import ROOT
 
@@ -52,6 +53,12 @@ def test_the_bundle_runs_with_nothing_but_the_spec_s_requirements(serve, screen,
         }.items():
             phone.tap(tab)
             phone.see(shown)
+
+
+def test_the_apk_has_the_version_of_maz():
+    spec = configparser.ConfigParser()
+    spec.read(ROOT / "apps" / "android_kivy" / "buildozer.spec")
+    assert spec["app"]["version"] == __version__
 
 
 def test_a_bundle_replaces_only_an_earlier_one(tmp_path):

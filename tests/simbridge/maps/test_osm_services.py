@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from maz import __version__
 from simbridge.errors import ScenarioError
 from simbridge.maps import network_file, osm_services
 from simbridge.maps.osm_services import download_map, find_place
@@ -39,7 +40,7 @@ def test_bologna_is_downloaded_and_converted_once(server, monkeypatch):
     made_ns = network.stat().st_mtime_ns
     assert network_file(source).stat().st_mtime_ns == made_ns
     (request,) = server.requests
-    assert request["User-Agent"].startswith("maz-sandbox/")
+    assert request["User-Agent"].startswith(f"maz-sandbox/{__version__} ")
     assert '["amenity"="charging_station"](44.455,11.297,44.533,11.388)' in request["data"]
     assert len(Roads(network).edges) > 30
 
