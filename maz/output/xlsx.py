@@ -1,8 +1,10 @@
 """Excel workbooks that hold no formula, and whose bytes depend on their cells alone."""
 
+import errno
 import io
 import itertools
 import shutil
+import tempfile
 from collections.abc import Iterable, Iterator
 from datetime import datetime
 from pathlib import Path
@@ -18,10 +20,15 @@ from maz.output.csv_file import Sheet, tidy
 MOST_ROWS, MOST_COLUMNS = 1_048_576, 16_384
 _NO_DATE = datetime(1980, 1, 1)
 _WIDEST = 40
+_XML_BYTES_PER_CELL, _SPARE_BYTES = 60, 2**16
 
 
 def write_workbook(path: Path, sheets: dict[str, Sheet], key_columns: int) -> None:
     """A sheet beyond Excel's limits goes on in `NAME 2` and so on, each with the header and the key columns."""
+    # openpyxl keeps the sheets in temporary files, and meets a full disk with tracebacks that cannot be caught.
+    cells, temporary = sum(len(one.header) * len(one.rows) for one in sheets.values()), tempfile.gettempdir()
+    if shutil.disk_usage(temporary).free < cells * _XML_BYTES_PER_CELL + _SPARE_BYTES:
+        raise OSError(errno.ENOSPC, f"No space left on device for temporary files in {temporary}")
     book = Workbook(write_only=True)
     book.properties.creator = "MAZ"
     book.properties.created = book.properties.modified = _NO_DATE
