@@ -18,6 +18,11 @@ def station_iri(key: str) -> Iri:
     return Iri(f"urn:maz:station:{key}")
 
 
+def station_iri_of(number: int) -> Iri:
+    """Stations are numbered from 0 in the code, and from 1 in their keys."""
+    return station_iri(str(number + 1))
+
+
 def evse_iri(key: str) -> Iri:
     return Iri(f"urn:maz:evse:{key}")
 

@@ -7,11 +7,11 @@ from maz.errors import UsageError
 from maz.run.summary import Summary, summarise
 from maz.wiring.services import embedded_aggregator, embedded_grid, embedded_service
 from sib import LocalSib
+from simbridge.build import build_world
 from simbridge.records import DecisionRecord, Record, SessionRecord, TripRecord
 from simbridge.scenario.schema import Scenario
 from simbridge.telemetry.homes import HomeTelemetry
 from simbridge.telemetry.tables import PowerDemandTables
-from simbridge.world import World
 
 if TYPE_CHECKING:
     from kps.grid.operator import GridOperator
@@ -31,7 +31,7 @@ class Batch:
         self.sessions: list[SessionRecord] = []
         self.decisions: list[DecisionRecord] = []
         self.trips: list[TripRecord] = []
-        self.world = World(scenario, self.sib, self._record, gui=gui)
+        self.world = build_world(scenario, self.sib, self._record, gui=gui)
         self._service = embedded_service(scenario.service, self.sib, self.world.roads)
         self.grid_record: GridRecord | None = None
         try:

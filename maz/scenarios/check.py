@@ -6,6 +6,7 @@ from pathlib import Path
 
 from kps.strategies.loading import StrategyError, load_strategy
 from maz.wiring.services import grid_plan
+from simbridge.build import roads_of
 from simbridge.charging.siting import Survey, survey_stations
 from simbridge.demand import demand_of
 from simbridge.demand.trips import Demand
@@ -16,7 +17,6 @@ from simbridge.scenario.schema import Scenario
 from simbridge.scenario.sections.grid import GridSection
 from simbridge.scenario.validate import Keys, Problem, suggestion, validate
 from simbridge.station_list import read_station_list
-from simbridge.world import roads_of
 
 
 @dataclass(frozen=True)

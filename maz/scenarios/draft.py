@@ -12,6 +12,7 @@ from pathlib import Path
 from maz.errors import UsageError
 from maz.output.folder import refuse_taken, staged, writing_to
 from maz.scenarios.check import ScenarioCheck, missing_files
+from simbridge.build import roads_of
 from simbridge.errors import ScenarioError
 from simbridge.maps import source_file
 from simbridge.maps.files import MapFormat, format_of
@@ -19,7 +20,6 @@ from simbridge.scenario.load import FILE_NAME, file_keys, scenario_of
 from simbridge.scenario.schema import FORMAT, Scenario
 from simbridge.scenario.validate import Keys
 from simbridge.sumo.config import is_sumo_config, read_sumo_config
-from simbridge.world import roads_of
 
 _log = logging.getLogger("maz")
 

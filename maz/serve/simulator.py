@@ -18,6 +18,7 @@ from maz.serve.prometheus import LAG_WORTH_A_WORD_S, StepTime
 from maz.terminal import show_messages
 from maz.wiring.services import embedded_aggregator, embedded_grid, embedded_service
 from sib.child_process import parent
+from simbridge.build import build_world
 from simbridge.errors import ScenarioError, SumoError
 from simbridge.pacing import Pacer, PeriodicTimer
 from simbridge.scenario.schema import Scenario
@@ -173,7 +174,7 @@ def _simulate(server: _Server) -> NoReturn:
     scenario, speed, gui = server.orders
     # What is loaded lasts as long as the process, so the collector need never look at it.
     gc.disable()
-    with World(scenario, server, speed=speed, gui=gui) as world:
+    with build_world(scenario, server, speed=speed, gui=gui) as world:
         service = embedded_service(scenario.service, server, world.roads)
         grid = embedded_grid(scenario, server, world.stations.sites)
         aggregator = embedded_aggregator(scenario.households, server)

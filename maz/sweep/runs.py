@@ -14,10 +14,10 @@ from maz.sweep.folder import SweepFolder
 from maz.sweep.inputs import InputCollector
 from maz.sweep.run_spec import MEASURE
 from maz.sweep.workers import workers
+from simbridge.build import roads_of
 from simbridge.charging.siting import survey_stations
 from simbridge.demand import demand_of
 from simbridge.scenario.schema import Scenario
-from simbridge.world import roads_of
 
 Label = str | int | float | bool
 Labels = Mapping[str, Label]

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from kps.client.mirror import Row
 from ontology import MAZ, Iri
 from ontology.terms import short
 from simbridge.fleet.car import Car
-from simbridge.iris import station_iri, wallbox_iri
+from simbridge.iris import station_iri_of, wallbox_iri
 
 _log = logging.getLogger("maz")
 
@@ -31,17 +31,15 @@ class ExternalLimits:
     """Of several values, the lowest counts. One that is not a number is ignored, with a warning.
 
     Only a set-point may be negative. `setpoints_kw` has one for each of these cars, which is NaN unless it is given.
-    `on_limits` follows a change of `allowed_kw` or `grid_kw`, which have a value for each station.
+    `allowed_kw` and `grid_kw` have a value for each station.
     """
-
-    on_limits: Callable[[], None]
 
     def __init__(self, kp: KP, stations: int, cars_with_homes: Sequence[Car]) -> None:
         self.allowed_kw, self.grid_kw = np.full((2, stations), math.inf)
         self.setpoints_kw = np.full(len(cars_with_homes), math.nan)
         self.hold_ms = math.inf
         self._kp = kp
-        self._numbers = {station_iri(str(number + 1)): number for number in range(stations)}
+        self._numbers = {station_iri_of(number): number for number in range(stations)}
         self._wallboxes = {wallbox_iri(car.key): car.number for car in cars_with_homes}
         self._orders: Counter[tuple[str, Iri, float]] = Counter()
         kp.subscribe(_ORDERS, self._on_orders)
@@ -78,7 +76,6 @@ class ExternalLimits:
             elif (number := self._numbers.get(subject)) is not None:
                 limits_kw = self.grid_kw if kind == "grid" else self.allowed_kw
                 limits_kw[number] = min(limits_kw[number], value)
-        self.on_limits()
 
 
 def _order(row: Row) -> tuple[str, Iri, float] | None:

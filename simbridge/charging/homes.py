@@ -11,7 +11,6 @@ from simbridge.energy.battery import Batteries
 from simbridge.fleet.car import Car, CarState
 from simbridge.households.wallboxes import Wallboxes
 from simbridge.maps.geometry import Place
-from simbridge.maps.roads import Roads
 from simbridge.scenario.sections.households import HouseholdsSection
 from simbridge.traffic.base import Traffic
 
@@ -27,13 +26,11 @@ class Homes:
         keys: HouseholdsSection,
         commuters: Commuters,
         clock: SimClock,
-        roads: Roads,
         batteries: Batteries,
         traffic: Traffic,
         limits: ExternalLimits,
     ) -> None:
         people, self._routine, self.places = commuters
-        self._roads = roads
         self.wallboxes = Wallboxes(keys, people, batteries)
         self.plug_out_ms = np.zeros(people.count, int)
         self.peak_kw = self.other_kwh = 0.0
@@ -50,7 +47,7 @@ class Homes:
         """Below what a driver looks for a station, which one who is nearly home need not do."""
         if not (car.trip and self.is_home(car, car.trip.goal)) or car.station_goal:
             return usual_kwh
-        way_m = self._roads.distances_m(car.trip.goal).item(self._traffic.place(car.number).edge)
+        way_m = self._traffic.roads.distances_m(car.trip.goal).item(self._traffic.place(car.number).edge)
         return min(
             usual_kwh, _WAY_HOME_MARGIN * way_m * self._batteries.kwh_per_m(np.array([car.number])).item()
         )

@@ -16,13 +16,14 @@ import numpy as np
 from kps.charging.calendar import Calendar
 from kps.client import KP
 from ontology import IOE, MAZ, Iri, Reservation, Visit
-from simbridge.charging.plugs import NO_CAR, Plugs
+from simbridge.charging.plugs import NO_CAR
 from simbridge.charging.siting import PlacedSite
 from simbridge.charging.throttling import Throttling
 from simbridge.clock import SimClock
 from simbridge.energy.battery import Batteries
 from simbridge.fleet.car import Car
-from simbridge.iris import evse_iri, station_iri, visit_iri, walk_in_iri
+from simbridge.fleet.events import ChargeStarted, Events, ServiceChanged, VisitEnded
+from simbridge.iris import evse_iri, station_iri_of, visit_iri, walk_in_iri
 from simbridge.records import SessionRecord
 
 _SHORTEST_USEFUL_MS = 300_000
@@ -66,14 +67,7 @@ class _Station:
 
 
 class ChargingStations:
-    """`on_start(car)` and `on_end(car, reservation, reason)` tell a driver that a charge has begun, or a visit is over.
-
-    `on_service(station)` follows when a station has left or returned to service.
-    """
-
-    on_start: Callable[[Car], None]
-    on_end: Callable[[Car, Iri, str], None]
-    on_service: Callable[[int], None]
+    """The queues and plugs of all simulated stations. It reports `ChargeStarted`, `VisitEnded` and `ServiceChanged`."""
 
     def __init__(
         self,
@@ -81,24 +75,27 @@ class ChargingStations:
         clock: SimClock,
         sites: Sequence[PlacedSite],
         batteries: Batteries,
-        plugs: Plugs,
         throttling: Throttling,
+        events: Events,
         record: Callable[[SessionRecord], object],
     ) -> None:
         self.sites = sites
-        self.plugs = plugs
+        self.plugs = throttling.plugs
         self.throttling = throttling
         self.in_service = np.ones(len(sites), dtype=bool)
         self._kp = kp
         self._clock = clock
         self._batteries = batteries
+        self._events = events
         self._record = record
         self._plugs = [_Plug(number, evse_iri(key)) for number, key in enumerate(self.plugs.keys)]
         self._by_iri = {plug.iri: plug for plug in self._plugs}
-        self._stations = [_Station(station_iri(str(number + 1))) for number in range(len(sites))]
+        self.evses = self._by_iri.keys()
+        self._stations = [_Station(station_iri_of(number)) for number in range(len(sites))]
         for plug in self._plugs:
             self._stations[self.plugs.station[plug.number]].plugs.append(plug)
         self._spares: dict[int, _Plug] = {}
+        self._unlimited: list[_Visit] = []
         self._visits: dict[Iri, _Visit] = {}
         self._deadlines: list[tuple[int, int, _Visit]] = []
         self._serials = itertools.count(1)
@@ -124,7 +121,7 @@ class ChargingStations:
             for visit in [visit for visit in self._visits.values() if visit.station == number]:
                 self._send_away(visit, OUT_OF_SERVICE)
             self._calendar.call_off(station.iri, self._clock.now_ms, OUT_OF_SERVICE)
-        self.on_service(number)
+        self._events.append(ServiceChanged(number))
 
     def queue_lengths(self) -> list[int]:
         return [len(station.queue) for station in self._stations]
@@ -157,7 +154,7 @@ class ChargingStations:
         max_stay_s: float | None,
         unlimited: bool,
     ) -> None:
-        """The visit ends after `max_stay_s`, charged or not. An `unlimited` one begins at once, on a spare plug."""
+        """The visit ends after `max_stay_s`, charged or not. An `unlimited` one gets a spare plug in `step`."""
         serial, station, now_ms = next(self._serials), self._stations[number], self._clock.now_ms
         visit = _Visit(
             car,
@@ -174,8 +171,7 @@ class ChargingStations:
         if reservation:
             self._calendar.note(reservation, (reservation, MAZ.hasArrived, True))
         elif unlimited:
-            spare = self.plugs.place_spare(number)
-            self._start(self._spares.setdefault(spare, _Plug(spare, station.iri)), visit)
+            self._unlimited.append(visit)
         else:
             visit.shown_as = visit_iri(serial)
             charge_s = self._charging_ms(station.plugs[0], visit, wanted_kwh) / 1000
@@ -233,9 +229,17 @@ class ChargingStations:
                 ),
             )
         )
-        self.on_end(car, visit.reservation, reason)
+        self._events.append(VisitEnded(car, visit.reservation, reason))
 
     def step(self, step_s: float) -> None:
+        for new in self._unlimited:
+            if self._visits.get(new.car.iri) is new:
+                spare = self.plugs.place_spare(new.station)
+                self._start(
+                    self._spares.setdefault(spare, _Plug(spare, self._stations[new.station].iri)), new
+                )
+        self._unlimited.clear()
+        self.throttling.apply_limits()
         for number in self.plugs.step(step_s):
             visit = (self._spares.get(number) or self._plugs[number]).visit
             assert visit
@@ -275,7 +279,7 @@ class ChargingStations:
             self.unplug(visit.car, reason)
         else:
             self.leave(visit.car)
-            self.on_end(visit.car, visit.reservation, reason)
+            self._events.append(VisitEnded(visit.car, visit.reservation, reason))
 
     def _admit(self, plug: _Plug, station: _Station) -> None:
         now_ms = self._clock.now_ms
@@ -344,7 +348,7 @@ class ChargingStations:
         )
         if visit.shown_as:
             self._kp.insert((visit.shown_as, MAZ.chargingSinceMillisec, self._clock.now_ms))
-        self.on_start(visit.car)
+        self._events.append(ChargeStarted(visit.car))
 
     def _plan_anew(self, station: _Station) -> None:
         """Lengthens the reservations of the cars that charge where there is room, and corrects what walk-ins show."""

@@ -7,7 +7,7 @@ from ontology import MAZ, Iri
 from simbridge.arrays import Floats
 from simbridge.charging.external_limits import ExternalLimits
 from simbridge.charging.plugs import Plugs
-from simbridge.iris import station_iri
+from simbridge.iris import station_iri_of
 
 _REVIEW_MS = 10_000
 # Limits can move every second. Plans follow only a change of this share.
@@ -23,22 +23,21 @@ class Throttling:
     def __init__(self, kp: KP, plugs: Plugs, limits: ExternalLimits) -> None:
         self.pace: Floats = np.ones(len(plugs.counts))
         self._kp = kp
-        self._plugs = plugs
+        self.plugs = plugs
         self._limits = limits
         self._shown_share: Floats = np.ones(len(plugs.counts))
         self._next_review_ms = 0
-        limits.on_limits = self._on_limits
 
     def review(self, now_ms: int) -> list[int]:
         """Keeps `maz:throttledPowerKw` current, and returns the stations whose `pace` has changed."""
         if now_ms < self._next_review_ms:
             return []
         self._next_review_ms = now_ms + _REVIEW_MS
-        plugs, limits = self._plugs, self._limits
+        plugs, limits = self.plugs, self._limits
         allowed_share = limits.allowed_kw / (plugs.counts * plugs.top_kw)
         sure_share = np.minimum(allowed_share, _share(limits.grid_kw, plugs.demand_kw))
         for number in _follow(self._shown_share, sure_share):
-            station = station_iri(str(number + 1))
+            station = station_iri_of(number)
             self._kp.update("DELETE WHERE { $station maz:throttledPowerKw ?kw }", station=station)
             if sure_share[number] < 1:
                 power_kw = round(float(sure_share[number] * plugs.top_kw[number]), 2)
@@ -53,12 +52,12 @@ class Throttling:
 
     def causes(self) -> list[Iri | None]:
         """For each station, what keeps its cars from getting all that they ask for."""
-        plugs, limits = self._plugs, self._limits
+        plugs, limits = self.plugs, self._limits
         limits_kw = np.array([plugs.asked_kw, plugs.limits_kw, limits.allowed_kw, limits.grid_kw])
         return [_CAUSES[lowest] for lowest in limits_kw.argmin(axis=0)]
 
-    def _on_limits(self) -> None:
-        self._plugs.cap_kw = np.minimum(self._limits.allowed_kw, self._limits.grid_kw)
+    def apply_limits(self) -> None:
+        self.plugs.cap_kw = np.minimum(self._limits.allowed_kw, self._limits.grid_kw)
 
 
 def _share(limit_kw: Floats, wanted_kw: Floats) -> Floats:

@@ -50,6 +50,7 @@ class CarCommands:
         self._journeys: dict[Car, Iri] = {}
         self._idle: IdleTimeouts[Car] = IdleTimeouts(idle_s)
         self._next_sweep_ms = 0
+        self._claims: list[tuple[list[Row], list[Row]]] = []
         kp.subscribe("SELECT ?vehicle ?user WHERE { ?vehicle maz:controlledBy ?user }", self._on_claims)
         for kind in (TakeControl, StopCharging, DriveTo):
             dispatcher.handle(kind, self._answer)
@@ -68,6 +69,13 @@ class CarCommands:
 
     def _on_claims(self, added: list[Row], removed: list[Row]) -> None:
         self._dispatcher.look_again()
+        self._claims.append((added, removed))
+
+    def apply_claims(self) -> None:
+        while self._claims:
+            self._apply_claims(*self._claims.pop(0))
+
+    def _apply_claims(self, added: list[Row], removed: list[Row]) -> None:
         for claim in removed:
             car = self._cars.get(Iri(claim["vehicle"]))
             if car and isinstance(claim["user"], Iri) and car.controller == claim["user"]:
@@ -142,7 +150,7 @@ class CarCommands:
     def _cancel_journey(self, car: Car, reason: str) -> None:
         if id := self._journeys.pop(car, None):
             self._dispatcher.set_status(id, MAZ.Cancelled, reason)
-            car.sent_to = None
+            self._drivers.forget_destination(car)
 
     def _sweep(self) -> None:
         now_ms, speed = self._clock.now_ms, self._clock.speed

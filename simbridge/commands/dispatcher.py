@@ -1,6 +1,6 @@
 """Where commands arrive: each gets a status, and is deleted a while after it has finished."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 from kps.client import KP, Refused
@@ -43,7 +43,8 @@ class CommandDispatcher:
         """Makes the next step try every command that has no answer yet."""
         self._news = True
 
-    def step(self) -> None:
+    def carry_out(self) -> Iterator[None]:
+        """Yields after each command, so that its events can be handled before the next."""
         if self._news:
             self._news = False
             self._answered.intersection_update(id for mirror in self._mirrors.values() for id in mirror.ids())
@@ -51,6 +52,7 @@ class CommandDispatcher:
                 for id in mirror.ids():
                     if id not in self._answered and (id not in mirror or mirror[id].status is None):
                         self._answer(kind, id)
+                        yield
         if self._clock.now_ms >= self._next_sweep_ms:
             self._next_sweep_ms = self._clock.now_ms + _SWEEP_MS
             self._sweep()

@@ -1,6 +1,5 @@
 """Simulated drivers asking the City Service for advice, with the very messages that a phone sends."""
 
-from collections.abc import Callable
 from concurrent.futures import Future
 
 from kps.client import KP, Advisor, Refused
@@ -8,15 +7,14 @@ from ontology import Advice, AdviceRequest
 from simbridge.clock import SimClock
 from simbridge.drivers.reservations import ANSWER_MS, NO_ANSWER
 from simbridge.fleet.car import Car
+from simbridge.fleet.events import AdviceFailed, AdviceGiven, Events
 
 
 class AdviceDialogues:
-    """Each `ask` ends in `on_advice(car, advice)` or `on_failure(car, reason)`, unless `end` comes first."""
+    """Each `ask` ends in `AdviceGiven` or `AdviceFailed`, unless `end` comes first."""
 
-    on_advice: Callable[[Car, Advice], None]
-    on_failure: Callable[[Car, str], None]
-
-    def __init__(self, kp: KP, clock: SimClock) -> None:
+    def __init__(self, kp: KP, clock: SimClock, events: Events) -> None:
+        self._events = events
         self._advisor = Advisor(kp)
         self._clock = clock
         self._standing: dict[Car, AdviceRequest] = {}
@@ -44,9 +42,9 @@ class AdviceDialogues:
                 try:
                     advice = answer.result()
                 except Refused as refusal:
-                    self.on_failure(car, str(refusal))
+                    self._events.append(AdviceFailed(car, str(refusal)))
                 else:
-                    self.on_advice(car, advice)
+                    self._events.append(AdviceGiven(car, advice))
             elif self._clock.patient_ms >= give_up_ms:
                 self.end(car)
-                self.on_failure(car, NO_ANSWER)
+                self._events.append(AdviceFailed(car, NO_ANSWER))

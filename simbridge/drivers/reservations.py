@@ -1,6 +1,6 @@
 """Simulated drivers reserving through the City Service, with the very messages that a phone sends."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +9,7 @@ from kps.client import KP, Refused, Reservations
 from ontology import ChargeOption, ChargeRequest, Iri, Reservation
 from simbridge.clock import SimClock
 from simbridge.fleet.car import Car
+from simbridge.fleet.events import Events, ReservationCalledOff, ReservationFailed, ReservationsChanged
 
 ANSWER_MS = 60_000
 NO_ANSWER = "the City Service does not answer"
@@ -22,21 +23,15 @@ class _Dialogue:
 
 
 class ReservationDialogues:
-    """`on_change(car)` follows any change to a car's reservations or dialogue.
+    """It reports `ReservationsChanged`, `ReservationFailed` and `ReservationCalledOff`."""
 
-    `on_failure(car, reason, refused)` precedes it when a dialogue fails; `refused` is false if there were
-    options, but other drivers were quicker. `on_called_off(car, reason)` precedes it when a station ends a
-    reservation that the car had not come to. A reservation at an outside charger is a setback and no more.
-    """
-
-    on_change: Callable[[Car], None]
-    on_failure: Callable[[Car, str, bool], None]
-    on_called_off: Callable[[Car, str], None]
-
-    def __init__(self, kp: KP, clock: SimClock, cars: Sequence[Car], is_known: Callable[[Iri], bool]) -> None:
+    def __init__(
+        self, kp: KP, clock: SimClock, cars: Sequence[Car], evses: Container[Iri], events: Events
+    ) -> None:
         self._clock = clock
         self._cars = {car.iri: car for car in cars}
-        self._is_known = is_known
+        self._is_known = evses.__contains__
+        self._events = events
         self._dialogues: dict[Car, _Dialogue] = {}
         self._held: dict[Car, dict[Iri, Reservation]] = {}
         # The SIB shows these for a moment longer than they count.
@@ -109,8 +104,8 @@ class ReservationDialogues:
 
     def _fail(self, car: Car, reason: str, refused: bool) -> None:
         self._hang_up(car)
-        self.on_failure(car, reason, refused)
-        self.on_change(car)
+        self._events.append(ReservationFailed(car, reason, refused))
+        self._events.append(ReservationsChanged(car))
 
     def _hang_up(self, car: Car) -> None:
         if dialogue := self._dialogues.pop(car, None):
@@ -126,7 +121,11 @@ class ReservationDialogues:
                 reservation.walk_in or self._is_known(reservation.evse) or reservation.id in self._outside
             ):
                 self._outside.add(reservation.id)
-                self.on_failure(car, "a simulated car cannot plug in at the outside charger booked", False)
+                self._events.append(
+                    ReservationFailed(
+                        car, "a simulated car cannot plug in at the outside charger booked", False
+                    )
+                )
         touched = {}
         for reservations, present in ((gone, False), (changed, True)):
             for reservation in reservations:
@@ -141,8 +140,10 @@ class ReservationDialogues:
                         and present
                         and reservation.ended_ms is not None
                     ):
-                        self.on_called_off(car, reservation.reason or "the station gave no reason")
+                        self._events.append(
+                            ReservationCalledOff(car, reservation.reason or "the station gave no reason")
+                        )
                     if present and reservation.ended_ms is None and reservation.id not in self._spent:
                         touched[car][reservation.id] = reservation
         for car in touched:
-            self.on_change(car)
+            self._events.append(ReservationsChanged(car))

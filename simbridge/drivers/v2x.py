@@ -19,7 +19,7 @@ from ontology.advice import LONGEST_CHARGE_S
 from simbridge.arrays import Floats
 from simbridge.clock import SimClock
 from simbridge.fleet.car import Car
-from simbridge.iris import intention_iri, station_iri
+from simbridge.iris import intention_iri, station_iri_of
 from simbridge.scenario.schema import Scenario
 from simbridge.traffic.base import Traffic
 
@@ -96,7 +96,7 @@ class V2xRadio:
         now_ms, notices = self._clock.now_ms, np.full(len(self._at), None)
         crowds = self._queues.crowds(now_ms)
         for number in range(len(notices)):
-            if station := self._stations.get(station_iri(str(number + 1))):
+            if station := self._stations.get(station_iri_of(number)):
                 notices[number] = crowds[station.id].notice(station, now_ms, self._keys.arrivals)
         reaches = self._reaches(self._traffic.points()[self._equipped, None, :2] - self._at)
         self._notices.send(self._clock.sim_s, (notices, reaches))
@@ -117,7 +117,7 @@ class V2xRadio:
             told[station] = Intention(
                 id=intention_iri(f"{car.key}-{station + 1}"),
                 vehicle=car.iri,
-                station=station_iri(str(station + 1)),
+                station=station_iri_of(station),
                 arrival_ms=arrival.time_ms,
                 charge_s=arrival.charge_s,
             )

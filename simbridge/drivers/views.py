@@ -5,10 +5,9 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from kps.strategies import StationView, View
-from ontology import AdviceRequest, ChargeRequest, Iri
+from ontology import AdviceRequest, ChargeRequest
 from ontology.advice import SCHEMES
 from ontology.reservation import PREFERENCES
 from simbridge.charging.stations import ChargingStations
@@ -16,9 +15,8 @@ from simbridge.clock import SimClock
 from simbridge.drivers.v2x import V2xRadio
 from simbridge.energy.battery import Batteries
 from simbridge.fleet.car import Car
-from simbridge.iris import request_iri
+from simbridge.iris import request_iri, station_iri_of
 from simbridge.maps.geometry import Place
-from simbridge.maps.roads import Roads
 from simbridge.scenario.schema import Scenario
 from simbridge.traffic.base import Traffic
 
@@ -27,11 +25,12 @@ _PRIOR_S = 300.0
 
 
 class ViewBuilder:
+    """Reads the world for one driver. It changes nothing."""
+
     def __init__(
         self,
         scenario: Scenario,
         clock: SimClock,
-        roads: Roads,
         traffic: Traffic,
         batteries: Batteries,
         stations: ChargingStations,
@@ -39,7 +38,7 @@ class ViewBuilder:
     ) -> None:
         self._scenario = scenario
         self._clock = clock
-        self._roads = roads
+        self._roads = roads = traffic.roads
         self._traffic = traffic
         self._batteries = batteries
         self._stations = stations
@@ -47,23 +46,10 @@ class ViewBuilder:
         self._serials = itertools.count(1)
         places = [site.place for site in stations.sites]
         self._to_stations_m = np.array([roads.distances_m(place) for place in places]).T
-        self._station_index = KDTree(roads.geometry.points_of(places)[:, :2])
-
-    def missing_kwh(self, car: Car, soc: float | None = None) -> float:
-        """Up to a state of charge, by default the one at which simulated drivers stop."""
-        batteries, soc = self._batteries, soc or self._scenario.charging.target_soc
-        return max(0.0, float(soc * batteries.capacity_kwh[car.number] - batteries.stored_kwh[car.number]))
 
     def nearest_in_service(self, car: Car) -> int:
         in_service = np.flatnonzero(self._stations.in_service)
         return int(in_service[self._to_stations_m[self._traffic.place(car.number).edge, in_service].argmin()])
-
-    def station_near(self, goal: Place) -> int | None:
-        """The station at which a driver who is going there would park, to top up."""
-        if self._scenario.charging.top_up == "never":
-            return None
-        distance_m, number = self._station_index.query(self._roads.geometry.points_of([goal])[0, :2])
-        return int(number) if distance_m <= self._scenario.charging.top_up_m else None
 
     def view(self, car: Car, driving_s: float) -> View:
         """It has no stations if the car cannot drive to any that is in service."""
@@ -103,7 +89,7 @@ class ViewBuilder:
                 (driven_m + self._scenario.fleet.expected_speed_mps * _PRIOR_S) / (driving_s + _PRIOR_S), 1
             ),
             soc=self._batteries.soc_of(car.number),
-            missing_kwh=self.missing_kwh(car),
+            missing_kwh=self._missing_kwh(car),
             range_m=self._range_m(car),
             stations=tuple(sorted(stations.values(), key=lambda station: station.distance_m)),
             heading_for=stations.get(car.station_goal.station) if car.station_goal else None,
@@ -115,7 +101,7 @@ class ViewBuilder:
     def charge_s(self, car: Car, station: StationView) -> float:
         """How long a charge there would take, with the energy for the way."""
         way_kwh = station.distance_m * self._batteries.kwh_per_m(np.array([car.number])).item()
-        energy_kwh = self.missing_kwh(car)
+        energy_kwh = self._missing_kwh(car)
         tapered_kwh = energy_kwh * self._batteries.taper_factor(car.number, energy_kwh, station.power_kw)
         return min(
             3600 * (way_kwh + tapered_kwh) / station.power_kw, self._scenario.charging.max_stay_s or math.inf
@@ -123,7 +109,7 @@ class ViewBuilder:
 
     def charge_request(self, car: Car, radius_m: float, energy_share: float) -> ChargeRequest:
         """A car on the road adds what the way may take. A parked one asks for a plug there, until it must leave."""
-        energy_kwh, now_ms = self.missing_kwh(car) * energy_share, self._clock.now_ms
+        energy_kwh, now_ms = self._missing_kwh(car) * energy_share, self._clock.now_ms
         taper_factor = self._taper_factor(car, energy_kwh)
         if car.top_up_stop:
             site, to_ms = self._stations.sites[car.top_up_stop.station], car.top_up_stop.until_ms
@@ -153,10 +139,12 @@ class ViewBuilder:
             best_only=not car.refusals,
         )
 
-    def advice_request(
-        self, car: Car, scheme: str, speed_mps: float, heading_for: Iri | None
-    ) -> AdviceRequest:
-        batteries, place, energy_kwh = self._batteries, self._traffic.place(car.number), self.missing_kwh(car)
+    def advice_request(self, car: Car, scheme: str, speed_mps: float) -> AdviceRequest:
+        batteries, place, energy_kwh = (
+            self._batteries,
+            self._traffic.place(car.number),
+            self._missing_kwh(car),
+        )
         (lat, lon), goal = self._positions([place, car.trip.goal if car.trip else place])
         return AdviceRequest(
             id=request_iri(next(self._serials)),
@@ -175,8 +163,11 @@ class ViewBuilder:
             max_ac_kw=batteries.max_ac_kw.item(car.number),
             taper_factor=self._taper_factor(car, energy_kwh),
             max_stay_s=self._scenario.charging.max_stay_s,
-            heading_for=heading_for,
+            heading_for=station_iri_of(car.station_goal.station) if car.station_goal else None,
         )
+
+    def _missing_kwh(self, car: Car) -> float:
+        return self._batteries.missing_kwh(car.number, self._scenario.charging.target_soc)
 
     def _powers_kw(self, car: Car) -> list[float]:
         return self._stations.plugs.best_kw(car.number)

@@ -82,6 +82,10 @@ class Batteries:
     def soc_of(self, car: int) -> float:
         return float(self.stored_kwh[car] / self.capacity_kwh[car])
 
+    def missing_kwh(self, car: int, soc: float) -> float:
+        """The energy that takes a car up to this state of charge."""
+        return max(0.0, float(soc * self.capacity_kwh[car] - self.stored_kwh[car]))
+
     def drive(
         self,
         cars: Indices,

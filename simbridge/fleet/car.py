@@ -1,4 +1,4 @@
-"""An EV's identity and its driver's state of mind, which outlive any trip in SUMO."""
+"""An EV's identity and what its driver is doing, which outlast any trip in SUMO."""
 
 import math
 from collections import deque
@@ -46,6 +46,8 @@ class TopUpStop(NamedTuple):
 
 @dataclass(eq=False)
 class Car:
+    """Anyone may read a field. Only the class that is named above it writes it."""
+
     number: int
     model: str
     strategy: str
@@ -54,26 +56,32 @@ class Car:
     key: str = field(init=False)
     iri: Iri = field(init=False)
     driver: Iri = field(init=False)
+
+    # ActivityLog
     state: CarState = CarState.PARKED
     decision: str | None = None
     decisions_made: int = 0
     recent_decisions: deque[DecisionRecord] = field(default_factory=lambda: deque(maxlen=DECISIONS_KEPT))
 
+    # TripFollower
     trip: Trip | None = None
-    next_trip: Trip | None = None
+    next_trip: Trip | None = field(init=False)
+    heading: Place | None = None
+    rests_until_ms: int = 0
+    """When a parked car sets off, or a stranded one is towed."""
+
+    # StationSearch
+    choose_again_ms: float = math.inf
+
+    # DriverStateMachine
     station_goal: StationGoal | None = None
     top_up_stop: TopUpStop | None = None
-    choose_again_ms: float = math.inf
-    # Since its last charge began.
     refusals: int = 0
     found_busy: list[int] = field(default_factory=list)
-    heading: Place | None = None
-    # When a parked car sets off, or a stranded one is towed.
-    rests_until_ms: int = 0
-
+    """This and `refusals` count from the start of the last charge."""
     controller: Iri | None = None
-    # Where the controlling user sent the car. It stays there until it is told otherwise.
     sent_to: Place | None = None
+    """Where the controlling user sent the car. It stays there until it is told otherwise."""
     at_destination: bool = False
 
     def __post_init__(self) -> None:

@@ -43,7 +43,7 @@ class Traffic(ABC):
     ) -> None:
         self._sumo = sumo
         self._vehicles = sumo.api.vehicle
-        self._roads = roads
+        self.roads = roads
         self._batteries = batteries
         self._evs = len(lengths_m)
         self._places = places
@@ -87,7 +87,7 @@ class Traffic(ABC):
             return
         self.halt(car)
         route = self._route_from_rest(car, goal, shortest, edges)
-        edge = self._roads.edges[route.start.edge]
+        edge = self.roads.edges[route.start.edge]
         # SUMO never frees a route that has a name, so each trip starts on a shared one.
         if edge.id not in self._first_edges:
             self._first_edges.add(edge.id)
@@ -103,7 +103,7 @@ class Traffic(ABC):
             departLane=str(edge.lane),
             departPos=str(route.start.along_m),
         )
-        self._vehicles.setRoute(vehicle, self._roads.ids(route.edges))
+        self._vehicles.setRoute(vehicle, self.roads.ids(route.edges))
         self._cars[vehicle] = car
         self._trips[car] = SumoTrip(vehicle, route)
         self._set_route(car, route)
@@ -116,7 +116,7 @@ class Traffic(ABC):
         if car < self._evs and (trip or place != self._places[car]):
             self._turning.pop(car, None)
             self._set_on_road(car, None)
-            self._points[car] = self._roads.geometry.points_of([place])[0]
+            self._points[car] = self.roads.geometry.points_of([place])[0]
             self.routes[car], self._goal_m[car] = None, 0
         self._places[car] = place
 
@@ -197,7 +197,7 @@ class Traffic(ABC):
                 del self._turning[car]
 
     def _route_from_rest(self, car: int, goal: Place, shortest: bool, edges: list[int] | None) -> Route:
-        roads, start = self._roads, self._places[car]
+        roads, start = self.roads, self._places[car]
         if edges and edges[0] == start.edge:
             return roads.along(start, goal, edges)
         try:
@@ -214,7 +214,7 @@ class Traffic(ABC):
 
     def _rise_m(self, cars: Indices) -> Floats | None:
         """How far the EVs on the road have climbed in this step."""
-        if not self._roads.has_heights:
+        if not self.roads.has_heights:
             return None
         before_m = self._points[cars, 2]
         rise_m: Floats = self.points()[cars, 2] - before_m

@@ -88,9 +88,9 @@ class MesoTraffic(Traffic):
         if here > there:
             return False
         paced_m = max(self._paced_m[car], self._driven_m[car], starts_m[there])
-        onward = self._roads.route(Place(edges[there], paced_m - starts_m[there]), goal, shortest)
+        onward = self.roads.route(Place(edges[there], paced_m - starts_m[there]), goal, shortest)
         try:
-            self._vehicles.setRoute(trip.vehicle, self._roads.ids(onward.edges))
+            self._vehicles.setRoute(trip.vehicle, self.roads.ids(onward.edges))
         except self._sumo.refusal:
             return False
         length_m = float(paced_m - self._driven_m[car] + onward.length_m)
@@ -102,9 +102,9 @@ class MesoTraffic(Traffic):
         return True
 
     def _follow(self, car: int, route: Route, driven_m: float, passed: int) -> None:
-        self._edge_starts_m[car] = starts_m = self._roads.edge_starts_m(route.edges).tolist()
+        self._edge_starts_m[car] = starts_m = self.roads.edge_starts_m(route.edges).tolist()
         self._driven_m[car], self._end_m[car] = driven_m, starts_m[-1] + route.goal.along_m
-        slowing_j_per_kg = _UNSEEN_SLOWING * self._roads.slowing_j_per_kg(route.edges)
+        slowing_j_per_kg = _UNSEEN_SLOWING * self.roads.slowing_j_per_kg(route.edges)
         self._slowing_j_per_kg_m[car] = slowing_j_per_kg / max(route.length_m, starts_m[-1], 1)
         self._passed[car], self._paced_index[car], self._stretch_m[car] = passed, -1, -1
 
@@ -114,7 +114,7 @@ class MesoTraffic(Traffic):
     def _place_on_trip(self, car: int, trip: SumoTrip) -> Place:
         index = self._index(car)
         edge, along_m = trip.route.edges[index], self._driven_m.item(car) - self._edge_starts_m[car][index]
-        return Place(edge, min(along_m, self._roads.edges[edge].length_m))
+        return Place(edge, min(along_m, self.roads.edges[edge].length_m))
 
     def _locate(self, cars: Indices, vehicles: list[str]) -> Floats:
         for car in cars[self._driven_m[cars] >= self._stretch_m[cars, 1]].tolist():
@@ -122,12 +122,12 @@ class MesoTraffic(Traffic):
             self._edges[car] = edges[index : index + 2]
             self._stretch_m[car] = [*starts_m[index : index + 2], np.inf][:2]
         (edges, following), (from_m, to_m) = self._edges[cars].T, self._stretch_m[cars].T
-        along_m, lengths_m = self._driven_m[cars] - from_m, self._roads.lengths_m[edges]
-        points = self._roads.geometry.points(edges, np.minimum(along_m, lengths_m))
+        along_m, lengths_m = self._driven_m[cars] - from_m, self.roads.lengths_m[edges]
+        points = self.roads.geometry.points(edges, np.minimum(along_m, lengths_m))
         # A junction is crossed in a straight line.
         crossing = np.flatnonzero(along_m > lengths_m)
         share = (along_m - lengths_m)[crossing] / np.maximum(to_m - from_m - lengths_m, 1e-9)[crossing]
         points[crossing] += share[:, None] * (
-            self._roads.geometry.points(following[crossing], 0) - points[crossing]
+            self.roads.geometry.points(following[crossing], 0) - points[crossing]
         )
         return points

@@ -58,15 +58,15 @@ class MicroTraffic(Traffic):
 
     def _turn(self, car: int, trip: SumoTrip, goal: Place, shortest: bool) -> bool:
         """A car inside a junction or a teleport has to wait."""
-        if not self._is_on_road[car] or self._vehicles.getRoadID(trip.vehicle) not in self._roads.numbers:
+        if not self._is_on_road[car] or self._vehicles.getRoadID(trip.vehicle) not in self.roads.numbers:
             return False
         braking_m = float(self.speed_mps[car] * (1 + self.speed_mps[car] / (2 * _BRAKING_MPS2)))
-        route = self._roads.route(self.place(car), goal, shortest, braking_m)
+        route = self.roads.route(self.place(car), goal, shortest, braking_m)
         try:
             if car in self._with_stop:
                 self._vehicles.replaceStop(trip.vehicle, 0, "")
                 self._with_stop.remove(car)
-            self._vehicles.setRoute(trip.vehicle, self._roads.ids(route.edges))
+            self._vehicles.setRoute(trip.vehicle, self.roads.ids(route.edges))
         except self._sumo.refusal:
             return False
         # Between two reactions a driver keeps to its plan, and SUMO crashes if that leaves the new route.
@@ -80,13 +80,13 @@ class MicroTraffic(Traffic):
 
     def _place_on_trip(self, car: int, trip: SumoTrip) -> Place:
         road = self._vehicles.getRoadID(trip.vehicle)
-        if road in self._roads.numbers:
-            edge = self._roads.numbers[road]
+        if road in self.roads.numbers:
+            edge = self.roads.numbers[road]
             return Place(
-                edge, min(self._vehicles.getLanePosition(trip.vehicle), self._roads.edges[edge].length_m)
+                edge, min(self._vehicles.getLanePosition(trip.vehicle), self.roads.edges[edge].length_m)
             )
         left = self._vehicles.getRoute(trip.vehicle)[self._vehicles.getRouteIndex(trip.vehicle)]
-        return Place(self._roads.numbers[left], self._roads.edges[self._roads.numbers[left]].length_m)
+        return Place(self.roads.numbers[left], self.roads.edges[self.roads.numbers[left]].length_m)
 
     def _locate(self, cars: Indices, vehicles: list[str]) -> Floats:
         values = itertools.chain.from_iterable(self._sumo.read("getPosition3D", vehicles))
@@ -98,7 +98,7 @@ class MicroTraffic(Traffic):
     def _set_stop(self, car: int) -> None:
         """SUMO stops a car the first time that it can on an edge, so on a loop this waits for the last."""
         trip = self._trips[car]
-        edge, along_m = self._roads.edges[trip.route.goal.edge], trip.route.goal.along_m
+        edge, along_m = self.roads.edges[trip.route.goal.edge], trip.route.goal.along_m
         if trip.route.edges.count(trip.route.goal.edge) > 1:
             ahead = self._vehicles.getRoute(trip.vehicle)[self._vehicles.getRouteIndex(trip.vehicle) :]
             if ahead.count(edge.id) > 1:

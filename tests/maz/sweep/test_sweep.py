@@ -25,9 +25,9 @@ from maz.sweep.inputs import InputCollector
 from maz.sweep.runs import Point, RunRow, run_points
 from maz.sweep.tables import write_tables
 from maz.sweep.threshold_search import Limit, Question
+from simbridge.build import roads_of
 from simbridge.errors import ScenarioError
 from simbridge.scenario.load import load_scenario
-from simbridge.world import roads_of
 from tests.commands import eventually, is_alive, maz, started
 from tests.town import lat_lon, write_town
 

@@ -7,12 +7,12 @@ import shutil
 import numpy as np
 import pytest
 
+from simbridge.build import roads_of
 from simbridge.demand import demand_of
 from simbridge.errors import ScenarioError
 from simbridge.fleet.car import CarState
 from simbridge.maps import network_file
 from simbridge.scenario.load import load_scenario
-from simbridge.world import roads_of
 from tests.commands import maz
 from tests.town import City, lat_lon
 

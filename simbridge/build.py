@@ -1,0 +1,149 @@
+"""Building a world from a scenario: each part is made after those that it uses."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+
+import numpy as np
+
+from kps.client.transport.base import Transport
+from kps.runtime.delayed_link import LinkQuality
+from kps.runtime.stepped_kp import SteppedKP
+from kps.strategies.built_in import UNLIMITED
+from simbridge.charging.external_limits import ExternalLimits
+from simbridge.charging.homes import Homes
+from simbridge.charging.plugs import Plugs
+from simbridge.charging.siting import site_stations
+from simbridge.charging.stations import ChargingStations
+from simbridge.charging.throttling import Throttling
+from simbridge.clock import SimClock
+from simbridge.commands.car_commands import CarCommands
+from simbridge.commands.city_commands import handle_city_commands
+from simbridge.commands.dispatcher import CommandDispatcher
+from simbridge.demand import demand_of
+from simbridge.demand.trips import Demand
+from simbridge.drivers.advice import AdviceDialogues
+from simbridge.drivers.reservations import ReservationDialogues
+from simbridge.drivers.state_machine import DriverStateMachine
+from simbridge.drivers.station_search import StationSearch
+from simbridge.drivers.trips import TripFollower
+from simbridge.drivers.v2x import V2xRadio
+from simbridge.drivers.views import ViewBuilder
+from simbridge.energy.battery import Batteries
+from simbridge.fleet.activity_log import ActivityLog
+from simbridge.fleet.car import Car
+from simbridge.fleet.events import Events
+from simbridge.initial_triples import insert_initial_triples
+from simbridge.maps import network_file
+from simbridge.maps.roads import Roads
+from simbridge.records import Record
+from simbridge.scenario.schema import Scenario
+from simbridge.shares import apportion
+from simbridge.traffic.background import BackgroundTraffic
+from simbridge.traffic.jams import Jams
+from simbridge.traffic.meso import MesoTraffic
+from simbridge.traffic.micro import MicroTraffic
+from simbridge.traffic.sumo_process import SumoProcess
+from simbridge.world import World
+
+
+def roads_of(scenario: Scenario) -> Roads:
+    return Roads(network_file(scenario.map), with_gateways=scenario.demand_kind == "routes")
+
+
+def build_world(
+    scenario: Scenario,
+    sib: Transport,
+    record: Callable[[Record], object] = lambda row: None,
+    speed: float = 1,
+    gui: bool = False,
+) -> World:
+    """The world at second 0, with SUMO running. `record` gets each session, trip and decision as it ends."""
+    clock, events = SimClock(round(scenario.start.timestamp() * 1000), speed), Events()
+    roads = roads_of(scenario)
+    demand = demand_of(scenario, roads)
+    cars, batteries = _fleet(scenario, demand)
+    activity = ActivityLog(clock, cars, batteries, record)
+
+    wired = SteppedKP(sib)
+    link = LinkQuality(scenario.network.delay_s, scenario.network.jitter_s)
+    cellular = SteppedKP(sib, link=link, chance=scenario.random("cellular"))
+
+    sites = site_stations(scenario.stations, roads, scenario.random("stations"), scenario.map)
+    places = [site.place for site in sites]
+    plugs = Plugs(
+        sites, batteries, sum(car.strategy == UNLIMITED for car in cars), scenario.serves_by_deadline
+    )
+    limits = ExternalLimits(wired, len(sites), cars if demand.households else ())
+    throttling = Throttling(wired, plugs, limits)
+    stations = ChargingStations(wired, clock, sites, batteries, throttling, events, record)
+
+    sumo = SumoProcess(roads.file, scenario, gui, demand.replaced)
+    with ExitStack() as on_failure, sumo.failures():
+        on_failure.callback(sumo.close)
+        model = MesoTraffic if scenario.traffic.model == "meso" else MicroTraffic
+        lengths_m = {name: type_.length_m for name, type_ in scenario.vehicle_types.items()}
+        traffic = model(sumo, roads, batteries, [lengths_m[car.model] for car in cars], list(demand.origins))
+        jams = Jams(scenario.jams, roads, sumo, scenario.random("jams"))
+        homes = demand.households and Homes(
+            scenario.households, demand.households, clock, batteries, traffic, limits
+        )
+
+        radio = V2xRadio(scenario, wired, clock, cars, traffic, roads.geometry.points_of(places)[:, :2])
+        reservations = ReservationDialogues(cellular, clock, cars, stations.evses, events)
+        advice = AdviceDialogues(cellular, clock, events)
+        views = ViewBuilder(scenario, clock, traffic, batteries, stations, radio)
+        search = StationSearch(scenario.charging, clock, views, reservations, advice, radio, activity)
+        trips = TripFollower(scenario, clock, traffic, batteries, activity, places, homes)
+        drivers = DriverStateMachine(clock, cars, batteries, trips, search, reservations, stations, activity)
+
+        commands = CommandDispatcher(wired, clock)
+        car_commands = CarCommands(
+            wired, commands, scenario.control.idle_s, clock, cars, roads, drivers, stations, reservations
+        )
+        handle_city_commands(commands, clock, stations)
+
+        insert_initial_triples(wired, cars, sites)
+        for car in cars:
+            drivers.reconsider(car)
+        background = BackgroundTraffic(demand, traffic)
+        on_failure.pop_all()
+
+    return World(
+        scenario=scenario,
+        clock=clock,
+        roads=roads,
+        cars=cars,
+        batteries=batteries,
+        activity=activity,
+        sumo=sumo,
+        traffic=traffic,
+        background=background,
+        jams=jams,
+        limits=limits,
+        stations=stations,
+        homes=homes,
+        radio=radio,
+        reservations=reservations,
+        advice=advice,
+        drivers=drivers,
+        commands=commands,
+        car_commands=car_commands,
+        events=events,
+        wired=wired,
+        cellular=cellular,
+    )
+
+
+def _fleet(scenario: Scenario, demand: Demand) -> tuple[list[Car], Batteries]:
+    fleet, mix = scenario.fleet, scenario.fleet.mix
+    models = scenario.random("models").choices(list(mix), list(mix.values()), k=demand.evs)
+    if demand.households:
+        models = demand.households.people.models.tolist()
+    types = [scenario.vehicle_types[model] for model in models]
+    strategies = apportion(scenario.charging.shares, demand.evs)
+    charges, thresholds = scenario.random("charge"), scenario.random("thresholds")
+    cars = [
+        Car(n, model, strategies[n], fleet.draw_soc_min(model, thresholds), demand.trips_of(n))
+        for n, model in enumerate(models)
+    ]
+    return cars, Batteries(scenario.battery, types, np.array([fleet.draw_soc(charges) for _ in types]))

@@ -1,0 +1,107 @@
+"""Moving an EV: along its own trips, or to wherever its driver decides to go."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from simbridge.charging.homes import Homes
+from simbridge.clock import SimClock
+from simbridge.energy.battery import Batteries
+from simbridge.fleet.activity_log import ActivityLog
+from simbridge.fleet.car import Car, CarState
+from simbridge.maps.geometry import Place
+from simbridge.scenario.schema import Scenario
+from simbridge.traffic.base import Traffic
+
+_LONGEST_STOP_S = 86_400
+
+
+class TripFollower:
+    """Begins and ends each car's trips at their times, and tells the traffic where the car is heading."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        clock: SimClock,
+        traffic: Traffic,
+        batteries: Batteries,
+        activity: ActivityLog,
+        station_places: Sequence[Place],
+        homes: Homes | None,
+    ) -> None:
+        self._charging, self._tow_s = scenario.charging, scenario.fleet.tow_s
+        self._clock = clock
+        self._traffic = traffic
+        self._batteries = batteries
+        self._activity = activity
+        self._station_places = station_places
+        self._station_index = KDTree(traffic.roads.geometry.points_of(station_places)[:, :2])
+        self._homes = homes
+
+    def next_departure_ms(self, car: Car) -> int:
+        leave_s = car.next_trip.leave_s if car.next_trip else self._clock.sim_s + _LONGEST_STOP_S
+        return max(car.rests_until_ms, self._clock.start_ms + math.ceil(leave_s * 1000))
+
+    def begin(self, car: Car) -> None:
+        """Makes the next trip the present one. A goal near a station becomes that station, to top up there."""
+        trip, car.next_trip = car.next_trip, next(car.trips, None)
+        assert trip
+        self._activity.set_off(car)
+        if trip.start and car.state is CarState.PARKED:
+            self._traffic.halt(car.number, trip.start)
+        if trip.off_map_km:
+            self._batteries.drive_off_map(np.array([car.number]), trip.off_map_km)
+        near = self._station_near(car, trip.goal)
+        car.trip = trip if near is None else trip._replace(goal=self._station_places[near], edges=None)
+
+    def end(self, car: Car) -> int | None:
+        """Ends the present trip. Returns the station at which the car has parked, if any."""
+        trip, car.trip = car.trip, None
+        assert trip
+        self._activity.arrive(car)
+        car.rests_until_ms = self._clock.now_ms + round(trip.park_s * 1000)
+        return self._station_near(car, trip.goal)
+
+    def head_for(
+        self, car: Car, goal: Place | None, shortest: bool = False, edges: list[int] | None = None
+    ) -> None:
+        """Without a goal, the car stops where it is."""
+        if goal != car.heading:
+            car.heading = goal
+            if goal:
+                self._traffic.drive(car.number, goal, shortest, edges)
+            else:
+                self._traffic.halt(car.number)
+
+    def note_arrival(self, car: Car) -> None:
+        car.heading = None
+
+    def is_at(self, car: Car, place: Place) -> bool:
+        return self._traffic.place(car.number) == place
+
+    def wait_for_tow(self, car: Car) -> None:
+        self.head_for(car, None)
+        car.rests_until_ms = self._clock.now_ms + round(self._tow_s * 1000)
+
+    def tow(self, car: Car, place: Place) -> None:
+        self._traffic.halt(car.number, place)
+
+    def low_kwh(self, car: Car) -> float:
+        """The energy below which the driver looks for a station."""
+        low_kwh = car.soc_min * self._batteries.capacity_kwh.item(car.number)
+        if self._homes and self._batteries.stored_kwh[car.number] < low_kwh:
+            return self._homes.low_kwh(car, low_kwh)
+        return low_kwh
+
+    def plug_in_if_home(self, car: Car) -> None:
+        if self._homes:
+            self._homes.review(car)
+
+    def _station_near(self, car: Car, goal: Place) -> int | None:
+        """Nobody parks at a station in place of their own wallbox."""
+        if self._charging.top_up == "never" or (self._homes and self._homes.is_home(car, goal)):
+            return None
+        distance_m, number = self._station_index.query(self._traffic.roads.geometry.points_of([goal])[0, :2])
+        return int(number) if distance_m <= self._charging.top_up_m else None
