@@ -76,6 +76,9 @@ def run_command() -> None:
     ) as error:
         print(f"maz: {' '.join(str(error).splitlines())}", file=sys.stderr)
         sys.exit(1 if isinstance(error, SumoError) else 2)
+    except MemoryError:
+        print("maz: out of memory: ask for fewer cars or stations, or a shorter time", file=sys.stderr)
+        sys.exit(2)
     except OSError as error:
         # Results and the cache report their own failures. This is for temporary files and redirected output.
         if error.errno not in (errno.ENOSPC, errno.EDQUOT):

@@ -11,7 +11,8 @@ Out = Annotated[Path, Option(metavar="DIR", help="The folder for the results.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace other results in that folder.")]
 Seeds = Annotated[int, Option(metavar="N", min=1, max=10_000, help="Run each setting with this many seeds.")]
 Jobs = Annotated[
-    int | None, Option(metavar="N", min=1, help="Runs at a time. The default is one for each core.")
+    int | None,
+    Option(metavar="N", min=1, max=10**12, help="Runs at a time. The default is one for each core."),
 ]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")

@@ -1,6 +1,5 @@
 """`maz serve` and `maz sib`: the commands that listen on a port."""
 
-import math
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -66,9 +65,11 @@ def serve(
     from maz.serve.gateways import chosen
     from maz.serve.server import LiveCity
     from simbridge.scenario.load import load_scenario
+    from simbridge.scenario.sections.section import LEAST, NO_LIMIT
+    from simbridge.scenario.validate import bound_text
 
-    if not (math.isfinite(speed) and speed > 0):
-        raise UsageError(f"--speed must be a number above zero, not {speed:g}")
+    if not LEAST <= speed <= NO_LIMIT:
+        raise UsageError(f"--speed must be from {bound_text(LEAST)} to {bound_text(NO_LIMIT)}, not {speed:g}")
     keys = load_scenario(scenario, overrides or ())
     gateways = chosen(mqtt=(mqtt, mqtt_set), v2x=(v2x, v2x_set))
     origins = tuple(allow_origin or ())

@@ -51,7 +51,9 @@ def watch(
     dash: Dash = None,
     token: Token = None,
     format: Format = sparql_shell.OutputFormat.TABLE,
-    count: Annotated[int | None, Option(min=1, help="Stop after this many notifications.")] = None,
+    count: Annotated[
+        int | None, Option(min=1, max=10**12, help="Stop after this many notifications.")
+    ] = None,
 ) -> None:
     """Print the result of a SELECT, and then the rows that come and go."""
     sparql_shell.watch(sparql_shell.connect(sib, token, dash), sparql, format, count)

@@ -12,6 +12,7 @@ from maz.output.metric import Metric
 from simbridge.arrays import Floats
 from simbridge.households.standalone import PlugEvents, StandaloneHouseholds
 from simbridge.scenario.schema import Scenario
+from simbridge.scenario.sizes import check_population
 
 FORMAT = 1
 
@@ -58,6 +59,7 @@ class Run:
     """`totals` has a row for each sample: the sums of `Sample`, then the homes' other load."""
 
     def __init__(self, scenario: Scenario) -> None:
+        check_population(scenario)
         self.scenario = scenario
         self._control = CONTROLLERS[scenario.households.controller]
         self._events: list[PlugEvents] = []

@@ -16,6 +16,7 @@ from maz.terminal import with_progress
 from simbridge.arrays import Floats
 from simbridge.records import DecisionRecord, SessionRecord, TripRecord
 from simbridge.scenario.schema import Scenario
+from simbridge.scenario.sizes import check_steps
 
 _FILES = (
     *("sessions.csv", "decisions.csv", "trips.csv", "cars.csv", "stations.csv", "load.csv", "load.xlsx"),
@@ -34,6 +35,7 @@ def measure(scenario: Scenario) -> Summary:
 
 def run(scenario: Scenario, out: Path, overwrite: bool, gui: bool) -> Summary:
     """Returns the summary. Earlier results stay untouched until the new ones are all written."""
+    check_steps(scenario)
     started_s = time.monotonic()
     with staged(out, _FILES, overwrite) as folder, Batch(scenario, gui) as batch:
         series = TimeSeries(batch.world)

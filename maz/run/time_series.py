@@ -8,6 +8,7 @@ import numpy as np
 
 from simbridge.arrays import Floats
 from simbridge.fleet.car import CarState
+from simbridge.scenario.sizes import check_load_table
 from simbridge.world import World
 
 _MINUTE_MS = 60_000
@@ -31,6 +32,7 @@ class TimeSeries:
         self._clock, self._step_ms = world.clock, world.scenario.step_ms
         self._due_ms = self._clock.start_ms + _MINUTE_MS
         self._before_kwh = self._meters_kwh()
+        check_load_table(world.scenario, len(self._before_kwh))
         self._readings_kwh = [self._before_kwh]
         self._censuses = [self._census()]
 

@@ -83,6 +83,6 @@ def _expand(key: str, item: str) -> Iterator[str]:
 def _label(text: str) -> Label:
     try:
         value = tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
+    except ValueError:
         return text
     return value if isinstance(value, Label) else text

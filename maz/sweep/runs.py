@@ -18,6 +18,7 @@ from simbridge.build import roads_of
 from simbridge.charging.siting import survey_stations
 from simbridge.demand import demand_of
 from simbridge.scenario.schema import Scenario
+from simbridge.scenario.sizes import check_steps
 
 Label = str | int | float | bool
 Labels = Mapping[str, Label]
@@ -103,6 +104,7 @@ def _check(scenarios: Iterable[Scenario]) -> None:
     """Tries each set of stations and each demand once on its map, and gives each warning about them once."""
     by_map: dict[object, list[Scenario]] = {}
     for scenario in scenarios:
+        check_steps(scenario)
         by_map.setdefault((scenario.map, scenario.demand_kind), []).append(scenario)
     notes: list[str] = []
     for alike in by_map.values():

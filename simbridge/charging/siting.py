@@ -16,6 +16,7 @@ from simbridge.maps.geometry import Place
 from simbridge.maps.roads import Roads
 from simbridge.scenario.sections.map import MapSection
 from simbridge.scenario.sections.stations import SiteSection, StationsSection
+from simbridge.scenario.sizes import check_plugs
 from simbridge.station_list import read_station_list
 from simbridge.station_list.cells import text
 from simbridge.station_list.equipment import Equipment, StatedPoint
@@ -26,6 +27,7 @@ from simbridge.station_list.sites import ListedSite, defaults_taken
 _log = logging.getLogger("maz")
 
 _NAMES_SHOWN = 3
+_MANY_PLUGS = 10_000
 _LEAST_M_PER_DEGREE = 110_000
 _OUTSIDE, _FAR, _SWAPPED = "outside the map", "far from a street", "with latitude and longitude swapped"
 
@@ -61,6 +63,8 @@ def site_stations(
         _log.info("Stations left out: %s", tally(survey.skipped))
     for note in survey.notes:
         _log.warning("%s", note)
+    if (plugs := sum(len(site.points) for site in survey.sited)) > _MANY_PLUGS:
+        _log.info("Setting up %s plugs, which can take minutes", f"{plugs:,}")
     return survey.sited
 
 
@@ -69,19 +73,28 @@ def survey_stations(
 ) -> Survey:
     """From `file`, else the map, else `sites`, else `count` stations spread over the map.
 
-    No station is moved by more than `max_snap_m`. Raises ScenarioError if none is left.
+    No station is moved by more than `max_snap_m`. Raises ScenarioError if none is left, or at too many plugs.
     """
     is_listed = bool(keys.file or keys.from_map)
     if is_listed:
         listed = _read(keys, roads, map_keys)
     else:
+        if not keys.sites:
+            source = f"stations.count = {keys.count:,} and stations.connectors = {keys.connectors:,}"
+            check_plugs(keys.count * keys.connectors, source)
         sites = keys.sites or _spread(keys.count, roads, draw)
         listed = StationList([_as_listed(site, number) for number, site in enumerate(sites, start=1)])
 
     reach = _Reach(roads, keys.max_snap_m)
     sited, placed, missed = [], [], defaultdict[str, list[ListedSite]](list)
+    plugs, origin = 0, keys.file or ("stations.from_map" if keys.from_map else "stations.sites")
     for number, site in enumerate(listed.sites, start=1):
         if place := _on_own_street(site, roads) or reach.place(site.lat, site.lon):
+            plugs += site.point_count(keys)
+            source = (
+                f"the first {number:,} stations of {origin}, with stations.connectors = {keys.connectors:,},"
+            )
+            check_plugs(plugs, source)
             name = site.name or roads.edges[place.edge].name or f"Station {number}"
             values = site.points(keys), site.limit_kw(keys), site.price_per_kwh(keys)
             sited.append(PlacedSite(name, site.lat, site.lon, place, *values))

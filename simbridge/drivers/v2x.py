@@ -21,6 +21,7 @@ from simbridge.clock import SimClock
 from simbridge.fleet.car import Car
 from simbridge.iris import intention_iri, station_iri_of
 from simbridge.scenario.schema import Scenario
+from simbridge.scenario.sizes import check_radio
 from simbridge.traffic.base import Traffic
 
 
@@ -41,6 +42,7 @@ class V2xRadio:
         self._at = at
         self._chance = np.random.default_rng(scenario.random("radio").getrandbits(64))
         self._equipped = [car.number for car in cars if has_radio(car.strategy)]
+        check_radio(len(cars) if self._equipped else 0, len(at))
         self._heard = np.full((len(cars), len(at)), None) if self._equipped else None
         self._next_broadcast_ms = clock.now_ms
         # Range and loss are drawn here, for all receivers at once.

@@ -45,6 +45,8 @@ def read_keys(name: str, overrides: Sequence[str] = ()) -> Keys:
         at = re.search(r"\(at line (\d+)", str(error))
         line = " in " + repr(text.split("\n")[int(at[1]) - 1][:100]) if at else ""
         raise ScenarioError(f"{path} is not valid TOML: {error}{line}") from None
+    except ValueError:
+        raise ScenarioError(f"{path} has a number with thousands of digits") from None
     if isinstance(keys.get("format"), int) and keys["format"] > FORMAT:
         raise ScenarioError(f"{path} has format {keys['format']}, which needs a newer MAZ")
     _anchor_paths(keys, path.parent)
@@ -116,7 +118,7 @@ def _override(keys: Keys, override: str) -> None:
         raise ScenarioError(f"--set needs KEY=VALUE, not {override!r}")
     try:
         value = tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
+    except ValueError:
         value = text
     *sections, last = key.split(".")
     for section in sections:

@@ -16,7 +16,15 @@ from simbridge.scenario.sections.fleet import BatterySection, FleetSection
 from simbridge.scenario.sections.grid import GridSection
 from simbridge.scenario.sections.households import HouseholdsSection
 from simbridge.scenario.sections.map import MapSection
-from simbridge.scenario.sections.section import NotNegative, Positive, Section, require
+from simbridge.scenario.sections.section import (
+    LEAST,
+    Limit,
+    LimitOrZero,
+    NotNegative,
+    Section,
+    SumoTime,
+    require,
+)
 from simbridge.scenario.sections.stations import StationsSection
 from simbridge.scenario.sections.v2x import V2xSection
 from simbridge.scenario.sections.vehicles import BUILT_IN_TYPES, VehicleType
@@ -24,36 +32,46 @@ from simbridge.sumo.config import is_sumo_config
 
 FORMAT = 1
 
+_EARLIEST, _LATEST = datetime(1, 1, 1, tzinfo=UTC), datetime(8000, 1, 1, tzinfo=UTC)
+Start = Annotated[
+    AwareDatetime,
+    Field(
+        ge=_EARLIEST,
+        le=_LATEST,
+        json_schema_extra={"formatMinimum": _EARLIEST.isoformat(), "formatMaximum": _LATEST.isoformat()},
+    ),
+]
+
 
 class TrafficSection(Section):
     model: Literal["micro", "meso"] = "micro"
-    reaction_s: Annotated[float, Field(gt=0, le=1)] = 1
-    teleport_s: Positive = 300
+    reaction_s: Annotated[float, Field(ge=LEAST, le=1)] = 1
+    teleport_s: SumoTime = 300
 
 
 class ServiceSection(Section):
     embedded: bool = True
-    look_ahead_s: Positive = 86_400
-    dialogue_s: Positive = 120
-    no_show_s: Positive = 900
+    look_ahead_s: Limit = 86_400
+    dialogue_s: Limit = 120
+    no_show_s: Limit = 900
 
 
 class NetworkSection(Section):
-    delay_s: NotNegative = 0.15
+    delay_s: LimitOrZero = 0.15
     jitter_s: NotNegative = 0
-    city_period_s: Positive = 1
+    city_period_s: Limit = 1
 
 
 class ControlSection(Section):
-    idle_s: Positive = 600
-    hold_s: Positive = 10
+    idle_s: Limit = 600
+    hold_s: Limit = 10
 
 
 class Scenario(Section):
     format: Literal[1] = 1
-    seed: Annotated[int, Field(ge=0, lt=2**31)] = 1
-    start: AwareDatetime = datetime(2027, 1, 15, 8, tzinfo=UTC)
-    duration_s: Positive = 3600
+    seed: Annotated[int, Field(ge=0, le=2**31 - 1)] = 1
+    start: Start = datetime(2027, 1, 15, 8, tzinfo=UTC)
+    duration_s: SumoTime = 3600
     step_s: Annotated[float, Field(ge=0.001, le=5)] = 0.1
     map: MapSection
     traffic: TrafficSection = TrafficSection()

@@ -63,6 +63,11 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f" (did you mean {spellings[close[0]]}?)" if close else ""
 
 
+def bound_text(bound: object) -> str:
+    """As messages and the manual write it, and as TOML reads it."""
+    return re.sub(r"e\+?(-?)0*", r"e\1", f"{bound:g}") if isinstance(bound, float) else str(bound)
+
+
 @functools.cache
 def json_schema() -> JsonSchemaValue:
     """Has every key's type, limits and default, but not the rules between keys."""
@@ -112,6 +117,11 @@ def _describe(error: ErrorDetails) -> str:
             return f"{key} is missing"
         case "value_error":
             return f"{key}{': ' if key else ''}{error['ctx']['error']}"
+        case "less_than_equal" | "greater_than_equal":
+            # pydantic would write all the digits of 1e100.
+            (bound,) = error["ctx"].values()
+            side = error["type"].partition("_")[0]
+            return f"{key} should be {side} than or equal to {bound_text(bound)}, not {value!s:.60}"
     problem = _IN_TOML_TERMS.get(error["type"]) or error["msg"].partition(" ")[2]
     choices = re.findall(r"'(.*?)'", error.get("ctx", {}).get("expected", ""))
     shown = repr(value) if isinstance(value, str) else str(value)

@@ -26,14 +26,19 @@ class ListedSite(NamedTuple):
     equipment: Equipment
 
     def points(self, keys: StationsSection) -> tuple[ChargePoint, ...]:
-        repeats = 1 if self.equipment.is_counted else keys.connectors
-        return tuple(_complete(point, keys) for point in self.equipment.points) * repeats
+        return tuple(_complete(point, keys) for point in self.equipment.points) * self._repeats(keys)
+
+    def point_count(self, keys: StationsSection) -> int:
+        return len(self.equipment.points) * self._repeats(keys)
 
     def limit_kw(self, keys: StationsSection) -> float:
         return self.equipment.limit_kw or keys.limit_kw or sum(point.power_kw for point in self.points(keys))
 
     def price_per_kwh(self, keys: StationsSection) -> float:
         return keys.price_per_kwh if self.equipment.price_per_kwh is None else self.equipment.price_per_kwh
+
+    def _repeats(self, keys: StationsSection) -> int:
+        return 1 if self.equipment.is_counted else keys.connectors
 
 
 def defaults_taken(sites: Sequence[ListedSite], keys: StationsSection) -> list[str]:

@@ -5,17 +5,23 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from kps.strategies.loading import check_name
-from simbridge.scenario.sections.section import NotNegative, Positive, Section, Share, require
+from simbridge.scenario.sections.section import (
+    Limit,
+    NotNegative,
+    Section,
+    Share,
+    require,
+)
 
 
 class ChargingSection(Section):
     strategy: str | dict[str, NotNegative] = "reservation"
     preference: Literal["closest", "shortest_wait", "lowest_price"] = "shortest_wait"
     target_soc: Share = 1.0
-    max_stay_s: Positive | None = None
-    update_s: Positive = 100
+    max_stay_s: Limit | None = None
+    update_s: Limit = 100
     top_up: Literal["never", "walk-in", "reservation"] = "never"
-    top_up_m: Positive = 200
+    top_up_m: Limit = 200
 
     @property
     def shares(self) -> dict[str, float]:

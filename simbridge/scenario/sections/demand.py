@@ -5,11 +5,13 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from simbridge.scenario.sections.section import (
+    LEAST,
+    NO_LIMIT,
     FromList,
     Latitude,
+    Limit,
     Longitude,
     NotNegative,
-    Positive,
     Section,
     require,
 )
@@ -25,7 +27,7 @@ class DemandSection(Section):
     """Without a kind, it is households or a population if given, a `.sumocfg`'s own routes, or else constant."""
 
     kind: Literal["constant", "once", "profile", "population", "households", "routes"] | None = None
-    daily_trips: Annotated[float, Field(gt=0, le=1000)] = 4
+    daily_trips: Annotated[float, Field(ge=LEAST, le=1000)] = 4
     hourly_shares: list[NotNegative] = Field(default=list(_BOLOGNA_PERCENT), min_length=24, max_length=24)
     inhabitants: Annotated[int, Field(ge=10, le=200_000)] | None = None
     workplace: Annotated[tuple[Latitude, Longitude], FromList] | None = None
@@ -45,10 +47,10 @@ class JamsSection(Section):
     """The defaults, but for the count, are those of Cao et al., IEEE TSMC, 2016."""
 
     count: Annotated[int, Field(ge=0, le=1000)] = 0
-    period_s: Annotated[float, Field(ge=1)] = 300
-    duration_s: Positive = 100
-    range_m: Positive = 300
-    speed_mps: Annotated[float, Field(ge=0.1)] = 8.3
+    period_s: Annotated[float, Field(ge=1, le=NO_LIMIT)] = 300
+    duration_s: Limit = 100
+    range_m: Limit = 300
+    speed_mps: Annotated[float, Field(ge=0.1, le=NO_LIMIT)] = 8.3
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -8,8 +8,10 @@ from pydantic import Field, model_validator
 from simbridge.scenario.sections.section import (
     Count,
     FromList,
+    LimitOrZero,
     NotNegative,
     Positive,
+    PositiveShare,
     Section,
     Share,
     require,
@@ -19,16 +21,16 @@ from simbridge.scenario.sections.section import (
 class FleetSection(Section):
     evs: Annotated[Count, Field(ge=1)] = 100
     background: Count = 0
-    ev_share: Annotated[float, Field(gt=0, le=1)] | None = None
+    ev_share: PositiveShare | None = None
     mix: dict[str, NotNegative] = {"small": 1, "medium": 1, "large": 1}
     initial_soc: Annotated[tuple[Share, Share], FromList] = (0.3, 1.0)
     initial_soc_beta: Annotated[tuple[Positive, Positive], FromList] | None = None
     soc_min: Share = 0.2
     soc_min_spread: Share = 0
     soc_min_by_type: dict[str, Share] = {}
-    park_s: Annotated[tuple[NotNegative, NotNegative], FromList] = (0, 0)
+    park_s: Annotated[tuple[LimitOrZero, LimitOrZero], FromList] = (0, 0)
     expected_speed_mps: Positive = 7
-    tow_s: NotNegative = 900
+    tow_s: LimitOrZero = 900
 
     def evs_among(self, cars: int) -> int:
         return min(self.evs, cars) if self.ev_share is None else max(1, round(self.ev_share * cars))
@@ -54,7 +56,7 @@ class BatterySection(Section):
     """A value that is None comes from the preset."""
 
     preset: Literal["realistic", "paper", "rated"] = "realistic"
-    efficiency: Annotated[float, Field(gt=0, le=1)] = 0.8
+    efficiency: PositiveShare = 0.8
     rolling_coefficient: NotNegative = 0.015
     drag_coefficient: NotNegative = 0.31
     recuperation: Share | None = None

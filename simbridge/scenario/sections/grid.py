@@ -5,7 +5,14 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from kps.runtime.delayed_link import PRESETS, LinkQuality
-from simbridge.scenario.sections.section import NotNegative, Positive, Share, Switched
+from simbridge.scenario.sections.section import (
+    Limit,
+    LimitOrZero,
+    NotNegative,
+    Positive,
+    Share,
+    Switched,
+)
 
 # Our round figures for a town's weekday, as shares of the peak at 18:00.
 _CITY_LOAD = (
@@ -20,7 +27,7 @@ class GridSection(Switched):
     file: str | None = None
     attach: dict[str, str] = {}
     nodes: list[str] = []
-    max_distance_m: Positive = 2000
+    max_distance_m: Limit = 2000
     period_s: Annotated[float, Field(ge=0.1, le=3600)] = 1
     hourly_load: list[NotNegative] = Field(default=list(_CITY_LOAD), min_length=24, max_length=24)
     load_scale: NotNegative = 1
@@ -28,11 +35,11 @@ class GridSection(Switched):
     control: Literal["none", "distributed", "ideal"] = "none"
     ieds: list[str] = []
     gain: Positive = 0.2
-    integral_s: Positive = 0.1
-    settling_s: NotNegative = 10
+    integral_s: Limit = 0.1
+    settling_s: LimitOrZero = 10
     low_voltage_pu: Annotated[float, Field(ge=0, le=1.1)] = 0.97
     link: Literal["perfect", "clean", "lossy"] = "clean"
-    delay_s: NotNegative | None = None
+    delay_s: LimitOrZero | None = None
     jitter_s: NotNegative | None = None
     loss: Share | None = None
 

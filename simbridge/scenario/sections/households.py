@@ -10,8 +10,10 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, model_validator
 
 from simbridge.scenario.sections.section import (
+    LEAST,
     Count,
     FromList,
+    LimitOrZero,
     NotNegative,
     Section,
     Share,
@@ -20,11 +22,10 @@ from simbridge.scenario.sections.section import (
 )
 
 Distance = Annotated[float, Field(ge=0, le=2000)]
-Weight = Annotated[float, Field(ge=0, le=1e12)]
-Power = Annotated[float, Field(gt=0, le=1000)]
-TimeOfDay = Annotated[
-    tuple[Annotated[float, Field(ge=0, le=24)], Annotated[float, Field(ge=0, le=6)]], FromList
-]
+Weight = NotNegative
+Power = Annotated[float, Field(ge=LEAST, le=1000)]
+Hours = Annotated[float, Field(ge=0, le=24)]
+TimeOfDay = Annotated[tuple[Hours, Annotated[float, Field(ge=0, le=6)]], FromList]
 Efficiency = Annotated[float, Field(ge=0.1, le=1)]
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 
@@ -42,7 +43,7 @@ class GroupSection(Section):
     commute_km: list[Annotated[tuple[Distance, Distance, Weight], FromList]] = [
         *((1, 10, 29), (10, 30, 32), (30, 50, 18), (50, 100, 21))
     ]
-    budget_eur: list[Annotated[tuple[NotNegative, NotNegative, Weight], FromList]] = [
+    budget_eur: list[Annotated[tuple[LimitOrZero, LimitOrZero, Weight], FromList]] = [
         *((10_000, 30_000, 20), (30_000, 50_000, 50), (50_000, 70_000, 20), (70_000, 100_000, 10))
     ]
     models: list[str] = []
@@ -54,12 +55,12 @@ class GroupSection(Section):
     evening_h: TimeOfDay = (19, 1)
     lunch_share: Share = 0.3
     lunch_within_km: Distance = 10
-    lunch_stay_h: Annotated[float, Field(gt=0, le=8)] = 1
+    lunch_stay_h: Annotated[float, Field(ge=LEAST, le=8)] = 1
     traffic: Literal["mixed", "adverse", "favourable", "none"] = "mixed"
     traffic_km: Annotated[float, Field(ge=0, le=100)] = 1
     buffer: Annotated[float, Field(ge=0, le=10)] = 0.2
     public_share: Share = 0.1
-    public_h: Annotated[tuple[NotNegative, NotNegative], FromList] = (0.5, 2)
+    public_h: Annotated[tuple[Hours, Hours], FromList] = (0.5, 2)
     public_kw: Power = 11
     outing_share: Share = 0.5
     outing_km: Distance = 15
@@ -74,7 +75,7 @@ class GroupSection(Section):
             require(
                 all(row[0] <= row[-2] for row in rows), f"each band of {name} must be [low, high, weight]"
             )
-        require(self.public_h[0] <= self.public_h[1] <= 24, "public_h must be [low, high], within 24 hours")
+        require(self.public_h[0] <= self.public_h[1], "public_h must be [low, high]")
         return self
 
 
@@ -88,13 +89,13 @@ class HouseholdsSection(Switched):
     charge_efficiency: Efficiency = 0.9
     discharge_efficiency: Efficiency = 0.9
     protect_min_soc: bool = True
-    site_charge_kw: NotNegative | None = None
-    site_discharge_kw: NotNegative | None = None
+    site_charge_kw: LimitOrZero | None = None
+    site_discharge_kw: LimitOrZero | None = None
     hourly_load_kw: list[Annotated[float, Field(ge=0, le=1e6)]] = Field(
         default=list(_HOME_LOAD_KW), min_length=24, max_length=24
     )
     controller: Literal["uncontrolled", "fuzzy", "least-laxity", "peak-shaving"] = "uncontrolled"
-    cap_kw: NotNegative | None = None
+    cap_kw: LimitOrZero | None = None
     period_s: Annotated[float, Field(ge=1, le=1800)] = 60
 
     @model_validator(mode="after")

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field
 from simbridge.scenario.sections.section import (
     Connectors,
     Latitude,
+    Limit,
     Longitude,
     NotNegative,
     Positive,
@@ -27,7 +28,7 @@ class SiteSection(Section):
     connectors: Connectors | None = None
     power_kw: Positive | None = None
     current: Current | None = None
-    limit_kw: Positive | None = None
+    limit_kw: Limit | None = None
     price_per_kwh: NotNegative | None = None
 
 
@@ -41,7 +42,7 @@ class StationsSection(Section):
     power_kw: Positive = 22
     dc_power_kw: Positive | None = None
     current: Current | None = None
-    limit_kw: Positive | None = None
+    limit_kw: Limit | None = None
     sharing: Literal["proportional", "deadline"] | None = None
     price_per_kwh: NotNegative = 0.5
-    max_snap_m: Positive = 250
+    max_snap_m: Limit = 250

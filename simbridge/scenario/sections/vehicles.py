@@ -5,9 +5,19 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from simbridge.scenario.sections.section import FromList, NotNegative, Positive, Section, Share, require
+from simbridge.scenario.sections.section import (
+    FromList,
+    Limit,
+    LimitOrZero,
+    NotNegative,
+    Positive,
+    PositiveShare,
+    Section,
+    Share,
+    require,
+)
 
-Curve = list[Annotated[tuple[Share, Annotated[float, Field(gt=0, le=1)]], FromList]]
+Curve = list[Annotated[tuple[Share, PositiveShare], FromList]]
 
 # What a car without a rating is taken to use.
 _KWH_PER_KG_KM = 0.15e-3
@@ -19,9 +29,9 @@ class VehicleType(Section):
     length_m: Annotated[float, Field(ge=1, le=20)] = 4.5
     frontal_area_m2: Positive = 2.2
     rated_kwh_per_km: Positive | None = None
-    max_charge_kw: Positive = 50
-    max_ac_kw: Positive | None = None
-    max_discharge_kw: NotNegative | None = None
+    max_charge_kw: Limit = 50
+    max_ac_kw: Limit | None = None
+    max_discharge_kw: LimitOrZero | None = None
     price_eur: NotNegative | None = None
     charging_curve: Curve = Field(default=[(0, 1), (0.8, 1), (1, 0.2)], min_length=1)
     curve_of: Literal["supply", "peak"] = "supply"
