@@ -2,9 +2,13 @@
 
 import logging
 import math
+import os
+import re
+import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any, TextIO
 
 from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn, track
@@ -12,9 +16,43 @@ from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn, track
 _log = logging.getLogger("maz")
 
 _QUIET_S = 60
+# Control characters but for tab and new line, those that reorder text, and bytes that were not UTF-8.
+_COMMANDS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def harmless(text: str) -> str:
+    """Spells out what could command a terminal, in the form that JSON and Turtle read as the same text."""
+    return _COMMANDS.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
+
+
+class _HarmlessStream:
+    def __init__(self, stream: TextIO) -> None:
+        # Rich writes to the attribute of this name, so its bars and the help keep their own escape sequences.
+        self.rich_proxied_file = stream
+
+    def write(self, text: str) -> int:
+        self.rich_proxied_file.write(harmless(text))
+        return len(text)
+
+    def writelines(self, lines: Iterable[str]) -> None:
+        self.write("".join(lines))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.rich_proxied_file, name)
 
 
 def show_messages() -> None:
+    """From now on, all text is made `harmless` on standard error, and on standard output if that is a terminal.
+
+    Each process that prints must call this. Text that is given to Rich needs its own call of `harmless`.
+    """
+    if sys.stdout and sys.stdout.isatty():
+        sys.stdout = _HarmlessStream(sys.stdout)
+    # A log in a file is read on a terminal too.
+    if sys.stderr and not isinstance(sys.stderr, _HarmlessStream):
+        sys.stderr = _HarmlessStream(sys.stderr)
+    # The colours of a traceback would be spelt out.
+    os.environ["PYTHON_COLORS"] = "0"
     logging.basicConfig(format="%(message)s")
     _log.setLevel(logging.INFO)
 
@@ -40,7 +78,7 @@ def waiting(task: str) -> Iterator[None]:
     console = Console(stderr=True)
 
     def show(record: logging.LogRecord) -> bool:
-        console.out(record.getMessage(), highlight=False)
+        console.out(harmless(record.getMessage()), highlight=False)
         return False
 
     columns = SpinnerColumn(), task, TimeElapsedColumn()

@@ -113,7 +113,7 @@ class _Printer:
 
 
 def _readable(value: Value) -> str:
-    """Control characters are spelt out, so that a literal cannot command the terminal."""
+    """Control characters are spelt out, tabs and new lines too, so that a row stays one line."""
     if isinstance(value, bool):
         return json.dumps(value)
     text = short(value) if isinstance(value, Iri) else str(value)

@@ -14,6 +14,7 @@ from maz.sweep.folder import SweepFolder
 from maz.sweep.inputs import InputCollector
 from maz.sweep.run_spec import MEASURE
 from maz.sweep.workers import workers
+from maz.terminal import harmless
 from simbridge.build import roads_of
 from simbridge.charging.siting import survey_stations
 from simbridge.demand import demand_of
@@ -79,7 +80,7 @@ def run_points(
                 progress.advance(bar)
                 if outcome.error:
                     which = describe({**labels[spec.key], "seed": spec.scenario.seed})
-                    progress.console.out(f"Failed: {which}: {outcome.error}", highlight=False)
+                    progress.console.out(harmless(f"Failed: {which}: {outcome.error}"), highlight=False)
     return [RunRow(point.labels, run.spec.scenario.seed, *outcomes[run.spec.key]) for point, run in planned]
 
 
