@@ -1,4 +1,7 @@
-"""Messages and progress for the person at the terminal."""
+"""Messages and progress for the person at the terminal.
+
+Every command imports this module, so rich is imported only where progress is shown.
+"""
 
 import logging
 import math
@@ -9,9 +12,6 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, TextIO
-
-from rich.console import Console
-from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn, track
 
 _log = logging.getLogger("maz")
 
@@ -59,6 +59,9 @@ def show_messages() -> None:
 
 def with_progress(steps: int) -> Iterator[int]:
     """A terminal gets a bar. A log gets a line at each tenth of the run, but at most one a minute."""
+    from rich.console import Console
+    from rich.progress import track
+
     console = Console(stderr=True)
     if console.is_terminal:
         yield from track(range(steps), "Simulating", console=console, transient=True)
@@ -75,6 +78,9 @@ def with_progress(steps: int) -> Iterator[int]:
 @contextmanager
 def waiting(task: str) -> Iterator[None]:
     """On a terminal, a spinner and the time so far, below the messages that say which step it is."""
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
+
     console = Console(stderr=True)
 
     def show(record: logging.LogRecord) -> bool:
