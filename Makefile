@@ -1,15 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint
+.PHONY: run check test lint
 
 # Arguments go through: make run ARGS="bologna --speed 10"
 run: .venv/installed
 	$(BIN)/maz serve $(ARGS)
 
+# The linters, and the tests that start no program and are not marked slow.
+check: lint
+	@$(MAKE) --no-print-directory test ARGS='-q -m "not slow" $(ARGS)'
+
 test: .venv/installed
 	@$(BIN)/python -m simbridge.sumo.install
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 2 $(ARGS)
 
 lint: .venv/installed
 	$(BIN)/ruff check .

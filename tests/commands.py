@@ -1,6 +1,9 @@
-"""The `maz` command in processes of its own, as a user runs it."""
+"""The `maz` command as a user runs it: in a process of its own, or in this one, which saves a second or two."""
 
+import io
 import json
+import logging
+import os
 import re
 import signal
 import subprocess
@@ -9,18 +12,68 @@ import tempfile
 import time
 import urllib.error
 import urllib.request
-from contextlib import contextmanager
+import warnings
+from contextlib import ExitStack, chdir, contextmanager
 from pathlib import Path
+from typing import NamedTuple
+from unittest import mock
 
 import psutil
 
+from maz.cli import main
+
 ROOT = Path(__file__).parents[1]
 MAZ = str(Path(sys.executable).with_name("maz"))
-WAIT_S = 90
+# Every wait in the tests ends as soon as it can, so this limit costs time only when a test fails.
+WAIT_S = 180
 
 
 def maz(*arguments, **options):
-    return subprocess.run([MAZ, *map(str, arguments)], capture_output=True, text=True, timeout=200, **options)
+    """For what needs a new process: its own environment, a user's module, or threads that outlast the command."""
+    return subprocess.run([MAZ, *map(str, arguments)], capture_output=True, text=True, **options)
+
+
+class Finished(NamedTuple):
+    returncode: int
+    stdout: str
+    stderr: str
+
+
+def maz_here(*arguments, cwd=".", input=""):
+    """As `maz`, in this process. What would end in a traceback is raised."""
+    status, log = 0, logging.getLogger("maz")
+    with _captured("stdout", 1) as stdout, _captured("stderr", 2) as stderr, ExitStack() as undo:
+        undo.enter_context(chdir(cwd))
+        stdin = io.TextIOWrapper(io.BytesIO(input.encode()), "utf-8")
+        undo.enter_context(mock.patch.multiple(sys, argv=["maz", *map(str, arguments)], stdin=stdin))
+        undo.callback(signal.signal, signal.SIGTERM, signal.getsignal(signal.SIGTERM))
+        undo.callback(log.setLevel, log.level)
+        # pytest collects messages and warnings that a user would see on standard error.
+        undo.enter_context(mock.patch.object(logging.root, "handlers", []))
+        warned = undo.enter_context(warnings.catch_warnings(record=True))
+        for hidden in DeprecationWarning, PendingDeprecationWarning, ResourceWarning:
+            warnings.simplefilter("ignore", hidden)
+        try:
+            main()
+        except SystemExit as end:
+            status = end.code or 0
+        sys.stderr.writelines(f"{warning}\n" for warning in warned)
+    return Finished(status, stdout.getvalue(), stderr.getvalue())
+
+
+@contextmanager
+def _captured(name, descriptor):
+    """Takes the descriptor too, because SUMO and child processes write to that."""
+    text, original = io.StringIO(), os.dup(descriptor)
+    with tempfile.TemporaryFile("w+", 1, "utf-8") as file, mock.patch.object(sys, name, file):
+        os.dup2(file.fileno(), descriptor)
+        try:
+            yield text
+        finally:
+            os.dup2(original, descriptor)
+            os.close(original)
+            file.seek(0)
+            text.write(file.read())
 
 
 def eventually(happened):

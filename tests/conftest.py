@@ -2,36 +2,68 @@
 
 import os
 import shutil
+import signal
+from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from tests.slow_tests import starts_a_program
 from tests.town import City, write_town
+
+SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--no-skips", action="store_true", help="fail a test that would be skipped")
+    parser.addoption(
+        "--no-skips", action="store_true", help="fail a test that would be skipped, unless it lacks ../shared"
+    )
+
+
+def pytest_configure():
+    # A shell's background job ignores Ctrl-C, and so would every command that a test interrupts.
+    if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _lacks_data(item):
+    return "shared" in item.fixturenames and not SHARED_DATA.is_dir()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    slow = Counter()
+    for item in items:
+        if _lacks_data(item):
+            item.add_marker(pytest.mark.skip(reason="the real data in ../shared is missing"))
+        if item.get_closest_marker("slow") or starts_a_program(item):
+            item.add_marker("slow")
+            slow[item.path] += 1
+    # A worker takes a file at a time. With the long files first, the workers end together.
+    items.sort(key=lambda item: (-slow[item.path], item.path))
 
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item):
     report = yield
-    if report.skipped and item.config.getoption("--no-skips"):
+    if report.skipped and item.config.getoption("--no-skips") and not _lacks_data(item):
         report.outcome, report.longrepr = "failed", f"--no-skips: {report.longrepr}"
     return report
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _own_environment(tmp_path_factory):
+def _own_environment(tmp_path_factory, worker_id):
     with pytest.MonkeyPatch.context() as patch:
         for name in [name for name in os.environ if name.startswith("MAZ_")]:
             patch.delenv(name)
-        patch.setenv("MAZ_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+        # The workers of one run share their converted maps. The next run converts them again, as a test of that.
+        own = tmp_path_factory.getbasetemp()
+        patch.setenv("MAZ_CACHE_DIR", str((own if worker_id == "master" else own.parent) / "cache"))
         patch.setenv("no_proxy", "*")
         # The tests start hundreds of processes, and each would compile all of MAZ and start a pool of threads.
         patch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
@@ -41,11 +73,8 @@ def _own_environment(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def shared():
-    """The folder of real data beside the repository."""
-    folder = Path(__file__).parents[2] / "shared" / "data"
-    if not folder.is_dir():
-        pytest.skip("the real data in ../shared is missing")
-    return folder
+    """The folder of real data beside the repository. Without it, the tests that use this fixture are skipped."""
+    return SHARED_DATA
 
 
 @pytest.fixture(scope="session")

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import typing
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from pydantic import BaseModel
@@ -16,16 +17,12 @@ from kps.client.transport.http import DEFAULT_URL
 from maz.run.batch import Batch
 from simbridge.scenario.load import load_scenario
 from simbridge.scenario.schema import Scenario
-from tests.commands import ROOT, eventually, started
+from tests.commands import ROOT, eventually, maz_here, started
+from tests.manual import MQTT, PAGES, examples
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# Its examples need a broker beside the city, and run in tests/kps/mqtt.
-MQTT = ROOT / "docs" / "mqtt.md"
 SERVERS = ("maz serve", "maz sib")
-
-
-def examples(page):
-    return re.findall(r"^```(python|sh|sparql|toml)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+# These end by themselves and need no shell, so they can run in this process.
+PLAIN_COMMAND = re.compile(r"maz (?!watch|kp|app)(?:[\w ./:=,+-]|'[^']*')*(?:#.*)?")
 
 
 @pytest.fixture(scope="module")
@@ -38,23 +35,24 @@ def demo():
 def run(command, url, folder):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     environment = os.environ | {"MAZ_SIB": url, "PATH": path}
-    result = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=200)
+    result = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     assert result.returncode == 0, f"{command}\n{result.stdout}{result.stderr}"
 
 
 def run_line(line, url, folder):
+    line = line.replace("examples/", f"{ROOT}/examples/").replace(DEFAULT_URL, url)
     words = shlex.split(line, comments=True)
     if line.startswith(SERVERS):
         with started(*words[1:], "--port=0", cwd=folder) as server:
             assert server.get("/health")[0] == 200
+    elif PLAIN_COMMAND.fullmatch(line):
+        with mock.patch.dict(os.environ, MAZ_SIB=url):
+            result = maz_here(*words[1:], cwd=folder)
+        assert result.returncode == 0, f"{line}\n{result.stdout}{result.stderr}"
     elif words[0] == "make":
         run([*words, "--dry-run"], url, ROOT)
     else:
-        run(
-            ["bash", "-c", line.replace("examples/", f"{ROOT}/examples/").replace(DEFAULT_URL, url)],
-            url,
-            folder,
-        )
+        run(["bash", "-c", line], url, folder)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,6 @@ import asyncio
 import http.client
 import json
 import threading
-from collections import Counter
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 
@@ -15,8 +14,8 @@ from websockets.sync.client import connect
 from sib.http.endpoint import Endpoint
 from sib.http.server import Server
 from sib.limits import Limits
-
-WAIT_S = 30
+from tests.commands import WAIT_S
+from tests.sib.replay import Replay
 
 
 @dataclass
@@ -130,33 +129,6 @@ def served(_module_server):
     """An empty broker with the default settings."""
     assert _module_server.update("DROP ALL").status == 200
     return _module_server
-
-
-class Replay:
-    """A subscriber to a LocalSib that applies its notifications to a multiset of rows."""
-
-    def __init__(self, sib, sparql):
-        self._sib, self._sparql = sib, sparql
-        self.rows = Counter()
-        self.notifications = 0
-        self.errors = []
-        self.cancel = sib.subscribe(sparql, self._apply, self.errors.append)
-
-    def check(self):
-        assert not self.errors
-        assert self.rows == _multiset(self._sib.query(self._sparql)), self._sparql
-
-    def _apply(self, added, removed):
-        added, removed = _multiset(added), _multiset(removed)
-        assert removed <= self.rows
-        assert not added & removed
-        assert added or removed or not self.notifications
-        self.rows = self.rows - removed + added
-        self.notifications += 1
-
-
-def _multiset(results):
-    return Counter(json.dumps(row, sort_keys=True) for row in results["results"]["bindings"])
 
 
 @pytest.fixture(scope="session")

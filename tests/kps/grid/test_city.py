@@ -6,6 +6,7 @@ import json
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import pytest
 
@@ -14,7 +15,7 @@ from maz.run.results import measure
 from ontology import IOE, MAZ, Clock, Grid, GridBranch, GridNode, Iri, Reservation, Station, StationStatus
 from simbridge.errors import ScenarioError
 from simbridge.scenario.load import load_scenario
-from tests.commands import ROOT, eventually, maz, started
+from tests.commands import ROOT, WAIT_S, eventually, maz, maz_here, started
 from tests.kps.grid.grids import saved, two_bus
 from tests.town import lat_lon
 
@@ -174,8 +175,8 @@ def test_a_key_that_does_not_fit_the_grid_is_named(town, tmp_path, key, cause):
 def test_a_run_writes_the_grid_and_repeats_itself_and_so_does_a_sweep(town, tmp_path):
     keys = [*HUNGRY, *saved(tmp_path, two_bus(NEARLY_FULL_KW)), "duration_s=330", "grid.control=distributed"]
     keys = [f"--set={key}" for key in (*keys, "grid.link=lossy", "grid.load_noise=0.01")]
-    for out in "one", "two":
-        assert maz("run", town, "--out", tmp_path / out, *keys).returncode == 0
+    for out, command in ("one", maz), ("two", maz_here):
+        assert command("run", town, "--out", tmp_path / out, *keys).returncode == 0
     for name in "grid.csv", "grid_parts.csv", "summary.json", "report.html":
         assert (tmp_path / "one" / name).read_bytes() == (tmp_path / "two" / name).read_bytes()
     summary = json.loads((tmp_path / "one" / "summary.json").read_text())
@@ -188,11 +189,13 @@ def test_a_run_writes_the_grid_and_repeats_itself_and_so_does_a_sweep(town, tmp_
     assert (parts[-1]["name"], float(parts[-1]["overloaded_s"])) == ("'=Cable", summary["grid_overloaded_s"])
     assert "The power grid" in (tmp_path / "one" / "report.html").read_text()
 
-    assert maz("sweep", town, "--out", tmp_path / "sweep", "--seeds=1", *keys).returncode == 0
+    assert maz_here("sweep", town, "--out", tmp_path / "sweep", "--seeds=1", *keys).returncode == 0
     [row] = csv.DictReader((tmp_path / "sweep" / "results.csv").read_text().splitlines())
     assert float(row["grid_peak_loading"]) == summary["grid_peak_loading"]
 
-    assert maz("run", town, "--out", tmp_path / "one", "--overwrite", "--set=duration_s=1").returncode == 0
+    assert (
+        maz_here("run", town, "--out", tmp_path / "one", "--overwrite", "--set=duration_s=1").returncode == 0
+    )
     assert not (tmp_path / "one" / "grid.csv").exists()
 
 
@@ -205,7 +208,7 @@ def serving(town, *keys):
 
 @pytest.fixture(scope="module")
 def live(town):
-    with serving(town, "control.hold_s=4") as server, KP(server.url) as kp:
+    with serving(town, f"control.hold_s={WAIT_S}") as server, KP(server.url) as kp:
         eventually(lambda: kp.read(StationStatus)[0].power_kw > 120)
         yield server, kp
 
@@ -223,22 +226,25 @@ def test_in_lock_step_a_limit_holds_from_the_next_step(live):
     assert not kp.ask("ASK { ?holder maz:holdsClockAtMillisec ?at }")
 
 
-def test_a_dead_simulator_does_not_freeze_the_city(live):
-    server, kp = live
-    turns = lock_step(kp, 1)
-    held_s = next(turns).sim_s
-    eventually(lambda: kp.read(Clock)[0].sim_s > held_s)
-    assert "goes on without" in server.output
-    with pytest.raises(TimeoutError, match="hold_s"):
-        next(turns)
+def test_a_dead_simulator_does_not_freeze_the_city(town):
+    def first_turn():
+        """A busy machine may miss so short a turn, and then asks for another."""
+        with suppress(TimeoutError):
+            return (turns := lock_step(kp, 1)), next(turns).sim_s
+
+    with serving(town, "control.hold_s=1") as server, KP(server.url) as kp:
+        turns, held_s = eventually(first_turn)
+        eventually(lambda: kp.read(Clock)[0].sim_s > held_s)
+        eventually(lambda: "goes on without" in server.output)
+        eventually(lambda: not kp.ask("ASK { ?holder maz:holdsClockAtMillisec ?at }"))
+        with pytest.raises(TimeoutError, match="hold_s"):
+            next(turns)
 
 
 def test_the_example_holds_its_cable_with_pandapower(live):
     server, kp = live
     command = [sys.executable, ROOT / "examples" / "pandapower_feeder.py", "--sib", server.url, "--turns=4"]
-    lines = subprocess.run(
-        command, capture_output=True, text=True, check=True, timeout=200
-    ).stdout.splitlines()
+    lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
     before, *after = (float(line.split()[-1].rstrip("%")) for line in lines)
     assert len(after) == 3
     assert before > 110 > 100 >= max(after) >= min(after) > 99

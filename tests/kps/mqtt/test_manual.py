@@ -5,8 +5,8 @@ import subprocess
 from contextlib import ExitStack
 
 from tests.commands import WAIT_S, started
+from tests.manual import MQTT, examples
 from tests.mosquitto import Mosquitto
-from tests.test_docs import MQTT, examples
 
 # Cars that need no charge do not race the reader for a reservation, and long steps let the city go faster.
 KEYS = "step_s=1", "fleet.initial_soc=[0.6,0.7]", "service.no_show_s=36000"

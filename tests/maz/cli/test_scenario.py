@@ -15,7 +15,7 @@ from maz.errors import UsageError
 from simbridge.errors import ScenarioError
 from simbridge.scenario.load import load_scenario
 from simbridge.sumo.install import program
-from tests.commands import maz
+from tests.commands import maz_here
 from tests.osm_server import osm_server, place
 from tests.terrain import write_geotiff
 from tests.town import lat_lon, town_osm
@@ -37,10 +37,10 @@ def scenario(*arguments):
 
 
 def test_helsinki_goes_from_pbf_to_cars_that_charge(shared, tmp_path):
-    made = maz("scenario", "new", "helsinki", "--osm", shared / "helsinki" / "Helsinki.osm.pbf")
+    made = maz_here("scenario", "new", "helsinki", "--osm", shared / "helsinki" / "Helsinki.osm.pbf")
     assert re.search(r"Roads +23\.\d km.*\nDropped +3\.\d km \(1\d\.\d%", made.stdout), made.stderr
     assert load_scenario("helsinki").stations.from_map
-    assert maz("run", "helsinki", "--out", "out").returncode == 0
+    assert maz_here("run", "helsinki", "--out", "out").returncode == 0
     assert json.loads((tmp_path / "out" / "summary.json").read_text())["sessions"] > 0
 
 
@@ -71,7 +71,7 @@ def test_a_place_crops_a_file_and_a_large_one_is_not_downloaded(server):
 
 def test_a_map_without_chargers_gets_some_and_cars_charge(tmp_path):
     assert re.search("Stations +4 placed", scenario("new", "city", "--osm=town.osm"))
-    assert maz("run", "city", "--out=out", "--set=duration_s=300").returncode == 0
+    assert maz_here("run", "city", "--out=out", "--set=duration_s=300").returncode == 0
     assert json.loads((tmp_path / "out" / "summary.json").read_text())["energy_delivered_kwh"] > 0
 
 
@@ -136,7 +136,7 @@ def test_check_lists_every_problem(tmp_path):
     (tmp_path / "scenario.toml").write_text(
         'map.file = "town.osm"\nstations.file = "list.csv"\ntraffic.model = "mesa"\n[fleet]\nev = 1\npark_s = [2, 1]'
     )
-    result = maz("scenario", "check")
+    result = maz_here("scenario", "check")
     *problems, last = result.stderr.splitlines()
     assert (result.returncode, last) == (2, "maz: scenario . has these 5 problems")
     for problem, cause in zip(

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.commands import WAIT_S, eventually, maz, started
+from tests.commands import WAIT_S, eventually, maz, maz_here, started
 
 ALL = "SELECT * { ?s ioe:hasName ?name } ORDER BY ?s"
 
@@ -18,20 +18,20 @@ def sib():
 
 
 def test_a_table_spells_out_control_characters(sib):
-    assert maz("query", ALL, *sib).stdout == "s      name\nmaz:a  =1+1\nmaz:b  \\x1b[2J\n"
+    assert maz_here("query", ALL, *sib).stdout == "s      name\nmaz:a  =1+1\nmaz:b  \\x1b[2J\n"
 
 
 def test_csv_holds_no_formula_and_json_is_exact(sib, tmp_path):
     (file := tmp_path / "all of it.rq").write_text(ALL, encoding="utf-8-sig")
-    assert maz("query", file, *sib, "--format=csv").stdout.splitlines()[1] == "urn:maz:ontology#a,'=1+1"
-    rows = json.loads(maz("query", file, *sib, "--format=json").stdout)["results"]["bindings"]
+    assert maz_here("query", file, *sib, "--format=csv").stdout.splitlines()[1] == "urn:maz:ontology#a,'=1+1"
+    rows = json.loads(maz_here("query", file, *sib, "--format=json").stdout)["results"]["bindings"]
     assert rows[0]["name"]["value"] == "=1+1"
 
 
 def test_watch_prints_rows_that_come_and_go(sib):
     with started("watch", "SELECT (COUNT(*) AS ?n) { ?s maz:rank ?o }", *sib, "--count=2") as watch:
         eventually(lambda: "+" in watch.output)
-        maz("update", "INSERT DATA { maz:a maz:rank 1 }", *sib)
+        maz_here("update", "INSERT DATA { maz:a maz:rank 1 }", *sib)
         assert watch.process.wait(WAIT_S) == 0
         assert watch.output.split() == ["n", "+", "0", "-", "0", "+", "1"]
 
@@ -48,6 +48,6 @@ def test_watch_prints_rows_that_come_and_go(sib):
     ],
 )
 def test_a_mistake_is_one_line(sib, arguments, cause):
-    result = maz(arguments[0], *sib, *arguments[1:])
+    result = maz_here(arguments[0], *sib, *arguments[1:])
     assert (result.returncode, result.stderr.count("\n")) == (2, 1)
     assert cause in result.stderr

@@ -7,14 +7,14 @@ import pytest
 from simbridge.maps import network_file
 from simbridge.maps.roads import Roads
 from simbridge.scenario.sections.map import MapSection
-from tests.commands import maz
+from tests.commands import maz_here
 
 LIST = "Name;Lat;Lon;Stalls;Status\n[red]Süd\x1b[2J;44,5;11,3;3;open\nLater;44,6;11,4;1;planned\n"
 
 
 def test_json_is_alone_on_standard_output(tmp_path):
     (tmp_path / "a.csv").write_text(LIST, "cp850")
-    result = maz("stations", tmp_path / "a.csv", "--json", "--encoding=cp850")
+    result = maz_here("stations", tmp_path / "a.csv", "--json", "--encoding=cp850")
     assert json.loads(result.stdout) == [
         {"name": "[red]Süd [2J", "lat": 44.5, "lon": 11.3, "connectors": 3, "power_kw": 22}
         | {"limit_kw": 66, "price_per_kwh": 0.5, "points": [{"power_kw": 22, "current": "ac"}] * 3}
@@ -27,7 +27,7 @@ def test_json_is_alone_on_standard_output(tmp_path):
 
 def test_the_report_shows_stations_columns_and_what_is_left_out(tmp_path):
     (tmp_path / "a.csv").write_text(LIST)
-    lines = [" ".join(line.split()) for line in maz("stations", tmp_path / "a.csv").stdout.splitlines()]
+    lines = [" ".join(line.split()) for line in maz_here("stations", tmp_path / "a.csv").stdout.splitlines()]
     assert {
         "44.500000 11.300000 3 x 22 kW AC [red]Süd [2J",
         "connectors Stalls",
@@ -40,7 +40,7 @@ def test_an_additional_file_is_placed_by_its_network(town, tmp_path):
     (tmp_path / "a.xml").write_text(
         f'<additional><chargingStation id="a" lane="{roads.edges[0].id}_0"/></additional>'
     )
-    (station,) = json.loads(maz("stations", tmp_path / "a.xml", "--json", "--net", roads.file).stdout)
+    (station,) = json.loads(maz_here("stations", tmp_path / "a.xml", "--json", "--net", roads.file).stdout)
     assert (station["lat"], station["lon"]) == pytest.approx((44.49, 11.34), abs=0.01)
 
 
@@ -55,6 +55,6 @@ def test_an_additional_file_is_placed_by_its_network(town, tmp_path):
 def test_a_mistake_is_one_line(tmp_path, content, options, cause):
     if content:
         (tmp_path / "a.csv").write_text(content)
-    result = maz("stations", tmp_path / "a.csv", "--json", *options)
+    result = maz_here("stations", tmp_path / "a.csv", "--json", *options)
     assert (result.returncode, result.stdout, result.stderr.count("\n")) == (2, "", 1)
     assert cause in result.stderr

@@ -11,8 +11,8 @@ from playwright.sync_api import sync_playwright
 from maz.output import xlsx
 from maz.output.csv_file import Sheet
 from maz.run.summary import METRICS
-from tests.apps.console.conftest import OFFLINE
-from tests.commands import ROOT, maz
+from tests.chromium import OFFLINE
+from tests.commands import ROOT, WAIT_S, maz_here
 from tests.town import site
 
 NAME = '=HYPERLINK("x")</script><img src=x onerror=alert(1)>%{y}'
@@ -28,7 +28,7 @@ def out(town, tmp_path_factory):
         # Neither the minutes nor the end fall on a step.
         *("step_s=0.7", "duration_s=1000"),
     ]
-    result = maz("run", town, "--out", folder, *(f"--set={key}" for key in keys))
+    result = maz_here("run", town, "--out", folder, *(f"--set={key}" for key in keys))
     assert result.returncode == 0, result.stderr
     return folder
 
@@ -108,6 +108,7 @@ def test_the_report_draws_offline_and_shows_a_name_as_it_is(out, program):
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program("chromium"), args=OFFLINE)
         page = browser.new_page()
+        page.set_default_timeout(WAIT_S * 1000)
         page.on("request", lambda request: request.url != url and faults.append(request.url))
         page.on("pageerror", lambda error: faults.append(error.message))
         page.on("console", lambda line: line.type == "error" and faults.append(line.text))

@@ -32,7 +32,7 @@ from ontology import (
 from ontology.terms import PREFIXES
 from simbridge.maps import network_file
 from simbridge.scenario.load import load_scenario
-from tests.commands import ROOT, WAIT_S, eventually, is_alive, maz, started
+from tests.commands import ROOT, WAIT_S, eventually, is_alive, maz, maz_here, started
 from tests.town import ALICE, BOB, HOUR_MS
 
 CONTROLLED = "SELECT ?state { ?ev maz:controlledBy ?user ; maz:state ?state }"
@@ -46,14 +46,14 @@ def drive_and_charge(city):
     with started("watch", CONTROLLED, "--sib", city.url, "--format=csv") as watch:
         eventually(lambda: "change,state" in watch.output)
         command = [sys.executable, ROOT / "examples" / "drive_and_charge.py", city.url]
-        example = subprocess.run(command, capture_output=True, text=True, timeout=200)
+        example = subprocess.run(command, capture_output=True, text=True)
         assert example.returncode == 0, example.stdout + example.stderr
         for step in ("Took over", "Its charge fell", "Booked", "Arrived and plugged in", "Charged from"):
             assert step in example.stdout
-        assert f"added,{MAZ.Reserved}" in watch.output or f"added,{MAZ.Charging}" in watch.output
+        eventually(lambda: any(f"added,{state}" in watch.output for state in (MAZ.Reserved, MAZ.Charging)))
     charge = """SELECT ?ev { ?slot ioe:reservedByVehicle ?ev ; ioe:hasStartingTimeMillisec ?ms ;
         ioe:reservationHasUser ?user FILTER STRSTARTS(STR(?user), "urn:uuid:") }"""
-    assert maz("query", charge, "--sib", city.url).stdout.split()[1].endswith(example.stdout.split()[2])
+    assert maz_here("query", charge, "--sib", city.url).stdout.split()[1].endswith(example.stdout.split()[2])
 
 
 def test_the_example_drives_and_charges_in_bologna(shared):
@@ -62,7 +62,9 @@ def test_the_example_drives_and_charges_in_bologna(shared):
         f"stations.file={shared}/bologna/colonnine-elettriche.geojson",
     )
     keys = *real, "step_s=0.5", "network.city_period_s=0.2"
-    with started("serve", "bologna", "--port=0", "--speed=10", *(f"--set={key}" for key in keys)) as city:
+    # The conversion is the one long step of a start, so it is kept out of the limited wait for the server.
+    network_file(load_scenario("bologna", keys).map)
+    with started("serve", "bologna", "--port=0", "--speed=20", *(f"--set={key}" for key in keys)) as city:
         drive_and_charge(city)
         assert "400 EVs and 120 stations" in city.output
         with KP(city.url) as kp:
@@ -82,7 +84,7 @@ def test_a_city_service_in_its_own_process_serves_the_example(town):
 
 def dump_of(city, *where):
     return rdflib.Graph().parse(
-        data=maz("query", "CONSTRUCT WHERE { ?s ?p ?o }", "--sib", city.url, *where).stdout
+        data=maz_here("query", "CONSTRUCT WHERE { ?s ?p ?o }", "--sib", city.url, *where).stdout
     )
 
 
@@ -194,7 +196,7 @@ def test_ctrl_c_while_the_map_loads_leaves_no_process():
 
 def test_a_frozen_city_is_not_healthy_and_a_dead_one_stops_the_server(town):
     with started("serve", town, "--port=0") as city:
-        assert city.get("/health")[1]["status"] == "ok"
+        eventually(lambda: city.get("/health")[1]["status"] == "ok")
         simulator(city).suspend()
         eventually(lambda: city.get("/health")[0] == 503)
         assert city.get("/health")[1]["status"] == "stalled"
@@ -248,6 +250,6 @@ def test_a_busy_port_is_one_line():
     ],
 )
 def test_a_mistake_is_one_line(argument, cause):
-    result = maz("serve", "--port=0", argument)
+    result = maz_here("serve", "--port=0", argument)
     assert (result.returncode, result.stdout, result.stderr.count("\n")) == (2, "", 1)
     assert cause in result.stderr

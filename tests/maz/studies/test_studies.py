@@ -12,7 +12,7 @@ from maz.studies import NAMES, consumption
 from maz.studies.study import Setup
 from maz.sweep.runs import RunRow
 from simbridge.scenario.load import load_scenario
-from tests.commands import maz
+from tests.commands import maz_here
 
 
 def setup_of(name, *overrides, quick=False):
@@ -22,7 +22,9 @@ def setup_of(name, *overrides, quick=False):
 
 def quick(name, out, *overrides):
     """The lines of results.csv, and the report."""
-    result = maz("study", name, "--quick", "--out", out, *(f"--set={override}" for override in overrides))
+    result = maz_here(
+        "study", name, "--quick", "--out", out, *(f"--set={override}" for override in overrides)
+    )
     assert result.returncode == 0, result.stderr
     with (out / "results.csv").open(newline="") as file:
         rows = list(csv.DictReader(file))
@@ -54,6 +56,7 @@ def figure(rows, metric, **labels):
     return float(row[metric])
 
 
+@pytest.mark.slow
 def test_sumo_agrees_on_consumption_and_the_study_resumes_in_a_folder_of_its_own(tmp_path):
     rows, report = quick("consumption", tmp_path)
     for car in "small", "medium", "large":
@@ -68,8 +71,8 @@ def test_sumo_agrees_on_consumption_and_the_study_resumes_in_a_folder_of_its_own
     )
     assert downhill < 0 < flat < uphill
     assert "MAZ over real" in report
-    assert "0 to make" in maz("study", "consumption", "--quick", "--out", tmp_path).stderr
-    other = maz("study", "peak-shaving", "--quick", "--out", tmp_path)
+    assert "0 to make" in maz_here("study", "consumption", "--quick", "--out", tmp_path).stderr
+    other = maz_here("study", "peak-shaving", "--quick", "--out", tmp_path)
     assert (other.returncode, "--overwrite" in other.stderr) == (2, True)
 
 
@@ -82,6 +85,7 @@ def test_sumos_device_with_our_constants_gives_our_energy(grade):
     assert kwh["SUMO, its defaults"] != pytest.approx(kwh["MAZ"], rel=0.02)
 
 
+@pytest.mark.slow
 def test_reservations_and_the_number_of_stations():
     fleets = (
         {"experiment": "fleet", "scheme": scheme, "evs": 40} for scheme in ("polling", "reservation, 24 h")
@@ -97,6 +101,7 @@ def test_reservations_and_the_number_of_stations():
     assert "Figures 14 and 15" in report
 
 
+@pytest.mark.slow
 def test_at_a_car_park_reservations_fill_more_cars():
     rows, report = sampled("parking-lot", having=[{"connectors": 1}])
     booked, walking_in = (
@@ -106,12 +111,14 @@ def test_at_a_car_park_reservations_fill_more_cars():
     assert "Parked EVs" in report
 
 
+@pytest.mark.slow
 def test_cars_charge_under_each_scheme_of_trip_duration():
     rows, report = sampled("trip-duration", "duration_s=1800", having=[{"parking_s": 1200}])
     assert {row["scheme"] for row in rows if int(row["sessions"])} == {"mqt", "mcwt", "mtd", "mtd-ru"}
     assert "(1,321)" in report
 
 
+@pytest.mark.slow
 def test_with_v2x_a_journey_lies_between_the_naive_and_the_optimal_one():
     names = "naive", "v2x-cont-ext", "optimal"
     rows, report = sampled("v2x", having=[{"strategy": name} for name in names])
@@ -125,6 +132,7 @@ def test_with_v2x_a_journey_lies_between_the_naive_and_the_optimal_one():
     assert "Figure 5.7" in report
 
 
+@pytest.mark.slow
 def test_control_keeps_the_feeders_near_their_limit():
     cases = "no control", "clean, 1 s", "lossy, 1 s"
     rows, report = sampled("grid", having=[{"experiment": "day"}, *({"case": case} for case in cases)])
@@ -135,6 +143,7 @@ def test_control_keeps_the_feeders_near_their_limit():
     assert "(1.0143)" in report
 
 
+@pytest.mark.slow
 def test_a_tight_cap_holds_and_wears_the_buffer_down(tmp_path):
     rows, report = quick("peak-shaving", tmp_path)
     for controller in "fuzzy", "least-laxity":
@@ -170,6 +179,6 @@ def test_a_key_that_the_study_varies_is_not_ignored_silently(caplog):
     ],
 )
 def test_a_mistake_is_named_and_leaves_nothing(arguments, cause, tmp_path):
-    result = maz("study", *arguments, "--quick", "--out", tmp_path / "out")
+    result = maz_here("study", *arguments, "--quick", "--out", tmp_path / "out")
     assert (result.returncode, cause in result.stderr) == (2, True), result.stderr
     assert not (tmp_path / "out").exists()

@@ -28,7 +28,7 @@ from maz.sweep.threshold_search import Limit, Question
 from simbridge.build import roads_of
 from simbridge.errors import ScenarioError
 from simbridge.scenario.load import load_scenario
-from tests.commands import eventually, is_alive, maz, started
+from tests.commands import WAIT_S, eventually, is_alive, maz, started
 from tests.town import lat_lon, write_town
 
 SMALL = ["traffic.model=meso", "step_s=1", "duration_s=600", "fleet.evs=4", "fleet.initial_soc=[0.05,0.1]"]
@@ -290,7 +290,7 @@ def test_runs_end_with_the_sweep_and_finished_ones_are_kept(home, flags, how):
         (run,) = held_runs(flags, 1)
         (record,) = eventually(lambda: list(home.glob("out/runs/*.json")))
         sweep.process.send_signal(how)
-        assert sweep.process.wait(60) != 0
+        assert sweep.process.wait(WAIT_S) != 0
         eventually(lambda: not is_alive(run))
         assert "Traceback" not in sweep.output
     assert json.loads(record.read_text())["summary"]["sim_s"] == 600
@@ -356,7 +356,7 @@ def test_a_cluster_needs_none_of_our_files_and_survives_a_workers_death(home, fl
         victim.kill()
         eventually(lambda: not is_alive(orphan))
         (flags / "go").touch()
-        assert sweep.process.wait(90) == 0, sweep.output
+        assert sweep.process.wait(WAIT_S) == 0, sweep.output
 
         # A third seed: its run on the worker ends when the sweep is interrupted.
         for flag in list(flags.iterdir()):

@@ -14,6 +14,7 @@ from sib.engine.pool import EnginePool, _EngineProcess
 from sib.engine.scheduling import Turn
 from sib.errors import RequestError
 from sib.limits import Limits
+from tests.commands import WAIT_S
 
 VALUE = Query("SELECT ?n { <x:s> <x:n> ?n }")
 INCREMENT = "DELETE { ?s <x:n> ?n } INSERT { ?s <x:n> ?m } WHERE { ?s <x:n> ?n BIND(?n + 1 AS ?m) }"
@@ -21,10 +22,10 @@ INCREMENT = "DELETE { ?s <x:n> ?n } INSERT { ?s <x:n> ?m } WHERE { ?s <x:n> ?n B
 
 @asynccontextmanager
 async def counter():
-    pool = EnginePool(Limits(query_s=60))
+    pool = EnginePool(Limits(query_s=WAIT_S))
     broker = Broker(pool, Limits())
     try:
-        async with asyncio.timeout(30):
+        async with asyncio.timeout(WAIT_S):
             await broker.update(broker.root, Update("INSERT DATA { <x:s> <x:n> 0 }"))
             yield broker
     finally:

@@ -15,6 +15,7 @@ import pytest
 from sib.errors import SetupError
 from sib.http.server import Endpoint, Server
 from sib.limits import Limits
+from tests.commands import WAIT_S
 
 PROGRAM = """
 import asyncio
@@ -28,7 +29,7 @@ print("returned")
 
 def fetch(url, context=None):
     handlers = urllib.request.ProxyHandler({}), urllib.request.HTTPSHandler(context=context)
-    with urllib.request.build_opener(*handlers).open(url, timeout=30) as response:
+    with urllib.request.build_opener(*handlers).open(url, timeout=WAIT_S) as response:
         return json.load(response)
 
 
@@ -130,7 +131,7 @@ def test_a_signal_makes_run_return(number):
             assert fetch(process.stdout.readline().strip() + "/health") == {"status": "ok"}
             engines = psutil.Process(process.pid).children()
             process.send_signal(number)
-            assert process.communicate(timeout=30) == ("returned\n", "")
+            assert process.communicate(timeout=WAIT_S) == ("returned\n", "")
         finally:
             process.kill()
     assert process.returncode == 0

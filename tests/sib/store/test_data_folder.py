@@ -12,7 +12,7 @@ import pytest
 
 from kps.client import KP, SibError
 from sib.errors import SetupError
-from tests.commands import eventually, maz, started
+from tests.commands import eventually, maz_here, started
 
 ALL = "SELECT * { { ?s ?p ?o } UNION { GRAPH ?g { OPTIONAL { ?s ?p ?o } } } } ORDER BY ?g ?s ?p ?o"
 
@@ -72,7 +72,7 @@ def test_a_second_broker_is_refused(tmp_path):
     for _ in "new", "used":
         with started("sib", "--port=0", "--data", tmp_path) as first:
             assert first.url
-            second = maz("sib", "--port=0", "--data", tmp_path)
+            second = maz_here("sib", "--port=0", "--data", tmp_path)
             assert (second.returncode, second.stderr) == (
                 2,
                 f"maz: another broker is using the data folder {tmp_path}\n",

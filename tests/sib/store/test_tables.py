@@ -13,7 +13,7 @@ from sib.engine.jobs import Query
 from sib.errors import RequestError
 from sib.limits import Limits
 from sib.store.table import LiveColumn
-from tests.sib.conftest import Replay
+from tests.sib.replay import Replay
 
 DOUBLE = "^^<http://www.w3.org/2001/XMLSchema#double>"
 CARS = [

@@ -13,7 +13,7 @@ from simbridge.errors import ScenarioError
 from simbridge.fleet.car import CarState
 from simbridge.maps import network_file
 from simbridge.scenario.load import load_scenario
-from tests.commands import maz
+from tests.commands import maz_here
 from tests.town import City, lat_lon
 
 FAST = "step_s=1", "traffic.model=meso"
@@ -147,9 +147,9 @@ def test_a_share_of_a_configuration_s_cars_is_electric_and_the_rest_drive_as_the
 
 
 def test_sumo_s_bologna_goes_from_its_configuration_to_cars_that_charge(shared, tmp_path):
-    made = maz("scenario", "new", tmp_path, "--sumocfg", shared / "sumo-joined" / "run.sumocfg")
+    made = maz_here("scenario", "new", tmp_path, "--sumocfg", shared / "sumo-joined" / "run.sumocfg")
     assert "178 EVs among" in made.stdout, made.stderr
-    run = maz("run", tmp_path, "--out", tmp_path, "--set=duration_s=500", "--set=step_s=1")
+    run = maz_here("run", tmp_path, "--out", tmp_path, "--set=duration_s=500", "--set=step_s=1")
     assert json.loads((tmp_path / "summary.json").read_text())["energy_delivered_kwh"] > 0, run.stderr
 
 

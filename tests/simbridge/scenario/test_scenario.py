@@ -7,7 +7,7 @@ from simbridge.errors import ScenarioError
 from simbridge.scenario.load import load_scenario, read_keys
 from simbridge.scenario.validate import json_schema, validate
 from simbridge.station_list import read_station_list
-from tests.commands import ROOT, maz
+from tests.commands import ROOT, maz_here
 
 
 def test_overrides_are_toml_values_or_bare_words():
@@ -114,7 +114,7 @@ def test_a_file_saved_on_windows_is_read(tmp_path, encoding, path):
 
 def test_the_published_schema_is_current():
     """To renew it: maz scenario schema > docs/scenario.schema.json"""
-    assert maz("scenario", "schema").stdout == (ROOT / "docs" / "scenario.schema.json").read_text()
+    assert maz_here("scenario", "schema").stdout == (ROOT / "docs" / "scenario.schema.json").read_text()
 
 
 def test_the_schema_accepts_the_bundled_scenarios_and_refuses_bad_ones():

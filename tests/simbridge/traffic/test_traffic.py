@@ -13,7 +13,7 @@ from maz.run.summary import METRICS
 from simbridge.errors import SumoError
 from simbridge.fleet.car import CarState
 from simbridge.sumo.install import program as sumo_program
-from tests.commands import maz
+from tests.commands import maz, maz_here
 from tests.town import City, site
 
 both_models = pytest.mark.parametrize("model", ["traffic.model=micro", "traffic.model=meso"])
@@ -164,7 +164,7 @@ def test_sumo_gui_gives_the_results_of_libsumo(town, program, tmp_path, model):
         finally:
             screen.terminate()
     assert shown.returncode == 0, shown.stderr
-    assert maz(*run, tmp_path / "plain").returncode == 0
+    assert maz_here(*run, tmp_path / "plain").returncode == 0
     gui, plain = (json.loads((tmp_path / name / "summary.json").read_text()) for name in ("gui", "plain"))
     gui, plain = ({name: summary[name] or 0 for name in METRICS} for summary in (gui, plain))
     # sumo-gui places a mesoscopic car a little differently within its queue.

@@ -1,0 +1,13 @@
+"""The pages of the manual, and the examples on them."""
+
+import re
+
+from tests.commands import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# Its examples need a broker beside the city, and run in tests/kps/mqtt.
+MQTT = ROOT / "docs" / "mqtt.md"
+
+
+def examples(page):
+    return re.findall(r"^```(python|sh|sparql|toml)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
