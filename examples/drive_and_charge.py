@@ -87,7 +87,7 @@ def drive_and_charge(city: KP) -> None:
                 print(f"Not {option.station_name}: {refusal}")
         else:
             raise Refused("other drivers took every option")
-        print(f"Booked {option.station_name}, {option.distance_m:.0f} m away, for {option.price:.2f} EUR")
+        print(f"Reserved {option.station_name}, {option.distance_m:.0f} m away, for {option.price:.2f} EUR")
 
         plugged = follow(until=lambda car: car.state == MAZ.Charging)
         print("Arrived and plugged in")
