@@ -4,9 +4,11 @@ import re
 
 from tests.commands import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 # Its examples need a broker beside the city, and run in tests/kps/mqtt.
 MQTT = ROOT / "docs" / "mqtt.md"
+# Its examples build on each other, and run in tests/test_tutorial.py.
+TUTORIAL = ROOT / "docs" / "tutorial.md"
 
 
 def examples(page):

@@ -18,7 +18,7 @@ from maz.run.batch import Batch
 from simbridge.scenario.load import load_scenario
 from simbridge.scenario.schema import Scenario
 from tests.commands import ROOT, eventually, maz_here, started
-from tests.manual import MQTT, PAGES, examples
+from tests.manual import MQTT, PAGES, TUTORIAL, examples
 
 SERVERS = ("maz serve", "maz sib")
 # These end by themselves and need no shell, so they can run in this process.
@@ -56,7 +56,9 @@ def run_line(line, url, folder):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if examples(page) and page != MQTT], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if examples(page) and page not in (MQTT, TUTORIAL)],
+    ids=lambda page: page.name,
 )
 def test_the_examples_run(page, demo, tmp_path, program, caplog):
     program("make")
