@@ -1,6 +1,7 @@
 """Asking the City Service where to charge without a reservation, and what it needs to know of the queues."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from ontology.message import MalformedMessage, Message, at
 from ontology.reservation import check_position
@@ -57,6 +58,14 @@ _RANGES = {
     "taper_factor": (1, 1000),
     "max_stay_s": (0, 1e9),
 }
+
+
+def nearest_valid_request(**values: Any) -> AdviceRequest:
+    """A number beyond its range is moved to the end of it: a car with no limit of power asks for the most."""
+    for name, (least, most) in _RANGES.items():
+        if values.get(name) is not None:
+            values[name] = min(max(values[name], least), most)
+    return AdviceRequest(**values)
 
 
 @dataclass(frozen=True, kw_only=True)

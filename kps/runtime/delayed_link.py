@@ -43,7 +43,8 @@ class DelayedLink(Generic[T]):
         self.sent += 1
         if loss and self._chance.random() < loss:
             return
-        if delay_s and jitter_s > delay_s * 1e-6:
+        # With a shorter delay, the shape of the distribution could round to zero.
+        if delay_s > 1e-100 and jitter_s > delay_s * 1e-6:
             delay_s = self._chance.gammavariate((delay_s / jitter_s) ** 2, jitter_s**2 / delay_s)
         self._in_flight.append((now_s + delay_s, message))
 

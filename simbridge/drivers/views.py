@@ -8,7 +8,7 @@ import numpy as np
 
 from kps.strategies import StationView, View
 from ontology import AdviceRequest, ChargeRequest
-from ontology.advice import SCHEMES
+from ontology.advice import SCHEMES, nearest_valid_request
 from ontology.reservation import PREFERENCES
 from simbridge.charging.stations import ChargingStations
 from simbridge.clock import SimClock
@@ -146,7 +146,7 @@ class ViewBuilder:
             self._missing_kwh(car),
         )
         (lat, lon), goal = self._positions([place, car.trip.goal if car.trip else place])
-        return AdviceRequest(
+        return nearest_valid_request(
             id=request_iri(next(self._serials)),
             user=car.driver,
             vehicle=car.iri,
@@ -156,7 +156,7 @@ class ViewBuilder:
             goal_lat=goal[0],
             goal_lon=goal[1],
             energy_kwh=energy_kwh,
-            kwh_per_km=min(100, 1000 * batteries.kwh_per_m(np.array([car.number])).item()),
+            kwh_per_km=1000 * batteries.kwh_per_m(np.array([car.number])).item(),
             range_m=self._range_m(car),
             speed_mps=speed_mps,
             max_power_kw=batteries.max_charge_kw.item(car.number),

@@ -42,7 +42,7 @@ def validate(keys: Keys) -> tuple[Scenario | None, list[Problem]]:
         try:
             return Scenario.model_validate(keys), problems
         except ValidationError as failure:
-            errors = failure.errors()
+            errors = [*_as_given(failure.errors())]
         for error in errors:
             text = _describe(error)
             is_rule = error["type"] == "value_error"
@@ -89,6 +89,21 @@ class _TomlSchema(GenerateJsonSchema):
 
     def field_title_should_be_set(self, schema: object) -> bool:
         return False
+
+
+def _as_given(errors: Iterable[ErrorDetails]) -> Iterator[ErrorDetails]:
+    """A key that takes a name or a table fails as both, with the type in its location. Only one form is meant."""
+    for error in errors:
+        location = error["loc"]
+        match location[2:]:
+            case ("str",) if error["type"] == "string_type":
+                if not isinstance(error["input"], dict):
+                    yield error | {"loc": location[:2]}
+            case (str(form), *names) if form.startswith("dict["):
+                if names:
+                    yield error | {"loc": (*location[:2], *names)}
+            case _:
+                yield error
 
 
 def _culprit(error: ErrorDetails) -> Location:

@@ -1,7 +1,9 @@
 """Every number of a scenario has bounds, within which a city runs and beyond which it is refused."""
 
 import copy
+import json
 import math
+import random
 import re
 import resource
 from datetime import datetime, timedelta
@@ -13,7 +15,7 @@ from maz.population.run import Run
 from maz.run.batch import Batch
 from maz.run.results import run
 from simbridge.errors import ScenarioError
-from simbridge.scenario.load import load_scenario, read_keys
+from simbridge.scenario.load import load_scenario, read_keys, scenario_of
 from simbridge.scenario.sizes import check_population, check_steps
 from simbridge.scenario.validate import bound_text, validate
 from tests.commands import ROOT, maz
@@ -43,7 +45,6 @@ def test_the_manual_states_the_bounds():
 @pytest.fixture(scope="module")
 def keys(town):
     """The town with all of its keys spelt out, and with cars that look for a plug at once."""
-    lat, lon = lat_lon(300, 300)
     overrides = (
         "vehicles.NAME={mass_kg=1500, capacity_kwh=1, price_eur=20000}",
         "fleet={evs=4, mix={NAME=1}, initial_soc=[0.1, 0.15], initial_soc_beta=[2, 2], soc_min_by_type={NAME=0.2}}",
@@ -54,8 +55,7 @@ def keys(town):
         "network.jitter_s=0.1",
         "step_s=1",
     )
-    keys = as_toml(load_scenario(str(town), overrides).model_dump(exclude_none=True))
-    return keys | {"map": keys["map"] | {"anchor": {"lat": lat, "lon": lon}}}
+    return as_toml(load_scenario(str(town), overrides).model_dump(exclude_none=True))
 
 
 def as_toml(value):
@@ -68,9 +68,10 @@ def with_values(keys, values):
     keys = copy.deepcopy(keys)
     for path, value in values.items():
         *parents, last = (0 if part == "*" else part for part in path)
-        table, unset_list = keys, [0 for one in NUMBERS if one[:-1] == path[:-1]]
+        table = keys
+        unset = [0 for one in NUMBERS if one[:-1] == path[:-1]] if isinstance(last, int) else {}
         for part in parents:
-            table = table.setdefault(part, unset_list) if isinstance(table, dict) else table[part]
+            table = table.setdefault(part, unset) if isinstance(table, dict) else table[part]
         table["nearest" if path[0] == "charging" and last == "NAME" else last] = value
     return keys
 
@@ -161,3 +162,57 @@ def test_ten_million_plugs_are_refused_under_a_memory_cap(town, tmp_path):
 def test_a_speed_beyond_its_bounds_is_refused():
     result = maz("serve", "--port=0", "--speed=1e308")
     assert (result.returncode, result.stderr) == (2, "maz: --speed must be from 1e-12 to 1e100, not 1e+308\n")
+
+
+# At their upper bounds these take minutes. The keys of a map would each convert it anew.
+SLOW = {("fleet", "evs"), ("fleet", "background"), ("stations", "count"), ("demand", "inhabitants")}
+EXTREMES = [
+    (path, end)
+    for path in NUMBERS
+    for end in (ends(path)[:1] if path in SLOW else ends(path))
+    if path[0] != "map" and path != ("demand", "inhabitants")
+]
+KINDS = {
+    "micro": {},
+    "meso": {("traffic", "model"): "meso", ("demand", "kind"): "profile", ("battery", "preset"): "rated"},
+    "grid": {("grid", "enabled"): True, ("grid", "control"): "distributed"},
+    "households": {("households", "enabled"): True, ("charging", "top_up"): "reservation"},
+}
+
+
+def outcome(keys):
+    try:
+        with Batch(scenario_of(keys, "at its bounds")) as batch:
+            for _ in range(20):
+                batch.step()
+            json.dumps(batch.summary(), allow_nan=False)
+    except ScenarioError:
+        return "refused"
+    return "ran"
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_city_with_keys_at_their_bounds_runs_or_is_refused(keys, kind):
+    draw, outcomes = random.Random(kind), []
+    for _ in range(3):
+        values = dict(KINDS[kind])
+        for path, end in draw.sample(EXTREMES, 25):
+            if not validate(with_values(keys, values | {path: end}))[1]:
+                values[path] = end
+        outcomes.append(outcome(with_values(keys, values)))
+    assert "ran" in outcomes
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {("vehicles", "NAME", "max_charge_kw"): 1e9, ("charging", "max_stay_s"): 1e99},
+        {("network", "delay_s"): 1e-300},
+    ],
+    ids=["no limits", "next to no delay"],
+)
+def test_a_driver_with_extreme_values_gets_advice(keys, values):
+    with Batch(scenario_of(with_values(keys, values | {("charging", "strategy"): "mtd"}), "mtd")) as batch:
+        for _ in range(10):
+            batch.step()
+        assert any(car.station_goal for car in batch.world.cars)

@@ -88,6 +88,8 @@ def test_rules_between_keys_are_tried_although_other_keys_are_wrong():
         ["map.file=3"],
         ["vehicles.mine={mass_kg=-1, capacity_kwh=9}", "fleet.mix={mine=1}"],
         ["fleet.mix={small=-1}"],
+        ["charging.strategy={nearest=-1}"],
+        ["charging.strategy=3"],
     ],
 )
 def test_one_mistake_is_one_problem(overrides):
