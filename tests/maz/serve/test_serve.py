@@ -48,7 +48,7 @@ def drive_and_charge(city):
         command = [sys.executable, ROOT / "examples" / "drive_and_charge.py", city.url]
         example = subprocess.run(command, capture_output=True, text=True)
         assert example.returncode == 0, example.stdout + example.stderr
-        for step in ("Took over", "Its charge fell", "Reserved", "Arrived and plugged in", "Charged from"):
+        for step in ("Took over", "Its charge fell", "\nReserved ", "Arrived and plugged in", "Charged from"):
             assert step in example.stdout
         eventually(lambda: any(f"added,{state}" in watch.output for state in (MAZ.Reserved, MAZ.Charging)))
     charge = """SELECT ?ev { ?slot ioe:reservedByVehicle ?ev ; ioe:hasStartingTimeMillisec ?ms ;
