@@ -91,10 +91,8 @@ def survey_stations(
     for number, site in enumerate(listed.sites, start=1):
         if place := _on_own_street(site, roads) or reach.place(site.lat, site.lon):
             plugs += site.point_count(keys)
-            source = (
-                f"the first {number:,} stations of {origin}, with stations.connectors = {keys.connectors:,},"
-            )
-            check_plugs(plugs, source)
+            default = "" if site.equipment.is_counted else f" and stations.connectors = {keys.connectors:,}"
+            check_plugs(plugs, f"the first {number:,} stations of {origin}{default}")
             name = site.name or roads.edges[place.edge].name or f"Station {number}"
             values = site.points(keys), site.limit_kw(keys), site.price_per_kwh(keys)
             sited.append(PlacedSite(name, site.lat, site.lon, place, *values))

@@ -13,6 +13,7 @@ from simbridge.station_list.records import Cell, ListError, ListRecord
 from simbridge.station_list.sites import ListedSite
 
 MOST_RECORDS = 500_000
+_MOST_LISTED_POINTS = 20_000_000
 
 _IDENTITY = ("lat", "lon", "position", "name", "street", "house_number", "operator", "point_id")
 _DOUBTS_SHOWN = 3
@@ -92,7 +93,7 @@ class _Layout:
 
 def interpret(records: Iterable[ListRecord]) -> StationList:
     """Every record becomes a site or a part of one, or is counted as left out, or raises ListError."""
-    result, doubts = StationList(), []
+    result, doubts, points = StationList(), [], 0
     known: dict[ListColumn, None] = {}
     stations = defaultdict[tuple[float, float, str], list[_Row]](list)
 
@@ -111,6 +112,8 @@ def interpret(records: Iterable[ListRecord]) -> StationList:
             position = None if equipment.left_out else layout.position(record)
         except ListError as error:
             raise ListError(f"{record.where}: {error}") from None
+        if (points := points + len(equipment.points)) > _MOST_LISTED_POINTS:
+            raise ListError(f"it has over {_MOST_LISTED_POINTS:,} charge points; cut it down to your region")
         if equipment.doubt:
             doubts.append(f"{record.where}: {equipment.doubt}")
         if not position:

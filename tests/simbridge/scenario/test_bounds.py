@@ -18,6 +18,7 @@ from simbridge.errors import ScenarioError
 from simbridge.scenario.load import load_scenario, read_keys, scenario_of
 from simbridge.scenario.sizes import check_population, check_steps
 from simbridge.scenario.validate import bound_text, validate
+from simbridge.station_list import read_station_list
 from tests.commands import ROOT, maz
 from tests.scenario_bounds import bounds, numbers, stated
 from tests.town import lat_lon
@@ -145,6 +146,15 @@ def test_a_station_list_with_too_many_plugs_is_refused(town, tmp_path):
     (file := tmp_path / "list.csv").write_text("\n".join(["lat,lon,connectors", *rows]))
     with pytest.raises(ScenarioError, match=r"first 201 stations of .*list.csv.* 201,000 plugs.* 200,000"):
         Batch(load_scenario(str(town), [f"stations.file={file}"]))
+
+
+def test_a_station_list_is_refused_before_its_plugs_fill_the_memory(tmp_path, monkeypatch):
+    monkeypatch.setattr("simbridge.station_list.interpreter._MOST_LISTED_POINTS", 1500)
+    (file := tmp_path / "list.csv").write_text(
+        "lat,lon,connectors\n44,11,1000\n45,11,1000\nnot,read,any more"
+    )
+    with pytest.raises(ScenarioError, match="over 1,500 charge points"):
+        read_station_list(file)
 
 
 def test_ten_million_plugs_are_refused_under_a_memory_cap(town, tmp_path):
