@@ -3,21 +3,27 @@
 from urllib.parse import urlsplit
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from tests.chromium import OFFLINE
+from tests.chromium import chromium
 from tests.commands import WAIT_S
 
 DESKTOP = {"viewport": {"width": 1200, "height": 800}}
 PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
+# Without a GPU, a map that glides at 60 frames a second takes a whole core.
+FEW_FRAMES = """{
+  const nextFrame = requestAnimationFrame;
+  window.requestAnimationFrame = (draw) => setTimeout(() => nextFrame(draw), 100);
+  window.cancelAnimationFrame = clearTimeout;
+}"""
 
 
 # Playwright keeps an event loop running in this thread, which the tests of other modules must not meet.
 @pytest.fixture(scope="module")
 def browser(program):
     expect.set_options(timeout=WAIT_S * 1000)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program("chromium"), args=OFFLINE)
+    with chromium(program) as browser:
+        yield browser
 
 
 @pytest.fixture
@@ -33,6 +39,7 @@ def visit(browser):
         contexts.append(browser.new_context(**PHONE if phone else DESKTOP))
         page = contexts[-1].new_page()
         page.set_default_timeout(WAIT_S * 1000)
+        page.add_init_script(FEW_FRAMES)
         page.on("request", check)
         page.on("websocket", check)
         page.on("pageerror", lambda error: faults.append(error.stack))

@@ -6,12 +6,11 @@ import json
 import numpy as np
 import openpyxl
 import pytest
-from playwright.sync_api import sync_playwright
 
 from maz.output import xlsx
 from maz.output.csv_file import Sheet
 from maz.run.summary import METRICS
-from tests.chromium import OFFLINE
+from tests.chromium import chromium
 from tests.commands import ROOT, WAIT_S, maz_here
 from tests.town import site
 
@@ -105,8 +104,7 @@ def test_a_sheet_beyond_excels_limits_goes_on_in_others(tmp_path, monkeypatch):
 
 def test_the_report_draws_offline_and_shows_a_name_as_it_is(out, program):
     faults, url = [], (out / "report.html").as_uri()
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program("chromium"), args=OFFLINE)
+    with chromium(program) as browser:
         page = browser.new_page()
         page.set_default_timeout(WAIT_S * 1000)
         page.on("request", lambda request: request.url != url and faults.append(request.url))
