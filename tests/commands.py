@@ -128,8 +128,11 @@ class Started:
 
 @contextmanager
 def started(*arguments, **options):
+    """`maz` in the background. With --host, it still listens on loopback only."""
+    has_host = any(str(argument).startswith("--host") for argument in arguments)
+    program = [sys.executable, "-P", ROOT / "tests" / "loopback.py"] if has_host else [MAZ]
     with tempfile.TemporaryDirectory() as folder, Path(folder, "log").open("w") as log:
-        process = subprocess.Popen([MAZ, *map(str, arguments)], stdout=log, stderr=log, **options)
+        process = subprocess.Popen([*program, *map(str, arguments)], stdout=log, stderr=log, **options)
         try:
             yield Started(process, Path(folder, "log"))
         finally:

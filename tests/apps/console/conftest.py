@@ -1,5 +1,6 @@
 """Headless Chromium, and pages that must neither fail nor reach beyond their server."""
 
+import json
 from urllib.parse import urlsplit
 
 import pytest
@@ -28,10 +29,10 @@ def browser(program):
 
 @pytest.fixture
 def visit(browser):
-    """Opens an address as a new user."""
+    """Opens an address as a new user, who may have given a token before."""
     contexts, faults = [], []
 
-    def visit(url, phone=False):
+    def visit(url, phone=False, token=None):
         def check(target):
             if urlsplit(target.url.removeprefix("blob:")).netloc != urlsplit(url).netloc:
                 faults.append(f"a request went to {target.url}")
@@ -40,6 +41,8 @@ def visit(browser):
         page = contexts[-1].new_page()
         page.set_default_timeout(WAIT_S * 1000)
         page.add_init_script(FEW_FRAMES)
+        if token:
+            page.add_init_script(f"sessionStorage['maz.token'] = {json.dumps(token)}")
         page.on("request", check)
         page.on("websocket", check)
         page.on("pageerror", lambda error: faults.append(error.stack))

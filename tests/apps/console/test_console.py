@@ -6,7 +6,7 @@ import json
 import re
 import urllib.error
 import urllib.request
-from urllib.parse import quote, urlsplit
+from urllib.parse import urlsplit
 
 import pytest
 import segno
@@ -20,6 +20,7 @@ from ontology import (
     Clock,
     DriveTo,
     Iri,
+    Pause,
     Reservation,
     Resume,
     ReturnToService,
@@ -30,6 +31,7 @@ from ontology import (
 from ontology.geodesy import distance_m
 from ontology.terms import PREFIXES
 from tests.commands import WAIT_S, eventually, started
+from tests.loopback import LAN_ADDRESS
 from tests.town import BOB, HOUR_MS, site
 
 FULL, READ = "full+&/token", "read-token"
@@ -71,9 +73,9 @@ def kp(server):
 
 @pytest.fixture
 def console(server, visit):
-    def console(view="", token="full%2B%26%2Ftoken", phone=False):
-        page = visit(f"{server.url}/#token={token}", phone)
-        page.goto(f"{server.url}/#{view}")
+    def console(view="", phone=False):
+        # A pairing link would open the city's view first, whose charts take seconds to load.
+        page = visit(f"{server.url}/#{view}", phone, token=FULL)
         expect(page.locator("#link")).to_contain_text("Live")
         return page
 
@@ -363,8 +365,7 @@ def test_hostile_names_are_shown_as_text(console):
     assert page.title() == "MAZ console"
 
 
-def test_a_token_is_asked_for_and_the_read_only_one_only_watches(server, visit, console):
-    assert "token" not in console("cars").url
+def test_a_token_is_asked_for_and_the_read_only_one_only_watches(server, visit):
     page = visit(f"{server.url}/#cars/ev-5")
     expect(page.get_by_text("This city needs a token")).to_be_visible()
     page.get_by_label("Token").fill("wrong")
@@ -394,14 +395,19 @@ def test_strangers_get_the_page_but_no_data(server):
     assert get(script.url, **{"If-None-Match": script.headers["ETag"]}).status == 304
 
 
-def test_a_qr_code_gives_no_more_than_its_visitor_has(town, visit):
-    with serving(town, "--port=0", "--host=0.0.0.0", f"--token={FULL}", f"--read-token={READ}") as server:
+def test_a_pairing_link_opens_the_city_with_its_households_and_a_qr_code_gives_no_more_rights(town, visit):
+    night = "--set=households.groups.all.wallbox_kw=[[4, 1]]", "--set=start=2027-01-11T01:00:00Z"
+    lan = "--host=0.0.0.0", f"--token={FULL}", f"--read-token={READ}"
+    with serving(town, "--port=0", *lan, *night) as server:
         assert "full" not in get(f"{server.url}/pairing", Authorization=f"Bearer {READ}").read().decode()
-        if not json.load(get(f"{server.url}/pairing", Authorization=f"Bearer {FULL}"))["links"]:
-            pytest.skip("this machine is on no network")
         link = eventually(lambda: re.search(r"Pairing link: (\S+)", server.output))[1]
+        assert urlsplit(link).hostname == LAN_ADDRESS
         page = visit(f"{server.url}/#{urlsplit(link).fragment}")
         expect(page.locator("#link")).to_have_text("Live")
+        assert "token" not in page.url
+        expect(figure(page, "Wallboxes")).to_have_text("24.0 kW")
+        expect(page.locator("#load-chart .legend")).to_contain_text("With homes")
+
         press(page, "Open on a phone")
         for choice, url in ("View only", f"{link.partition('=')[0]}={READ}"), ("Full control", link):
             assert choice != "View only" or "full" not in page.inner_html("#pairing")
@@ -440,8 +446,9 @@ def test_the_grid_shows_its_feeders_and_a_station_says_why_it_is_slow(visit, tow
         expect(page.locator("#station-view")).to_contain_text("The power grid is congested")
 
 
-def test_the_form_runs_a_population_and_offers_its_plots_and_files(server, visit):
-    page = visit(f"{server.url}/#token={quote(FULL, safe='')}")
+def test_the_form_runs_a_population_and_offers_its_plots_and_files(console, kp):
+    kp.insert(Pause())
+    page = console("cars")
     page.click("nav >> text=Homes")
     expect(page.locator("#population-limits")).to_contain_text("2,000 cars")
     page.fill("[name=cars]", "2000")
@@ -479,11 +486,3 @@ def test_a_population_is_refused_with_its_cause(server, token, body, status, cau
         urllib.request.urlopen(request)
     with refusal.value as answer:
         assert (answer.code, cause in answer.read().decode()) == (status, True)
-
-
-def test_the_city_view_shows_its_households(town, visit):
-    night = "--set=households.groups.all.wallbox_kw=[[4, 1]]", "--set=start=2027-01-11T01:00:00Z"
-    with serving(town, "--port=0", *night) as city:
-        page = visit(f"{city.url}/#city")
-        expect(figure(page, "Wallboxes")).to_have_text("24.0 kW")
-        expect(page.locator("#load-chart .legend")).to_contain_text("With homes")
