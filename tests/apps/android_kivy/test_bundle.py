@@ -71,6 +71,8 @@ def test_a_bundle_replaces_only_an_earlier_one(tmp_path):
 
 
 def test_the_logic_loads_no_kivy():
-    modules = [f"apps.android_kivy.{file.stem}" for file in (ROOT / "apps" / "android_kivy").glob("[!_]*.py")]
+    app = ROOT / "apps" / "android_kivy"
+    files = [*app.glob("[!_]*.py"), *app.glob("state/[!_]*.py")]
+    modules = [".".join(file.relative_to(ROOT).with_suffix("").parts) for file in files]
     program = f"import sys, {', '.join(modules)}; print('kivy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", program], cwd=ROOT, text=True) == "False\n"

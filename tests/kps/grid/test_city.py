@@ -265,5 +265,5 @@ def test_the_grid_as_a_process_of_its_own_takes_its_limits_with_it(live, tmp_pat
 def test_a_live_city_with_its_own_grid_admits_no_second(town):
     with serving(town, "grid.control=distributed", "grid.load_scale=3") as server, KP(server.url) as kp:
         eventually(lambda: kp.read(StationStatus)[0].limited_by == MAZ.GridCongestion)
-        second = maz("kp", "grid", "--sib", server.url)
+        second = maz_here("kp", "grid", "--sib", server.url)
         assert (second.returncode, "only the city may" in second.stderr) == (2, True)

@@ -9,7 +9,7 @@ import pytest
 from kps.client import KP
 from maz.serve.gateways import gateway_settings
 from ontology import MAZ, Iri, Station, Vehicle
-from tests.commands import ROOT, WAIT_S, eventually, is_alive, maz, started
+from tests.commands import ROOT, WAIT_S, eventually, is_alive, maz, maz_here, started
 from tests.mosquitto import Mosquitto, free_port
 
 PASSWORD = "s3cret/@word"
@@ -97,7 +97,7 @@ def test_a_refused_login_ends_the_city_with_one_line(town, guarded):
 )
 def test_a_refusal_is_one_line(sib, guarded, scheme, files, more, cause):
     url = f"{scheme}://gateway:{IN_URL}@127.0.0.1:{guarded.port}"
-    assert_one_line(maz("kp", "mqtt", "--sib", sib, "--mqtt", url, *guarded.tls[:files], *more), cause)
+    assert_one_line(maz_here("kp", "mqtt", "--sib", sib, "--mqtt", url, *guarded.tls[:files], *more), cause)
 
 
 @pytest.mark.parametrize(
@@ -110,7 +110,7 @@ def test_a_refusal_is_one_line(sib, guarded, scheme, files, more, cause):
     ],
 )
 def test_a_mistake_in_the_options_is_one_line(arguments, cause):
-    assert_one_line(maz(*arguments.split()), cause)
+    assert_one_line(maz_here(*arguments.split()), cause)
 
 
 @pytest.mark.parametrize(

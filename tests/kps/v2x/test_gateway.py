@@ -11,7 +11,7 @@ from maz.serve.gateways import gateway_settings
 from ontology import Intention, Pause, Reservation
 from sib import LocalSib
 from tests.apps.android_kivy.live_town import TOKEN, served
-from tests.commands import eventually, is_alive, maz, started
+from tests.commands import eventually, is_alive, maz_here, started
 from tests.kps.v2x.roadside import Vehicle, stations_in, udp_socket
 
 
@@ -66,7 +66,7 @@ def test_serve_runs_the_gateway_and_takes_it_along_when_it_stops(town):
     ("option", "cause"), [("--v2x-set=mode=booking", "needs --v2x"), ("--v2x=port", "not a V2X address")]
 )
 def test_a_wrong_option_is_one_line(option, cause):
-    result = maz("serve", option)
+    result = maz_here("serve", option)
     assert (result.returncode, result.stderr.count("\n")) == (2, 1)
     assert cause in result.stderr
 

@@ -13,7 +13,7 @@ from fmpy.validation import validate_fmu
 from maz.population import Fleet
 from maz.population.files import TABLES, write_population
 from maz.population.fleet import load_population
-from tests.commands import maz
+from tests.commands import maz_here
 
 HOSTILE = "=1+1,<script>\n"
 TOML = f"""start = 2027-03-26T09:00:00+01:00
@@ -129,7 +129,7 @@ def test_a_mistake_is_named(key, cause):
 
 
 def test_earlier_results_are_kept(folder):
-    before, result = (folder / "total.csv").read_bytes(), maz("population", "--out", folder)
+    before, result = (folder / "total.csv").read_bytes(), maz_here("population", "--out", folder)
     assert (result.returncode, "--overwrite" in result.stderr) == (2, True)
     assert (folder / "total.csv").read_bytes() == before
 

@@ -7,14 +7,14 @@ import os
 from maz.run.batch import Batch
 from simbridge.fleet.car import CarState
 from simbridge.scenario.load import load_scenario
-from tests.commands import eventually, maz, started
+from tests.commands import eventually, maz, maz_here, started
 from tests.town import site
 
 BUSY = "--set=fleet.evs=12", "--set=fleet.initial_soc=[0.05, 0.3]", "--set=charging.target_soc=0.3"
 
 
 def test_the_same_seed_gives_the_same_bytes(town, tmp_path):
-    def run(name, seed, hash_seed):
+    def run(name, seed, hash_seed=None):
         stations = f"--set=stations.sites=[{site(300, 0, connectors=2)}, {site(300, 600)}]"
         arguments = (
             "run",
@@ -27,14 +27,15 @@ def test_the_same_seed_gives_the_same_bytes(town, tmp_path):
             "--set=step_s=1",
             f"--set=seed={seed}",
         )
-        assert maz(*arguments, env=os.environ | {"PYTHONHASHSEED": hash_seed}).returncode == 0
+        own_process = hash_seed and maz(*arguments, env=os.environ | {"PYTHONHASHSEED": hash_seed})
+        assert (own_process or maz_here(*arguments)).returncode == 0
         return {
             file.name: file.read_bytes() for file in (tmp_path / name).iterdir() if file.name != "run.json"
         }
 
     first = run("a", 1, "1")
     assert first == run("b", 1, "2")
-    assert first["summary.json"] != run("c", 2, "1")["summary.json"]
+    assert first["summary.json"] != run("c", 2)["summary.json"]
     summary = json.loads(first["summary.json"])
     assert (summary["format"], summary["sim_s"]) == (1, 900)
     assert summary["sessions"] == len(list(csv.DictReader(first["sessions.csv"].decode().splitlines()))) > 3
@@ -44,10 +45,10 @@ def test_the_same_seed_gives_the_same_bytes(town, tmp_path):
 def test_results_are_not_overwritten_unasked(town, tmp_path):
     (tmp_path / "summary.json").write_text("mine")
     run = "run", town, "--out", tmp_path, "--set=duration_s=1"
-    refused = maz(*run)
+    refused = maz_here(*run)
     assert (refused.returncode, (tmp_path / "summary.json").read_text()) == (2, "mine")
     assert "--overwrite" in refused.stderr
-    assert maz(*run, "--overwrite").returncode == 0
+    assert maz_here(*run, "--overwrite").returncode == 0
     assert json.loads((tmp_path / "run.json").read_text())["scenario"]["duration_s"] == 1
 
 

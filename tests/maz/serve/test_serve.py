@@ -233,7 +233,7 @@ def test_sumo_s_own_error_is_shown(town, tmp_path):
 
 def test_a_busy_port_is_one_line():
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        result = maz("serve", f"--port={taken.getsockname()[1]}")
+        result = maz_here("serve", f"--port={taken.getsockname()[1]}")
     assert result.returncode == 2
     assert result.stderr.endswith("Address already in use\n")
     assert result.stderr.count("\n") == 1

@@ -28,7 +28,7 @@ from maz.sweep.threshold_search import Limit, Question
 from simbridge.build import roads_of
 from simbridge.errors import ScenarioError
 from simbridge.scenario.load import load_scenario
-from tests.commands import WAIT_S, eventually, is_alive, maz, started
+from tests.commands import WAIT_S, eventually, is_alive, maz_here, started
 from tests.town import lat_lon, write_town
 
 SMALL = ["traffic.model=meso", "step_s=1", "duration_s=600", "fleet.evs=4", "fleet.initial_soc=[0.05,0.1]"]
@@ -130,7 +130,7 @@ def test_a_mistake_in_the_grid_is_named(town, options, cause):
     ],
 )
 def test_a_mistake_in_the_last_setting_stops_all_runs(home, option, cause):
-    result = maz("sweep", ".", "--out=out", option, cwd=home)
+    result = maz_here("sweep", ".", "--out=out", option, cwd=home)
     assert result.returncode == 2
     assert cause in result.stderr
     assert not (home / "out").exists()
@@ -266,7 +266,7 @@ def test_equal_points_run_once_and_give_what_a_single_run_does(home, tmp_path, m
 def test_a_crash_loses_nothing_and_is_tried_again_in_a_moved_and_widened_sweep(home, flags):
     command = ["sweep", ".", *SET_SMALL, "--vary=charging.strategy=nearest,mine:crash", "--seeds=1"]
     (flags / "broken").touch()
-    assert maz(*command, "--out=out", cwd=home).returncode == 1
+    assert maz_here(*command, "--out=out", cwd=home).returncode == 1
     good, bad = table(home / "out" / "results.csv")
     assert (good["status"], bad["status"], bad["sessions"]) == ("ok", "failed", "")
     assert "signal 9" in bad["error"]
@@ -275,7 +275,7 @@ def test_a_crash_loses_nothing_and_is_tried_again_in_a_moved_and_widened_sweep(h
     (flags / "broken").unlink()
     (home / "out").rename(home / "moved")
     question = "--vary=stations.connectors=1", "--fewest=stations.connectors", "--keep=stranded<9"
-    result = maz(*command, *question, "--out=moved", cwd=home)
+    result = maz_here(*command, *question, "--out=moved", cwd=home)
     assert result.returncode == 0
     assert "1 to make, 1 already" in result.stderr
     assert "charging.strategy=mine:crash: 1 (stranded" in result.stdout
@@ -369,5 +369,5 @@ def test_a_cluster_needs_none_of_our_files_and_survives_a_workers_death(home, fl
         eventually(lambda: not is_alive(run))
 
     (flags / "go").touch()
-    assert maz("sweep", ".", "--out=local", *options, "--seeds=2", cwd=away).returncode == 0
+    assert maz_here("sweep", ".", "--out=local", *options, "--seeds=2", cwd=away).returncode == 0
     assert (away / "local" / "results.csv").read_bytes() == remote

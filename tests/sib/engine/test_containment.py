@@ -8,7 +8,7 @@ import pytest
 from websockets.exceptions import InvalidStatus
 
 from sib.limits import Limits
-from tests.commands import eventually, maz, started
+from tests.commands import eventually, maz_here, started
 
 NUMBERS = " ".join(map(str, range(200)))
 FILL = f"INSERT {{ <x:s> <x:n> ?n }} WHERE {{ VALUES ?n {{ {NUMBERS} }} }}"
@@ -117,13 +117,13 @@ def test_connections_are_bounded_and_the_admitted_ones_are_served(serving):
 
 def test_limits_are_options_of_the_command():
     with started("sib", "--port=0", "--limit=nesting=2") as broker:
-        assert "nest over 2 deep" in maz("query", "ASK {{{}}}", "--sib", broker.url).stderr
+        assert "nest over 2 deep" in maz_here("query", "ASK {{{}}}", "--sib", broker.url).stderr
     for setting, cause in (
         ("query=1", "no limit named 'query'"),
         ("engines=0", "above 0"),
         ("query_s=nan", "'nan'"),
     ):
-        result = maz("sib", "--port=0", "--limit", setting)
+        result = maz_here("sib", "--port=0", "--limit", setting)
         assert (result.returncode, cause in result.stderr) == (2, True)
 
 

@@ -11,7 +11,7 @@ import pytest
 from kps.client import KP
 from ontology import MAZ, GridBranch, Households, Iri, Wallbox, WallboxPower
 from simbridge.fleet.car import CarState
-from tests.commands import ROOT, eventually, maz, started
+from tests.commands import ROOT, eventually, maz_here, started
 from tests.kps.grid.grids import saved, two_bus
 from tests.town import lat_lon
 
@@ -136,7 +136,7 @@ def test_homes_load_their_nearest_node_and_ideal_control_leaves_the_stations_the
 
 def test_the_embedded_aggregator_holds_its_cap_and_the_results_add_up(town, tmp_path):
     keys = *EVENING, "duration_s=14400", "households.controller=peak-shaving", "households.cap_kw=52"
-    result = maz("run", town, "--out", tmp_path, *(f"--set={key}" for key in keys))
+    result = maz_here("run", town, "--out", tmp_path, *(f"--set={key}" for key in keys))
     assert (result.returncode, result.stderr) == (0, "")
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert summary["home_peak_kw"] == pytest.approx(52, abs=0.5)
@@ -178,7 +178,7 @@ def test_the_example_flattens_the_evening_peak_of_a_live_city(town):
 def test_the_aggregator_as_its_own_process_steers_and_lets_go(town):
     night = *CLOCKWORK, "start=2027-01-11T01:00:00Z", "fleet.evs=5", "network.city_period_s=0.2"
     with started("serve", town, "--port=0", *(f"--set={key}" for key in night)) as city, KP(city.url) as kp:
-        assert "needs --set households.controller" in maz("kp", "aggregator", "--sib", city.url).stderr
+        assert "needs --set households.controller" in maz_here("kp", "aggregator", "--sib", city.url).stderr
         with started(
             "kp", "aggregator", "--sib", city.url, "--set=households={controller='fuzzy', cap_kw=7}"
         ) as own:
