@@ -6,6 +6,7 @@ import shlex
 import subprocess
 import sys
 import typing
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from unittest import mock
 
@@ -15,12 +16,14 @@ from pydantic import BaseModel
 from kps.client import KP
 from kps.client.transport.http import DEFAULT_URL
 from maz.run.batch import Batch
+from ontology import Pause, Resume
 from simbridge.scenario.load import load_scenario
 from simbridge.scenario.schema import Scenario
 from tests.commands import ROOT, eventually, maz_here, started
 from tests.manual import MQTT, PAGES, TUTORIAL, examples
 
 SERVERS = ("maz serve", "maz sib")
+WITHOUT_THE_DEMO = (*SERVERS, "maz population", "maz run", "maz scenario", "maz study", "maz sweep")
 # These end by themselves and need no shell, so they can run in this process.
 PLAIN_COMMAND = re.compile(r"maz (?!watch|kp|app)(?:[\w ./:=,+-]|'[^']*')*(?:#.*)?")
 
@@ -30,6 +33,16 @@ def demo():
     keys = "--set=network.city_period_s=0.2", "--set=step_s=0.5"
     with started("serve", "--port=0", "--speed=10", *keys) as city:
         yield city.url
+
+
+@contextmanager
+def paused(url):
+    """A running demo takes a third of a core."""
+    KP(url).insert(Pause())
+    try:
+        yield
+    finally:
+        KP(url).insert(Resume())
 
 
 def run(command, url, folder):
@@ -43,7 +56,9 @@ def run_line(line, url, folder):
     line = line.replace("examples/", f"{ROOT}/examples/").replace(DEFAULT_URL, url)
     words = shlex.split(line, comments=True)
     if line.startswith(SERVERS):
-        with started(*words[1:], "--port=0", cwd=folder) as server:
+        # The page's own ports may be taken.
+        ports = ["--port=0", *["--ssap-port=0"] * ("--ssap-port" in words)]
+        with started(*words[1:], *ports, cwd=folder) as server:
             assert server.get("/health")[0] == 200
     elif PLAIN_COMMAND.fullmatch(line):
         with mock.patch.dict(os.environ, MAZ_SIB=url):
@@ -67,10 +82,11 @@ def test_the_examples_run(page, demo, tmp_path, program, caplog):
             run([sys.executable, "-c", text.replace(DEFAULT_URL, demo)], demo, tmp_path)
         elif language == "sh":
             for line in text.splitlines():
-                run_line(line, demo, tmp_path)
+                with paused(demo) if line.startswith(WITHOUT_THE_DEMO) else nullcontext():
+                    run_line(line, demo, tmp_path)
         elif language == "toml":
             (tmp_path / "scenario.toml").write_text(text)
-            with Batch(load_scenario(str(tmp_path))) as batch:
+            with paused(demo), Batch(load_scenario(str(tmp_path))) as batch:
                 batch.step()
             assert not caplog.records
         elif text.startswith("INSERT"):

@@ -14,7 +14,7 @@ import websocket
 
 from maz import __version__
 from tests import commands
-from tests.commands import ROOT, eventually, maz, started
+from tests.commands import ROOT, WAIT_S, eventually, maz, started
 
 PACKAGES = {"kps", "maz", "ontology", "sib", "simbridge"}
 
@@ -98,11 +98,11 @@ with KP(sys.argv[1]) as kp:
     news = queue.SimpleQueue()
     kp.insert((Iri("urn:s"), Iri("urn:p"), 7))
     kp.subscribe("SELECT ?o { <urn:s> ?p ?o }", lambda added, removed: news.put(added))
-    print(news.get(timeout=60))
+    print(news.get(timeout=float(sys.argv[2])))
 """
     with started("sib", "--port=0") as sib:
         installed = install(wheel, tmp_path / "lent")
-        assert python("-c", client, sib.url, program=installed) == "[{'o': 7}]\n"
+        assert python("-c", client, sib.url, WAIT_S, program=installed) == "[{'o': 7}]\n"
 
 
 @pytest.mark.parametrize(
@@ -119,8 +119,8 @@ def test_a_users_package_that_hides_one_of_ours_is_named(own, tmp_path):
         assert f"{own} hides MAZ's own package" in result.stderr
 
 
-def test_the_command_ignores_packages_in_the_current_folder():
+def test_the_command_ignores_packages_in_the_current_folder(town):
     for name in PACKAGES:
         Path(f"{name}.py").write_text("raise RuntimeError")
-    with started("serve", "--port=0") as city:
+    with started("serve", town, "--port=0") as city:
         assert eventually(lambda: city.get("/streets.geojson")[1].get("features"))

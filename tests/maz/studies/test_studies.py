@@ -111,9 +111,9 @@ def test_at_a_car_park_reservations_fill_more_cars():
     assert "Parked EVs" in report
 
 
-@pytest.mark.slow
-def test_cars_charge_under_each_scheme_of_trip_duration():
-    rows, report = sampled("trip-duration", "duration_s=1800", having=[{"parking_s": 1200}])
+def test_cars_charge_under_each_scheme_of_trip_duration(town):
+    small = f"map.file={town / 'town.osm'}", "stations.sites=[]", "duration_s=1800"
+    rows, report = sampled("trip-duration", *small, having=[{"parking_s": 1200}])
     assert {row["scheme"] for row in rows if int(row["sessions"])} == {"mqt", "mcwt", "mtd", "mtd-ru"}
     assert "(1,321)" in report
 
