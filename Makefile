@@ -7,7 +7,7 @@ BIN := .venv/bin
 run: .venv/installed
 	$(BIN)/maz serve $(ARGS)
 
-# The linters, and the tests that start no program and are not marked slow.
+# The linters, and the tests that tests/slow_tests.py does not call slow.
 check: lint
 	@$(MAKE) --no-print-directory test ARGS='-q -m "not slow" $(ARGS)'
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from tests.slow_tests import starts_a_program
+from tests.slow_tests import is_slow
 from tests.town import City, write_town
 
 SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
@@ -41,7 +41,7 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if _lacks_data(item):
             item.add_marker(pytest.mark.skip(reason="the real data in ../shared is missing"))
-        if item.get_closest_marker("slow") or starts_a_program(item):
+        if is_slow(item):
             item.add_marker("slow")
             slow[item.path] += 1
     # A worker takes a file at a time. With the long files first, the workers end together.

@@ -1,21 +1,29 @@
-"""Finds the tests that start a program, so that `make check` can leave them out without a list to maintain."""
+"""Tells slow tests by what they use, so that `make check` can leave them out without a list to maintain."""
 
 import inspect
 from functools import cache
 from types import CodeType
 
-# Playwright starts its browser without `subprocess`.
-_STARTERS = {"subprocess", "sync_playwright"}
+_SLOW_FIXTURES = {"shared", "town"}
+# These start a program or a city. Playwright starts its browser without `subprocess`.
+_SLOW_NAMES = {"subprocess", "sync_playwright", "Batch", "City", "write_town"}
 
 
-def starts_a_program(item):
-    """Whether the test, one of its fixtures, or a helper under tests/ that they name, uses a starter."""
+def is_slow(item):
+    """Whether a test starts a program or a city, reads real data, or tries many inputs. A mark overrules that."""
+    if item.get_closest_marker("slow"):
+        return True
+    if item.get_closest_marker("quick"):
+        return False
+    if _SLOW_FIXTURES & set(item.fixturenames) or hasattr(item.function, "hypothesis"):
+        return True
     fixtures = item._fixtureinfo.name2fixturedefs.values()
-    return any(map(_reaches_a_starter, [item.function, *(overrides[-1].func for overrides in fixtures)]))
+    return any(map(_uses_a_slow_name, [item.function, *(overrides[-1].func for overrides in fixtures)]))
 
 
 @cache
-def _reaches_a_starter(start):
+def _uses_a_slow_name(start):
+    """Follows the functions and classes under tests/ that the code names."""
     seen, pending = set(), [start]
     while pending:
         code = inspect.unwrap(pending.pop())
@@ -26,7 +34,7 @@ def _reaches_a_starter(start):
             found = [*vars(code).values(), *code.__bases__]
         else:
             names = set(_names(code.__code__))
-            if names & _STARTERS:
+            if names & _SLOW_NAMES:
                 return True
             found = map(code.__globals__.get, names)
         pending += [one for one in found if inspect.isfunction(one) or inspect.isclass(one)]

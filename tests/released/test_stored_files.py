@@ -77,6 +77,7 @@ def test_results_are_not_replaced_unasked(command, release, stored):
     assert contents(stored / command) == contents(release / command)
 
 
+@pytest.mark.slow
 def test_results_keep_their_files_columns_and_fmi_variables(release, repeated):
     folder, _ = repeated
     assert broken_promises(read_snapshot(release, "results"), results(folder)) == []

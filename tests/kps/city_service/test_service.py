@@ -254,6 +254,7 @@ def test_a_new_service_takes_up_a_dialogue(rig):
     assert rig.result(rig.reservations.confirm(option)).evse == option.evse
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_reservations_never_overlap_with_two_services_and_stale_offers(seed):
     rig, draw, offers, granted = ServiceRig(services=2), random.Random(seed), [], set()

@@ -43,6 +43,7 @@ def meshed(net):
     net.switch["closed"] = True
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("generators", "change"), [(False, id), ("all", id), ("pv_wind", scaled), (False, meshed)]
 )
@@ -59,6 +60,7 @@ def test_the_cigre_network_agrees_with_pandapower(generators, change):
     )
 
 
+@pytest.mark.slow
 def test_three_winding_transformers_and_bus_switches_agree_with_pandapower():
     net = pandapower.networks.example_multivoltage()
     for table in "gen", "impedance", "xward":

@@ -2,6 +2,8 @@
 
 import sys
 
+import pytest
+
 from kps.client import KP
 from kps.v2x import wire
 from kps.v2x.settings import Mode
@@ -83,6 +85,7 @@ def test_the_next_ten_arrivals_are_told_and_name_no_car(roadside):
     assert "_ext_0" not in plain.broadcast()["near"]
 
 
+@pytest.mark.slow
 def test_more_stations_than_fit_a_datagram_are_split(roadside):
     road = roadside()
     for number in range(300):

@@ -239,6 +239,7 @@ def test_a_busy_port_is_one_line():
     assert result.stderr.count("\n") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("argument", "cause"),
     [

@@ -15,6 +15,8 @@ FILL = f"INSERT {{ <x:s> <x:n> ?n }} WHERE {{ VALUES ?n {{ {NUMBERS} }} }}"
 ENDLESS = "SELECT (COUNT(*) AS ?n) { ?a <x:n> ?b . ?c <x:n> ?d . ?e <x:n> ?f . ?g <x:n> ?h . ?i <x:n> ?j }"
 NOTES = "SELECT ?o { ?s <x:note> ?o }"
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def _module_server(serving):

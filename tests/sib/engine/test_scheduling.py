@@ -19,6 +19,8 @@ from tests.commands import WAIT_S
 VALUE = Query("SELECT ?n { <x:s> <x:n> ?n }")
 INCREMENT = "DELETE { ?s <x:n> ?n } INSERT { ?s <x:n> ?m } WHERE { ?s <x:n> ?n BIND(?n + 1 AS ?m) }"
 
+pytestmark = pytest.mark.slow
+
 
 @asynccontextmanager
 async def counter():

@@ -61,6 +61,7 @@ def test_bad_messages_get_an_error_and_leave_the_socket_open(served):
     assert socket.subscribe(OBJECTS)["notification"]["addedResults"] == rows()
 
 
+@pytest.mark.slow
 def test_a_client_that_does_not_read_holds_up_nobody_and_ends_up_current(served):
     stalled, reader = served.socket(), served.socket()
     stalled.subscribe(OBJECTS)

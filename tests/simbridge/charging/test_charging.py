@@ -45,6 +45,7 @@ def test_ten_cars_share_one_plug(city, strategy):
         assert arrivals_s == sorted(arrivals_s)
 
 
+@pytest.mark.quick
 @STRATEGIES
 def test_a_car_charges_three_times_and_drives_on(city, strategy):
     city = city(*TINY, "fleet.soc_min=0.4", f"charging.strategy={strategy}")

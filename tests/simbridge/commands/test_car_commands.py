@@ -10,6 +10,8 @@ from ontology.geodesy import distance_m
 from simbridge.fleet.car import CarState
 from tests.town import ALICE, BOB, lat_lon
 
+pytestmark = pytest.mark.quick
+
 CONTROLLERS = "SELECT ?user { ?ev maz:controlledBy ?user }"
 
 
