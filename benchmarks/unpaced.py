@@ -109,9 +109,15 @@ def _run_with_grid(scenario: Scenario, steps: int) -> tuple[float, float, float]
     grid_plan(scenario)
     grid_s = time.perf_counter() - start_s
     with Batch(scenario) as batch:
+        control_power = batch._control_power
+
+        def timed() -> None:
+            nonlocal grid_s
+            begin_s = time.perf_counter()
+            control_power()
+            grid_s += time.perf_counter() - begin_s
+
+        batch._control_power = timed  # type: ignore[method-assign]
         for _ in range(steps):
-            batch._step_city()
-            city_done_s = time.perf_counter()
-            batch._step_grid()
-            grid_s += time.perf_counter() - city_done_s
+            batch.step()
         return time.perf_counter() - start_s, grid_s, batch.summary()["throttled_hours"]

@@ -29,6 +29,7 @@ from ontology.commands import (
 from ontology.grid import Grid, GridBranch, GridNode
 from ontology.households import Households, Wallbox, WallboxPower
 from ontology.message import MalformedMessage, Message
+from ontology.reasons import ReasonCode
 from ontology.reservation import ChargeOption, ChargeRequest, ChargeResponse, Reservation, ReservationRetire
 from ontology.terms import IOE, MAZ, RDF, BlankNode, Iri, Literal
 
@@ -59,6 +60,7 @@ __all__ = [
     "Message",
     "Pause",
     "Person",
+    "ReasonCode",
     "Reservation",
     "ReservationRetire",
     "Resume",

@@ -84,6 +84,7 @@ class Advice(Message):
     charge_s: float | None = at(MAZ.chargeSeconds, default=None)
     trip_s: float | None = at(MAZ.tripSeconds, default=None)
     reason: str = at(MAZ.reason)
+    code: str | None = at(MAZ.code, default=None)
 
 
 @dataclass(frozen=True, kw_only=True)

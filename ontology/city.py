@@ -1,9 +1,14 @@
 """What is in the city: the clock, people, vehicles, stations and their charge points."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
-from ontology.message import Message, Part, at
+from ontology.message import MalformedMessage, Message, Part, at
 from ontology.terms import GEO, IOE, MAZ, Iri
+
+Curve = Sequence[tuple[float, float]]
+"""The share of its full power that a battery takes, by state of charge. Between the points it is a line."""
 
 GPS = Part(IOE.hasGPSData, "gps", (IOE.GPSData,))
 _BATTERY = Part(IOE.hasBatteryData, "battery", (IOE.BatteryData,))
@@ -50,6 +55,50 @@ class Vehicle(Message):
     max_charge_kw: float | None = at(_BATTERY, MAZ.maxChargePowerKw, default=None)
     max_ac_kw: float | None = at(_BATTERY, MAZ.maxAcPowerKw, default=None)
     power_kw: float = at(_BATTERY, MAZ.powerKw, default=0.0)
+    charging_curve: str | None = at(_BATTERY, MAZ.chargingCurve, default=None)
+    curve_is_of_peak: bool | None = at(_BATTERY, MAZ.curveIsOfPeak, default=None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class VehicleBattery(Message):
+    """The part of `Vehicle` that decides how long a charge takes."""
+
+    TYPE = IOE.Vehicle
+    soc: float = at(_BATTERY, MAZ.stateOfCharge)
+    capacity_kwh: float = at(_BATTERY, MAZ.capacityKwh)
+    max_charge_kw: float | None = at(_BATTERY, MAZ.maxChargePowerKw, default=None)
+    max_ac_kw: float | None = at(_BATTERY, MAZ.maxAcPowerKw, default=None)
+    charging_curve: str | None = at(_BATTERY, MAZ.chargingCurve, default=None)
+    curve_is_of_peak: bool | None = at(_BATTERY, MAZ.curveIsOfPeak, default=None)
+
+    def __post_init__(self) -> None:
+        limits = self.capacity_kwh, self.max_charge_kw, self.max_ac_kw
+        if not (0 <= self.soc <= 1 and all(limit is None or limit > 0 for limit in limits)):
+            raise MalformedMessage(
+                "the state of charge must be from 0 to 1, and capacity and powers above zero"
+            )
+        if self.charging_curve:
+            parse_curve(self.charging_curve)
+
+
+def curve_text(curve: Curve) -> str:
+    return ", ".join(f"{soc:.12g} {share:.12g}" for soc, share in curve)
+
+
+def parse_curve(text: str) -> Curve:
+    """The pairs of a `maz:chargingCurve`, such as "0.8 1, 1 0.2". Raises MalformedMessage."""
+    try:
+        curve = [(float(soc), float(share)) for soc, share in map(str.split, text.split(","))]
+    except ValueError:
+        curve = []
+    is_rising = all(low[0] < high[0] for low, high in pairwise(curve))
+    if not (
+        0 < len(curve) <= 1000 and is_rising and all(0 <= soc <= 1 and 0 < share <= 1 for soc, share in curve)
+    ):
+        raise MalformedMessage(
+            "maz:chargingCurve must be pairs of a rising state of charge and a share of power"
+        )
+    return curve
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,6 +160,14 @@ class StationDemand(Message):
 
     TYPE = IOE.GridConnectionPoint
     demand_kw: float = at(MAZ.demandKw)
+
+
+@dataclass(frozen=True, kw_only=True)
+class StationPower(Message):
+    """What a station meters."""
+
+    TYPE = IOE.GridConnectionPoint
+    power_kw: float = at(MAZ.powerKw)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,6 +15,7 @@ class Command(Message):
 
     status: Iri | None = at(MAZ.status, default=None)
     reason: str | None = at(MAZ.reason, default=None)
+    code: str | None = at(MAZ.code, default=None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,3 +84,6 @@ class TakeOutOfService(Command):
 class ReturnToService(Command):
     TYPE = MAZ.ReturnToService
     station: Iri = at(IOE.hasGridConnectionPoint)
+
+
+COMMANDS = TakeControl, DriveTo, StopCharging, Pause, Resume, SetSpeed, TakeOutOfService, ReturnToService

@@ -8,7 +8,7 @@ from dataclasses import MISSING, dataclass
 from functools import cache
 from typing import Any, ClassVar, Self
 
-from ontology.terms import RDF, XSD, Iri, Triple, Value, new_iri, short, to_sparql
+from ontology.terms import RDF, XSD, BlankNode, Iri, Triple, Value, derived_iri, new_iri, short, to_sparql
 
 
 class MalformedMessage(ValueError):
@@ -46,10 +46,12 @@ class Field:
 
     def read(self, value: Value) -> Value:
         """Takes untyped literals too, as the original IoE clients write them."""
-        if isinstance(value, Iri) != (self.kind is Iri):
+        if isinstance(value, Iri) != (self.kind is Iri) or isinstance(value, BlankNode):
             raise self.fault("must be an IRI" if self.kind is Iri else "must be a literal")
         if self.kind is bool:
-            return str(value).lower() in ("true", "1")
+            if (text := str(value).lower()) not in ("true", "1", "false", "0"):
+                raise self.fault(f"must be true or false, not {text[:40]!r}")
+            return text in ("true", "1")
         if self.kind not in (int, float):
             return value if isinstance(value, str) else str(value)
         try:
@@ -171,7 +173,7 @@ def _skeleton(node: Iri, field: Field) -> tuple[list[Triple], Iri]:
     """The triples of the parts that lead to a field, and the node that carries its value."""
     triples: list[Triple] = []
     for part in field.parts:
-        owner, node = node, Iri(f"{node}-{part.suffix}")
+        owner, node = node, derived_iri(node, part.suffix)
         triples.append((owner, part.predicate, node))
         triples += [(node, RDF.type, type_) for type_ in part.types]
         triples += [(node, predicate, value) for predicate, value in part.constants]

@@ -25,8 +25,9 @@ def check_position(lat: float, lon: float) -> None:
 class ChargeRequest(Message):
     """Asks for energy within a time window, near the car's position.
 
-    A reservation lasts `taper_factor` times as long as the energy would take at full power. With `best_only`, there is
-    one option, whose time the service offers to no other request while the dialogue is open.
+    The service takes a known car's limits and taper from its triples. A request may state lower limits, or its own
+    `taper_factor`: how many times longer the energy takes than at full power. With `best_only`, there is one option,
+    and other requests are offered other times while the dialogue is open.
     """
 
     TYPE = IOE.ChargeRequest
@@ -79,6 +80,7 @@ class ChargeResponse(Message):
     user: Iri | None = at(IOE.hasRequestingUser, default=None)
     options: tuple[Iri, ...] = at(IOE.hasChargeOption, default=())
     reason: str | None = at(MAZ.reason, default=None)
+    code: str | None = at(MAZ.code, default=None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,6 +106,7 @@ class ChargeOption(Message):
     acknowledged: bool | None = at(IOE.ackByUser, default=None)
     reservation: Iri | None = at(MAZ.reservation, default=None)
     reason: str | None = at(MAZ.reason, default=None)
+    code: str | None = at(MAZ.code, default=None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,6 +129,7 @@ class Reservation(Message):
     ended_ms: int | None = at(IOE.hasEndingTimeMillisec, default=None)
     charged_kwh: float | None = at(MAZ.chargedKwh, default=None)
     reason: str | None = at(MAZ.reason, default=None)
+    code: str | None = at(MAZ.code, default=None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -136,3 +140,4 @@ class ReservationRetire(Message):
     user: Iri = at(IOE.retiredByUser)
     reservation: Iri = at(IOE.retiredReservation)
     reason: str | None = at(MAZ.reason, default=None)
+    code: str | None = at(MAZ.code, default=None)

@@ -59,6 +59,7 @@ PREFIXES = {
 IOE, MAZ, GEO, RDF, XSD = (Namespace(PREFIXES[name]) for name in ("ioe", "maz", "geo", "rdf", "xsd"))
 
 _IRI = re.compile(r'[A-Za-z][A-Za-z0-9+.-]*:[^<>"{}|^`\\\x00-\x20]*')
+_ENDS_IN_HOST = re.compile(r"[^:/?#]+://[^/?#]*")
 _LANGUAGE = re.compile(r"[A-Za-z]+(-[A-Za-z0-9]+)*")
 _ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n", "\r": "\\r"})
 _NUMBERS: dict[str | None, type[int] | type[float]] = {
@@ -73,6 +74,13 @@ _NUMBERS: dict[str | None, type[int] | type[float]] = {
 
 def new_iri() -> Iri:
     return Iri(uuid.uuid4().urn)
+
+
+def derived_iri(owner: Iri, suffix: str) -> Iri:
+    """`<owner>-<suffix>`, with a slash between them if the owner ends in its host or port."""
+    return Iri(
+        f"{owner}/-{suffix}" if "//" in owner and _ENDS_IN_HOST.fullmatch(owner) else f"{owner}-{suffix}"
+    )
 
 
 def to_sparql(value: Value) -> str:

@@ -1,5 +1,6 @@
 """The broker: a root SIB, one SIB for each row of a table, and their queries, updates and subscriptions."""
 
+import asyncio
 import itertools
 import time
 from collections.abc import Callable, Sequence
@@ -13,7 +14,7 @@ from sib.engine.scheduling import OVERTAKE_AFTER_S, EngineHandle, Engines, Turn
 from sib.errors import RequestError
 from sib.limits import Limits
 from sib.store.data_folder import DataFolder
-from sib.store.quads import Change
+from sib.store.quads import Change, Quad
 from sib.store.read_index import Reader
 from sib.store.space import Space
 from sib.store.table import Formulas, Frame, Table, Template
@@ -29,18 +30,26 @@ _SLOW_QUERY_TURN = Turn(background=True, overtake_after_s=0.5)
 
 
 class Broker:
-    """`review(effect, trusted)` sees each change before it is made, and refuses one by raising RequestError."""
+    """`review(space, effect)` sees each update before it is made. It returns the effect to commit in its place, or
+    refuses the update by raising RequestError. `data_bytes` is the size of what updates have written, as text.
+    """
 
     def __init__(self, engines: Engines, limits: Limits, data_folder: DataFolder | None = None) -> None:
         """With a data folder, the root SIB starts from its quads and stores each update in it."""
         self.root = Space("")
         self.limits = limits
-        self.review: Callable[[Change, bool], None] = lambda effect, trusted: None
+        self.review: Callable[[Space, Change], Change] = lambda space, effect: effect
+        self.data_bytes = 0
         self.subscriptions: set[BrokerSubscription] = set()
         self._data_folder = data_folder
         self._nothing = Replica()
         for quad in data_folder.quads() if data_folder else ():
             self.root.quads.add(quad)
+            self.data_bytes += _size_bytes(quad)
+        self._uncounted: set[Quad] = set()
+        self._evaluating: tuple[Reader, float] | None = None
+        self._deferred: list[Callable[[], object]] = []
+        self._timer: asyncio.TimerHandle | None = None
         self._engines = engines
         self._tables: dict[str, tuple[Table, Scope]] = {}
         self._rows: dict[str, int] = {}
@@ -73,8 +82,6 @@ class Broker:
         """Adds a table. All tables of scope "own" have the same keys."""
         table = Table(keys, template, formulas or {})
         self._tables[name] = table, scope
-        if scope == "root":
-            self.review(dict.fromkeys(table.skeleton(slice(None)), True), True)
         if scope == "own":
             self._rows = {key: row for row, key in enumerate(keys)}
         for key in None, *self._row_spaces:
@@ -108,6 +115,44 @@ class Broker:
         )
         self._refresh([shared for shared in behind if shared not in filled])
 
+    def commit(self, change: Change) -> None:
+        """Changes the root SIB for the program that runs the broker: at once, unreviewed, and outside all limits."""
+        effect = {quad: present for quad, present in change.items() if present != (quad in self.root.quads)}
+        self._count(effect, is_update=False)
+        self._reconsider(self.root.commit(effect))
+
+    def between_updates(self, work: Callable[[], object]) -> None:
+        """Calls `work`, in order, once no update would have to start again for it, or that update has had its turn."""
+        self._deferred.append(work)
+        if not self._evaluating or (wait_s := self._evaluating[1] - time.monotonic()) <= 0:
+            self._do_deferred()
+        elif len(self._deferred) == 1:
+            self._timer = asyncio.get_running_loop().call_later(wait_s, self._do_deferred)
+
+    def _do_deferred(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+        deferred, self._deferred, self._timer = self._deferred, [], None
+        for work in deferred:
+            work()
+
+    def _count(self, effect: Change, is_update: bool) -> None:
+        """Only the quads that an update has written count towards `data_bytes`, until anybody deletes them."""
+        for quad, present in effect.items():
+            if present and not is_update:
+                self._uncounted.add(quad)
+            elif not present and quad in self._uncounted:
+                self._uncounted.remove(quad)
+            else:
+                self.data_bytes += _size_bytes(quad) if present else -_size_bytes(quad)
+
+    def _check_room(self, effect: Change) -> None:
+        growth = sum(_size_bytes(quad) if present else -_size_bytes(quad) for quad, present in effect.items())
+        if growth > 0 and self.data_bytes + growth > self.limits.data_bytes:
+            limit = f"the limit data_bytes is {self.limits.data_bytes}"
+            problem = f"clients have stored {self.data_bytes} bytes, this would add {growth}, and {limit}"
+            raise RequestError(507, "too_much_data", problem)
+
     async def query(self, space: Space, query: Query) -> QueryResult:
         return await self._engines.with_engine(
             lambda engine: engine.run(space.catch_up(engine, query.reads()), query), Turn()
@@ -122,9 +167,19 @@ class Broker:
         harmless = isinstance(update, Update) and update.is_harmless()
         read_set = () if harmless else update.reads()
 
-        async def attempt(engine: EngineHandle) -> Change | None:
+        async def attempt(turn: Turn, engine: EngineHandle) -> Change | None:
             # Other updates overtake a slow one. If they change what it read, it starts again.
             reader = Reader(read_set)
+            if read_set:
+                self._evaluating = reader, time.monotonic() + turn.overtake_after_s
+            try:
+                return await evaluate(reader, engine)
+            finally:
+                if self._evaluating and self._evaluating[0] is reader:
+                    self._evaluating = None
+                    self._do_deferred()
+
+        async def evaluate(reader: Reader, engine: EngineHandle) -> Change | None:
             space.readers.add(reader)
             try:
                 if harmless:
@@ -135,17 +190,19 @@ class Broker:
                 space.readers.remove(reader)
             if read_set and reader.stale:
                 return None
-            effect = space.effect_of(change)
-            self.review(effect, trusted)
+            written = space.effect_of(change)
+            self._check_room(written)
+            effect = self.review(space, written)
             if effect and self._data_folder and space is self.root:
                 self._data_folder.write(effect)
+            self._count(effect, is_update=True)
             self._reconsider(space.commit(effect))
             return effect
 
         for turn in (
             itertools.chain([Turn()], itertools.repeat(_EXCLUSIVE_TURN)) if trusted else _UPDATE_TURNS
         ):
-            if (effect := await self._engines.with_engine(attempt, turn)) is not None:
+            if (effect := await self._engines.with_engine(partial(attempt, turn), turn)) is not None:
                 return effect
         raise RequestError(409, "conflict", "other updates kept changing what this slow update reads")
 
@@ -269,3 +326,7 @@ class Broker:
                 self.subscriptions.difference_update(audience)
             urgent = False
         shared.running = False
+
+
+def _size_bytes(quad: Quad) -> int:
+    return sum(map(len, quad))

@@ -12,6 +12,7 @@ class Limits:
     request_bytes: int = field(default=16 * 2**20, metadata=_COUNT)
     message_bytes: int = field(default=2**20, metadata=_COUNT)
     result_bytes: int = field(default=64 * 2**20, metadata=_COUNT)
+    data_bytes: int = field(default=256 * 2**20, metadata=_COUNT)
     memory_bytes: int = field(default=2 * 2**30, metadata=_COUNT)
     nesting: int = field(default=200, metadata=_COUNT)
     query_s: float = field(default=5.0, metadata={"above": 0, "most": 10**6})

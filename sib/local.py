@@ -71,16 +71,16 @@ class LocalSib:
 
     def __init__(self) -> None:
         self._engine = _InlineEngine()
-        self._broker = Broker(self._engine, Limits())
-        self._space = self._broker.root
+        self.broker = Broker(self._engine, Limits(data_bytes=2**50))
+        self._space = self.broker.root
 
     def query(self, sparql: str) -> Json:
         query = Query(sparql, graph_type=None)
-        answer: Json = json.loads(_finish(self._broker.query(self._space, query)).body)
+        answer: Json = json.loads(_finish(self.broker.query(self._space, query)).body)
         return answer
 
     def update(self, sparql: str) -> None:
-        _finish(self._broker.update(self._space, Update(sparql)))
+        _finish(self.broker.update(self._space, Update(sparql)))
         self._engine.settle()
 
     def subscribe(
@@ -111,7 +111,7 @@ class LocalSib:
             subscription.cancel()
 
         starting = True
-        subscription = self._broker.subscribe(self._space, Query(sparql), wake)
+        subscription = self.broker.subscribe(self._space, Query(sparql), wake)
         starting = False
         self._engine.settle()
         return cancel
@@ -119,7 +119,7 @@ class LocalSib:
     def dash(self, key: str) -> "LocalSib":
         """The SIB of one row of a table."""
         row = copy.copy(self)
-        row._space = self._broker.space(key)
+        row._space = self.broker.space(key)
         return row
 
     def declare(
@@ -131,12 +131,16 @@ class LocalSib:
         formulas: Formulas | None = None,
     ) -> None:
         """Adds a table whose cells read as triples."""
-        self._broker.declare(name, keys, template, scope, formulas)
+        self.broker.declare(name, keys, template, scope, formulas)
         self._engine.settle()
 
     def publish(self, frames: Mapping[str, Frame]) -> None:
         """Gives tables new values, all at once."""
-        self._broker.publish(dict(frames))
+        self.broker.publish(dict(frames))
+        self._engine.settle()
+
+    def notify(self) -> None:
+        """Calls the subscribers, after a change that was made through `broker`."""
         self._engine.settle()
 
     def close(self) -> None:

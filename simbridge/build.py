@@ -5,14 +5,13 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from kps.client.transport.base import Transport
-from kps.runtime.delayed_link import LinkQuality
-from kps.runtime.stepped_kp import SteppedKP
+from kps.store.memory import MemoryStore
 from kps.strategies.built_in import UNLIMITED
 from simbridge.charging.external_limits import ExternalLimits
 from simbridge.charging.homes import Homes
 from simbridge.charging.plugs import Plugs
 from simbridge.charging.siting import site_stations
+from simbridge.charging.station_messages import write_stations
 from simbridge.charging.stations import ChargingStations
 from simbridge.charging.throttling import Throttling
 from simbridge.clock import SimClock
@@ -22,6 +21,7 @@ from simbridge.commands.dispatcher import CommandDispatcher
 from simbridge.demand import demand_of
 from simbridge.demand.trips import Demand
 from simbridge.drivers.advice import AdviceDialogues
+from simbridge.drivers.cellular_link import CellularLink
 from simbridge.drivers.reservations import ReservationDialogues
 from simbridge.drivers.state_machine import DriverStateMachine
 from simbridge.drivers.station_search import StationSearch
@@ -32,7 +32,6 @@ from simbridge.energy.battery import Batteries
 from simbridge.fleet.activity_log import ActivityLog
 from simbridge.fleet.car import Car
 from simbridge.fleet.events import Events
-from simbridge.initial_triples import insert_initial_triples
 from simbridge.maps import network_file
 from simbridge.maps.roads import Roads
 from simbridge.records import Record
@@ -52,7 +51,7 @@ def roads_of(scenario: Scenario) -> Roads:
 
 def build_world(
     scenario: Scenario,
-    sib: Transport,
+    store: MemoryStore,
     record: Callable[[Record], object] = lambda row: None,
     speed: float = 1,
     gui: bool = False,
@@ -64,18 +63,15 @@ def build_world(
     cars, batteries = _fleet(scenario, demand)
     activity = ActivityLog(clock, cars, batteries, record)
 
-    wired = SteppedKP(sib)
-    link = LinkQuality(scenario.network.delay_s, scenario.network.jitter_s)
-    cellular = SteppedKP(sib, link=link, chance=scenario.random("cellular"))
-
     sites = site_stations(scenario.stations, roads, scenario.random("stations"), scenario.map)
     places = [site.place for site in sites]
+    write_stations(store, sites)
     plugs = Plugs(
         sites, batteries, sum(car.strategy == UNLIMITED for car in cars), scenario.serves_by_deadline
     )
-    limits = ExternalLimits(wired, len(sites), cars if demand.households else ())
-    throttling = Throttling(wired, plugs, limits)
-    stations = ChargingStations(wired, clock, sites, batteries, throttling, events, record)
+    limits = ExternalLimits(store, len(sites), cars if demand.households else ())
+    throttling = Throttling(store, plugs, limits)
+    stations = ChargingStations(store, clock, sites, batteries, throttling, events, record)
 
     sumo = SumoProcess(roads.file, scenario, gui, demand.replaced)
     with ExitStack() as on_failure, sumo.failures():
@@ -88,21 +84,21 @@ def build_world(
             scenario.households, demand.households, clock, batteries, traffic, limits
         )
 
-        radio = V2xRadio(scenario, wired, clock, cars, traffic, roads.geometry.points_of(places)[:, :2])
-        reservations = ReservationDialogues(cellular, clock, cars, stations.evses, events)
-        advice = AdviceDialogues(cellular, clock, events)
+        radio = V2xRadio(scenario, store, clock, cars, traffic, roads.geometry.points_of(places)[:, :2])
+        link = CellularLink(scenario, store, clock)
+        reservations = ReservationDialogues(link, clock, cars, stations.evses, events)
+        advice = AdviceDialogues(link, clock, events)
         views = ViewBuilder(scenario, clock, traffic, batteries, stations, radio)
         search = StationSearch(scenario.charging, clock, views, reservations, advice, radio, activity)
         trips = TripFollower(scenario, clock, traffic, batteries, activity, places, homes)
         drivers = DriverStateMachine(clock, cars, batteries, trips, search, reservations, stations, activity)
 
-        commands = CommandDispatcher(wired, clock)
+        commands = CommandDispatcher(store, clock)
         car_commands = CarCommands(
-            wired, commands, scenario.control.idle_s, clock, cars, roads, drivers, stations, reservations
+            store, commands, scenario.control.idle_s, clock, cars, roads, drivers, stations, reservations
         )
         handle_city_commands(commands, clock, stations)
 
-        insert_initial_triples(wired, cars, sites)
         for car in cars:
             drivers.reconsider(car)
         background = BackgroundTraffic(demand, traffic)
@@ -129,8 +125,7 @@ def build_world(
         commands=commands,
         car_commands=car_commands,
         events=events,
-        wired=wired,
-        cellular=cellular,
+        link=link,
     )
 
 

@@ -2,8 +2,11 @@
 
 from ontology import Iri
 
-DIALOGUES = ("urn:maz:request:", "urn:maz:walk-in:")
+REQUESTS, WALK_INS = "urn:maz:request:", "urn:maz:walk-in:"
 """How the messages of simulated drivers and of stations begin, which the City Service changes and deletes."""
+
+RESERVED = REQUESTS, WALK_INS, "urn:maz:visit:", "urn:maz:claim:", "urn:maz:intention:ev-", "urn:maz:message:"
+"""How all the names begin that the city gives to messages while it runs."""
 
 
 def vehicle_iri(key: str) -> Iri:
@@ -32,15 +35,32 @@ def wallbox_iri(key: str) -> Iri:
 
 
 def request_iri(serial: int) -> Iri:
-    return Iri(f"{DIALOGUES[0]}{serial}")
+    return Iri(f"{REQUESTS}{serial}")
+
+
+def cancellation_iri(serial: int) -> Iri:
+    return Iri(f"{REQUESTS}cancellation-{serial}")
 
 
 def walk_in_iri(serial: int) -> Iri:
-    return Iri(f"{DIALOGUES[1]}{serial}")
+    return Iri(f"{WALK_INS}{serial}")
 
 
 def visit_iri(serial: int) -> Iri:
     return Iri(f"urn:maz:visit:{serial}")
+
+
+def claim_iri(serial: int) -> Iri:
+    return Iri(f"urn:maz:claim:{serial}")
+
+
+def message_iri(serial: int) -> Iri:
+    """For a message that a client has sent as a blank node."""
+    return Iri(f"urn:maz:message:{serial}")
+
+
+def is_simulated_driver(user: Iri | None) -> bool:
+    return user is not None and user.startswith("urn:maz:driver:")
 
 
 def intention_iri(key: str) -> Iri:

@@ -11,7 +11,11 @@ class Pacer:
     def __init__(self, speed: float, now_s: Callable[[], float] = time.monotonic) -> None:
         self._speed = speed
         self._now_s = now_s
-        self._since_s, self._since_sim_s = now_s(), 0.0
+        self.restart()
+
+    def restart(self) -> None:
+        """Second 0 is due now."""
+        self._since_s, self._since_sim_s = self._now_s(), 0.0
 
     def until_s(self, sim_s: float) -> float:
         """The real time until a simulated time is due; negative once it is overdue."""

@@ -17,6 +17,7 @@ class SessionRecord(NamedTuple):
     end_reason: str
     station: int
     full: bool
+    end_code: str
 
 
 class TripRecord(NamedTuple):

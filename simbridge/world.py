@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Self
 
-from kps.runtime.stepped_kp import SteppedKP
 from simbridge.charging.external_limits import ExternalLimits
 from simbridge.charging.homes import Homes
 from simbridge.charging.stations import ChargingStations
@@ -11,6 +10,7 @@ from simbridge.clock import SimClock
 from simbridge.commands.car_commands import CarCommands
 from simbridge.commands.dispatcher import CommandDispatcher
 from simbridge.drivers.advice import AdviceDialogues
+from simbridge.drivers.cellular_link import CellularLink
 from simbridge.drivers.reservations import ReservationDialogues
 from simbridge.drivers.state_machine import DriverStateMachine
 from simbridge.drivers.v2x import V2xRadio
@@ -53,25 +53,23 @@ class World:
     commands: CommandDispatcher
     car_commands: CarCommands
     events: Events
-    wired: SteppedKP
-    """How the stations and the commands reach the City SIB."""
-    cellular: SteppedKP
-    """How the drivers reach it, with the delays of the scenario's network."""
+    link: CellularLink
 
     def step(self) -> None:
-        """Applies what the SIB has reported, moves the city on unless it is paused, and sends what follows."""
+        """Lets one step of time pass. `settle` must follow."""
         with self.sumo.failures():
-            self._take_news()
-            if not self.clock.paused:
-                self._advance(self.scenario.step_s)
-        self._flush()
+            self._advance(self.scenario.step_s)
 
-    def attend(self) -> bool:
-        """Does what `step` does, but lets no time pass. Returns whether the SIB had reported anything."""
+    def settle(self) -> None:
+        """Acts on what has changed in the store, and lets no time pass. If nothing has changed, it does nothing."""
         with self.sumo.failures():
-            had_news = self._take_news()
-        self._flush()
-        return had_news
+            self.stations.settle()
+            self._tell_drivers()
+            self.reservations.settle()
+            self._tell_drivers()
+            self.car_commands.settle()
+            for _ in self.commands.carry_out():
+                self._tell_drivers()
 
     @property
     def is_held(self) -> bool:
@@ -96,8 +94,9 @@ class World:
         self._tell_drivers()
         for car in self.drivers.cars_to_reconsider():
             self.drivers.reconsider(car)
-        self.reservations.step()
+        self.link.step()
         self._tell_drivers()
+        self.reservations.step()
         self.advice.step()
         self._tell_drivers()
         self.stations.step(step_s)
@@ -106,21 +105,6 @@ class World:
             self.homes.step(step_s)
         self.radio.step()
 
-    def _take_news(self) -> bool:
-        had_news = False
-        for link in self.wired, self.cellular:
-            had_news |= link.deliver(self.clock.sim_s)
-            self._tell_drivers()
-        self.car_commands.apply_claims()
-        for _ in self.commands.carry_out():
-            self._tell_drivers()
-        self.car_commands.step()
-        return had_news
-
     def _tell_drivers(self) -> None:
         while self.events:
             self.drivers.handle(self.events.popleft())
-
-    def _flush(self) -> None:
-        self.wired.flush()
-        self.cellular.flush()

@@ -4,8 +4,10 @@ import itertools
 import math
 
 from kps.client import KP, Control, Reservations
+from maz.edge.edge import Edge
 from maz.run.batch import Batch
 from ontology import ChargeRequest, Iri
+from sib import LocalSib
 from simbridge.scenario.load import load_scenario
 from simbridge.telemetry.tables import Telemetry
 
@@ -60,16 +62,37 @@ stations = {{ sites = [{site(300, -3, name="Market")}], connectors = 1, power_kw
     return folder
 
 
+def charge_request(from_ms, **fields):
+    lat, lon = lat_lon(300, 300)
+    usual = {"user": ALICE, "vehicle": Iri("urn:maz:vehicle:ev-1"), "energy_kwh": 2.0, "lat": lat, "lon": lon}
+    return ChargeRequest(from_ms=from_ms, **{"to_ms": from_ms + 8 * HOUR_MS} | usual | fields)
+
+
 class City(Batch):
-    """An unpaced city whose telemetry reaches its SIBs on `publish`."""
+    """An unpaced city behind the edge of a live one. Its telemetry reaches its SIBs on `publish`."""
 
     def __init__(self, folder, overrides=()):
-        super().__init__(load_scenario(str(folder), overrides))
+        scenario, self._changes = load_scenario(str(folder), overrides), []
+        super().__init__(scenario, on_write=self._changes.append)
+        self.sib = LocalSib()
+        self.edge = Edge(self.sib.broker, scenario)
         self.kp, self.cars, self.car = KP(self.sib), self.world.cars, self.world.cars[0]
         self._telemetry = Telemetry(self.world)
         for table in self._telemetry.tables():
-            if table not in self.tables:
-                self.sib.declare(*table)
+            self.edge.declare(table)
+        self._publish_changes()
+
+    def step(self):
+        for input in self.edge.queue.next_round():
+            self.apply(input)
+        super().step()
+        self._publish_changes()
+
+    def _publish_changes(self):
+        if self._changes:
+            self.edge.publish(self._changes)
+            self._changes.clear()
+            self.sib.notify()
 
     def publish(self):
         telemetry = self._telemetry
@@ -96,9 +119,6 @@ class City(Batch):
         return control
 
     def book(self, user=ALICE, car=None, in_s=0, energy_kwh=2.0):
-        reservations, (lat, lon) = Reservations(self.kp, user), lat_lon(300, 300)
-        from_ms = self.world.clock.now_ms + in_s * 1000
-        window = {"from_ms": from_ms, "to_ms": from_ms + 8 * HOUR_MS}
-        vehicle = (car or self.car).iri
-        request = ChargeRequest(user=user, vehicle=vehicle, energy_kwh=energy_kwh, lat=lat, lon=lon, **window)
+        reservations, from_ms = Reservations(self.kp, user), self.world.clock.now_ms + in_s * 1000
+        request = charge_request(from_ms, user=user, vehicle=(car or self.car).iri, energy_kwh=energy_kwh)
         return self.result(reservations.confirm(self.result(reservations.request(request))[0]))

@@ -4,8 +4,8 @@ import numpy as np
 
 from kps.aggregator.controllers import Controller
 from kps.aggregator.priority import Floats
-from kps.runtime.stepped_kp import SteppedKP
-from kps.runtime.value_writer import ValueWriter
+from kps.store.base import Store
+from kps.store.value_writer import ValueWriter
 from kps.strategies import FleetState
 from ontology import MAZ, Households, Iri, Wallbox
 from ontology.households import HOUSEHOLDS
@@ -17,16 +17,16 @@ RELEASE = "DELETE WHERE { ?wallbox maz:setpointKw ?kw }"
 class Aggregator:
     """Acts once in each period that the households state, on their time."""
 
-    def __init__(self, kp: SteppedKP, controller: Controller, cap_kw: float) -> None:
-        self._kp, self._controller, self._cap_kw = kp, controller, cap_kw
-        self._wallboxes, self._households = kp.watch(Wallbox), kp.watch(Households)
+    def __init__(self, store: Store, controller: Controller, cap_kw: float) -> None:
+        self._store, self._controller, self._cap_kw = store, controller, cap_kw
+        self._wallboxes, self._households = store.watch(Wallbox), store.watch(Households)
         self._period: float | None = None
         self._ids: list[Iri] = []
-        self._setpoints = ValueWriter(kp, [], MAZ.setpointKw)
+        self._setpoints = ValueWriter(store, [], MAZ.setpointKw)
         self._is_in_doubt = False
 
     def step(self) -> None:
-        self._kp.deliver()
+        self._store.deliver()
         if not (homes := self._households.get(HOUSEHOLDS)) or not self._wallboxes:
             return
         if (period := homes.time_ms // (1000 * homes.period_s)) == self._period:
@@ -35,13 +35,13 @@ class Aggregator:
         is_new_city = self._period is not None and period < self._period
         if (ids := sorted(self._wallboxes)) != self._ids or self._is_in_doubt or is_new_city:
             if self._ids:
-                self._kp.update(RELEASE)
-            self._ids, self._setpoints = ids, ValueWriter(self._kp, ids, MAZ.setpointKw)
+                self._store.clear_facts(MAZ.setpointKw)
+            self._ids, self._setpoints = ids, ValueWriter(self._store, ids, MAZ.setpointKw)
         self._period, self._is_in_doubt = period, True
         setpoints_kw = self._controller(_state(homes, [self._wallboxes[id] for id in ids]), self._cap_kw)
         # Towards zero, so that a cap still holds.
         self._setpoints.show(np.trunc((setpoints_kw * 1000).round(6)) / 1000)
-        self._kp.flush()
+        self._store.flush()
         self._is_in_doubt = False
 
 

@@ -1,114 +1,147 @@
-"""The calendar of every EVSE, which the City Service and the stations share through the SIB.
+"""The calendar of every EVSE, which the City Service and the stations share through a store.
 
-Each write is one update that checks for an overlap and acts in the same step. So no two reservations
-overlap, however many writers there are and however stale their view is.
+Each write checks for an overlap and acts in the same step. So no two reservations overlap, however many writers
+there are and however stale their view is.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
 
-from kps.client.kp import KP
-from kps.client.sparql import bind, block, erasure
-from ontology import Iri, Reservation
-from ontology.terms import Triple, to_sparql
+from kps.client.sparql import bind
+from kps.store.base import Condition, Lacks, Store
+from kps.store.changes import Change, Delete, Facts, Put, Set
+from ontology import IOE, Evse, Iri, ReasonCode, Reservation
+from ontology.terms import Triple
 
 _NO_OVERLAP = """FILTER NOT EXISTS {
     ?other ioe:hasEVSE $evse ; ioe:hasTimeInterval ?interval .
     ?interval ioe:hasFromTimeMillisec ?from ; ioe:hasToTimeMillisec ?to .
     FILTER(?other != $id && xsd:double(?from) < $to_ms && xsd:double(?to) > $from_ms
            && xsd:double(?from) < xsd:double(?to)) }"""
-_MOVE = """
-    DELETE { ?own ioe:hasFromTimeMillisec ?old_from ; ioe:hasToTimeMillisec ?old_to }
-    INSERT { ?own ioe:hasFromTimeMillisec $from_ms ; ioe:hasToTimeMillisec $to_ms }
-    WHERE { $id ioe:hasTimeInterval ?own . ?own ioe:hasFromTimeMillisec ?old_from ; ioe:hasToTimeMillisec ?old_to
-            FILTER NOT EXISTS { $id ioe:hasEndingTimeMillisec ?ended } """
-_CALL_OFF = """
-    DELETE { ?interval ioe:hasFromTimeMillisec ?from ; ioe:hasToTimeMillisec ?to }
-    INSERT { ?interval ioe:hasFromTimeMillisec ?cut_from ; ioe:hasToTimeMillisec ?cut_to .
-             ?id ioe:hasEndingTimeMillisec $now_ms ; maz:reason $reason }
-    WHERE { $station ioe:hasEVSE ?evse . ?id ioe:hasEVSE ?evse ; a ioe:Reservation ; ioe:hasTimeInterval ?interval .
-            ?interval ioe:hasFromTimeMillisec ?from ; ioe:hasToTimeMillisec ?to
-            FILTER NOT EXISTS { ?id ioe:hasEndingTimeMillisec ?ended }
-            BIND(IF(xsd:double(?from) < $now_ms, ?from, $now_ms) AS ?cut_from)
-            BIND(IF(xsd:double(?to) < $now_ms, ?to, $now_ms) AS ?cut_to) }"""
 
 
 class Calendar:
-    def __init__(self, kp: KP, on_change: Callable[[list[Reservation], list[Reservation]], object]) -> None:
-        self._kp = kp
-        self._on_change = on_change
-        self._by_evse: dict[Iri, dict[Iri, Reservation]] = {}
-        self._evse_of: dict[Iri, Iri] = {}
-        self.reservations: Mapping[Iri, Reservation] = kp.watch(Reservation, self._index)
+    """`held_by` counts, for each user and each vehicle, the reservations that have not ended, without walk-ins."""
+
+    def __init__(self, store: Store) -> None:
+        self.held_by: Counter[tuple[str, Iri]] = Counter()
+        self._store = store
+        self._open: dict[Iri, Reservation] = {}
+        # Each list is replaced and never changed, so that another thread may read it.
+        self._by_evse: dict[Iri, list[Reservation]] = {}
+        self._lists: dict[Iri, Iri] = {}
+        self.evses = store.watch(Evse)
+        self.reservations = store.watch(Reservation, self._index)
 
     def at_evse(self, evse: Iri) -> list[Reservation]:
         """The reservations of an EVSE that have not ended, earliest first."""
-        return sorted(
-            self._by_evse.get(evse, {}).values(),
-            key=lambda reservation: (reservation.from_ms, reservation.id),
-        )
+        return self._by_evse.get(evse, [])
 
     def first_gap_ms(
         self, evse: Iri, earliest_ms: int, length_ms: int, also_taken: Iterable[tuple[int, int]] = ()
     ) -> int:
-        """The start of the first free stretch of this length."""
-        reserved = [
-            (reservation.from_ms, reservation.to_ms) for reservation in self._by_evse.get(evse, {}).values()
-        ]
-        for from_ms, to_ms in sorted([*reserved, *also_taken]):
+        """The start of the first free time of this length."""
+        for from_ms, to_ms in sorted(
+            [*((one.from_ms, one.to_ms) for one in self.at_evse(evse)), *also_taken]
+        ):
             if from_ms >= earliest_ms + length_ms:
                 break
-            if to_ms > earliest_ms:
-                earliest_ms = to_ms
+            earliest_ms = max(earliest_ms, to_ms)
         return earliest_ms
 
     def free_until_ms(self, evse: Iri, from_ms: int, to_ms: int, ignoring: Iri | None = None) -> int:
-        """The end of the free stretch that begins at `from_ms`, at most `to_ms`. It may be empty."""
-        others = (
-            reservation
-            for reservation in self.at_evse(evse)
-            if reservation.id != ignoring and reservation.to_ms > from_ms
-        )
-        return max(from_ms, min([to_ms, *(reservation.from_ms for reservation in others)]))
+        """The end of the free time that begins at `from_ms`, at most `to_ms`. It may be empty."""
+        others = (one for one in self.at_evse(evse) if one.id != ignoring and one.to_ms > from_ms)
+        return max(from_ms, min([to_ms, *(one.from_ms for one in others)]))
 
-    def place(self, new: Reservation, also: Iterable[Triple] = (), only_if: str = "") -> None:
-        """Adds a reservation, and other triples with it, unless its time is taken or its id is in use."""
-        id = to_sparql(new.id)
-        self._kp.update(
-            f"INSERT {{ {block([new, *also])} ?list ioe:hasReservation {id} }} WHERE {{ {only_if} "
-            f"OPTIONAL {{ {to_sparql(new.evse)} ioe:hasReservationList ?list }} "
-            f"FILTER NOT EXISTS {{ {id} a ioe:Reservation }} "
-            + bind(_NO_OVERLAP, {"id": new.id, "evse": new.evse, "from_ms": new.from_ms, "to_ms": new.to_ms})
-            + "}"
-        )
+    def is_free(self, evse: Iri, from_ms: int, to_ms: int, ignoring: Iri | None = None) -> bool:
+        return self.free_until_ms(evse, from_ms, to_ms, ignoring) >= to_ms
+
+    def place(self, new: Reservation, *also: Change, only_if: Iterable[Condition] = ()) -> None:
+        """Adds a reservation, and makes other changes with it, unless its time is taken or its id is in use."""
+        conditions = *only_if, Lacks(Reservation, new.id), _TimeIsFree(self, new, new.from_ms, new.to_ms)
+        self._store.write(Put(new), Facts(added=self._list_entry(new)), *also, only_if=conditions)
 
     def move(self, reservation: Reservation, from_ms: int, to_ms: int) -> None:
-        """Gives a reservation other times, unless they are taken."""
-        self._kp.update(
-            _MOVE + _NO_OVERLAP + "}", id=reservation.id, evse=reservation.evse, from_ms=from_ms, to_ms=to_ms
+        """Gives a reservation other times, unless they are taken or it has ended."""
+        self._store.write(
+            Set(Reservation, reservation.id, {"from_ms": from_ms, "to_ms": to_ms}),
+            only_if=[_has_not_ended(reservation), _TimeIsFree(self, reservation, from_ms, to_ms)],
         )
 
-    def call_off(self, station: Iri, now_ms: int, reason: str) -> None:
-        """Ends every reservation at a station, even one not yet seen here, and frees its time from now on."""
-        self._kp.update(_CALL_OFF, station=station, now_ms=now_ms, reason=reason)
+    def note(self, id: Iri, **values: object) -> None:
+        """Sets fields of a reservation, if it is still there."""
+        self._store.write(Set(Reservation, id, values))
 
-    def note(self, id: Iri, *facts: Triple) -> None:
-        """Adds triples if the reservation is still there."""
-        self._kp.update(f"INSERT {{ {block(facts)} }} WHERE {{ {to_sparql(id)} a ioe:Reservation }}")
-
-    def remove(self, id: Iri, only_if: str = "") -> None:
-        self._kp.update(erasure([(Reservation, id)], only_if))
-        self._kp.update(
-            "DELETE { ?list ioe:hasReservation $id } "
-            "WHERE { ?list ioe:hasReservation $id FILTER NOT EXISTS { $id a ioe:Reservation } }",
-            id=id,
+    def end(
+        self,
+        reservation: Reservation,
+        now_ms: int,
+        reason: str,
+        code: ReasonCode,
+        charged_kwh: float | None = None,
+    ) -> None:
+        """Frees the reservation's time from now on, and says why. One that has ended already stays as it is."""
+        times = {"from_ms": min(reservation.from_ms, now_ms), "to_ms": min(reservation.to_ms, now_ms)}
+        ending = {"ended_ms": now_ms, "reason": reason, "code": code, "charged_kwh": charged_kwh}
+        self._store.write(
+            Set(Reservation, reservation.id, times | ending), only_if=[_has_not_ended(reservation)]
         )
+
+    def remove(self, id: Iri, only_if: Iterable[Condition] = ()) -> None:
+        entry = self._list_entry(self.reservations[id]) if id in self.reservations else ()
+        self._store.write(Facts(removed=entry), Delete(Reservation, id), only_if=only_if)
+
+    def _list_entry(self, reservation: Reservation) -> tuple[Triple, ...]:
+        evse = self.evses.get(reservation.evse)
+        list_ = self._lists.get(reservation.id) or (evse.reservation_list if evse else None)
+        return ((list_, IOE.hasReservation, reservation.id),) if list_ else ()
 
     def _index(self, changed: list[Reservation], gone: list[Reservation]) -> None:
         for reservation in (*gone, *changed):
-            if evse := self._evse_of.pop(reservation.id, None):
-                del self._by_evse[evse][reservation.id]
+            if before := self._open.pop(reservation.id, None):
+                self._count(before, -1)
+                if others := [one for one in self._by_evse[before.evse] if one is not before]:
+                    self._by_evse[before.evse] = others
+                else:
+                    del self._by_evse[before.evse]
+        for reservation in gone:
+            self._lists.pop(reservation.id, None)
         for reservation in changed:
+            for list_, _, id in self._list_entry(reservation):
+                self._lists[Iri(id)] = list_
             if reservation.ended_ms is None:
-                self._evse_of[reservation.id] = reservation.evse
-                self._by_evse.setdefault(reservation.evse, {})[reservation.id] = reservation
-        self._on_change(changed, gone)
+                self._open[reservation.id] = reservation
+                self._count(reservation, 1)
+                here = [*self.at_evse(reservation.evse), reservation]
+                self._by_evse[reservation.evse] = sorted(here, key=lambda one: (one.from_ms, one.to_ms))
+
+    def _count(self, reservation: Reservation, step: int) -> None:
+        for holder in (
+            () if reservation.walk_in else (("user", reservation.user), ("car", reservation.vehicle))
+        ):
+            self.held_by[holder] += step
+            if not self.held_by[holder]:
+                del self.held_by[holder]
+
+
+def _has_not_ended(reservation: Reservation) -> Condition:
+    return Lacks(Reservation, reservation.id, "ended_ms")
+
+
+@dataclass(frozen=True)
+class _TimeIsFree:
+    calendar: Calendar
+    reservation: Reservation
+    from_ms: int
+    to_ms: int
+
+    def holds(self, store: Store) -> bool:
+        return self.calendar.is_free(self.reservation.evse, self.from_ms, self.to_ms, self.reservation.id)
+
+    def sparql(self) -> str:
+        own = self.reservation
+        return bind(
+            _NO_OVERLAP, {"id": own.id, "evse": own.evse, "from_ms": self.from_ms, "to_ms": self.to_ms}
+        )

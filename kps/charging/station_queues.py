@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from kps.charging.wait_estimates import Stay, expected_wait_s
 from kps.client.kp import KP
+from kps.store.base import Store
 from ontology import Evse, Intention, Iri, Reservation, Station, Visit
 
 MOST_ARRIVALS = 10
@@ -62,30 +63,34 @@ class StationCars:
 
 
 class StationQueues:
-    """`evses` and `reservations` are mirrors that the caller keeps."""
+    """It watches the visits and the intentions. The caller keeps the other two mappings current."""
 
-    def __init__(self, kp: KP, evses: Mapping[Iri, Evse], reservations: Mapping[Iri, Reservation]) -> None:
+    def __init__(
+        self, source: KP | Store, evses: Mapping[Iri, Evse], reservations: Mapping[Iri, Reservation]
+    ) -> None:
         self._evses = evses
         self._reservations = reservations
-        self._visits = kp.watch(Visit)
-        self._intentions = kp.watch(Intention)
+        self._visits: Mapping[Iri, Visit] = source.watch(Visit)
+        self._intentions: Mapping[Iri, Intention] = source.watch(Intention)
 
     def present(self) -> set[Iri]:
         """The cars that are at a station without a reservation."""
         return {visit.vehicle for visit in self._visits.values()}
 
-    def crowds(self, now_ms: int, without: Iri | None = None) -> defaultdict[Iri | None, StationCars]:
+    def cars_by_station(
+        self, now_ms: int, without: Iri | None = None
+    ) -> defaultdict[Iri | None, StationCars]:
         """By station, leaving out one vehicle. A car with a reservation comes for its reservation."""
-        crowds, known = defaultdict[Iri | None, StationCars](StationCars), {without}
+        by_station, known = defaultdict[Iri | None, StationCars](StationCars), {without}
         for visit in self._visits.values():
             if visit.vehicle not in known:
                 known.add(visit.vehicle)
                 whole = stay(now_ms, visit.arrival_ms, visit.charge_s, visit.max_stay_s)
                 if visit.started_ms is None:
-                    crowds[visit.station].waiting.append(whole)
+                    by_station[visit.station].waiting.append(whole)
                 else:
                     left_s = max(0, visit.charge_s - (now_ms - visit.started_ms) / 1000)
-                    crowds[visit.station].charging.append(Stay(0, left_s, max(0, whole.leave_by_s)))
+                    by_station[visit.station].charging.append(Stay(0, left_s, max(0, whole.leave_by_s)))
         for reservation in self._reservations.values():
             evse = self._evses.get(reservation.evse)
             if (
@@ -94,13 +99,13 @@ class StationQueues:
                 and reservation.ended_ms is None
                 and reservation.vehicle != without
             ):
-                from_ms, crowd = max(now_ms, reservation.from_ms), crowds[evse.station]
+                from_ms, cars = max(now_ms, reservation.from_ms), by_station[evse.station]
                 reserved = stay(now_ms, from_ms, max(0, reservation.to_ms - from_ms) / 1000)
-                (crowd.charging if reservation.started_ms else crowd.coming).append(reserved)
+                (cars.charging if reservation.started_ms else cars.coming).append(reserved)
         for one in self._intentions.values():
             if one.vehicle not in known and now_ms < one.arrival_ms + OVERDUE_MS:
-                crowds[one.station].coming.append(stay(now_ms, one.arrival_ms, one.charge_s))
-        return crowds
+                by_station[one.station].coming.append(stay(now_ms, one.arrival_ms, one.charge_s))
+        return by_station
 
 
 def stay(now_ms: int, arrival_ms: int, charge_s: float, max_stay_s: float | None = None) -> Stay:

@@ -1,143 +1,156 @@
 """The service's side of advice: the Global Aggregator of Cao et al., IEEE TSMC, 2016."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 from kps.charging.calendar import Calendar
+from kps.charging.charge_time import ChargeTime
 from kps.charging.station_queues import StationCars, StationQueues, stay
+from kps.city_service.agenda import Agenda, refusing_on_error
 from kps.city_service.offers import sure_power_kw
-from kps.client.kp import KP
-from kps.client.sparql import block, erasure, naming
-from kps.client.transport.base import Refused
-from kps.runtime.timeouts import IdleTimeouts
+from kps.city_service.policy import CityKnowledge, OpenRequests, ServicePolicy
+from kps.client import Refused
+from kps.store.base import Exists, Lacks, Store
+from kps.store.changes import Delete, Put
 from kps.strategies.schemes import StationEstimate, choose
-from ontology import Advice, AdviceRequest, BlankNode, Evse, Iri, Station
-from ontology.geodesy import distance_m
-from ontology.terms import to_sparql
-
-Point = tuple[float, float]
-StreetDistance = Callable[[Point, Point], float]
-"""The metres to drive from one latitude and longitude to another."""
-
-_DETOUR_FACTOR = 1.4
-
-
-def estimated_m(start: Point, goal: Point) -> float:
-    """The street distance for a service that has no map."""
-    return _DETOUR_FACTOR * distance_m(*start, *goal)
+from ontology import Advice, AdviceRequest, Iri, ReasonCode, Station
+from ontology.terms import derived_iri
 
 
 class AdviceService:
+    """Answers each request, and expects the car at the station advised until the request goes or is overdue."""
+
     def __init__(
         self,
-        kp: KP,
+        store: Store,
+        agenda: Agenda,
         stations: Mapping[Iri, Station],
-        evses: Mapping[Iri, Evse],
         calendar: Calendar,
-        street_m: StreetDistance,
-        overdue_s: float,
+        policy: ServicePolicy,
+        knowledge: CityKnowledge,
     ) -> None:
-        self._kp = kp
+        self._store = store
+        self._agenda = agenda
         self._stations = stations
-        self._evses = evses
-        self._street_m = street_m
-        self._timeouts: IdleTimeouts[Iri] = IdleTimeouts(overdue_s)
-        self._news = False
-        # What has been sent, by request, and the SIB may not show yet.
-        self._sent: dict[Iri, Advice] = {}
-        self._erased: set[Iri] = set()
-        self._queues = StationQueues(kp, evses, calendar.reservations)
-        self._requests = kp.watch(AdviceRequest, self._on_news)
-        self._advice = kp.watch(Advice, self._on_news)
+        self._evses = calendar.evses
+        self._policy = policy
+        self._knowledge = knowledge
+        self._open = OpenRequests(policy)
+        # The advice that names a station, by request and oldest first. A SIB may not show the newest yet.
+        self._standing: dict[Iri, Advice] = {}
+        self._queues = StationQueues(store, calendar.evses, calendar.reservations)
+        self._advice = agenda.watch(Advice, self._review_advice)
+        self._requests = agenda.watch(AdviceRequest, self._review_request)
 
-    def work(self, now_ms: int) -> None:
-        if not self._news:
-            return
-        self._news, requests = False, dict.fromkeys(self._requests.ids())
-        given = self._sent | {advice.request: advice for advice in self._advice.values()}
-        self._sent = {id: advice for id, advice in given.items() if id in requests}
-        for advice in self._advice.values():
-            if advice.request not in requests and advice.id not in self._erased:
-                self._erased.add(advice.id)
-                self._kp.update(erasure([(Advice, advice.id)]))
-        for id in requests:
-            if isinstance(id, BlankNode):
-                self._kp.update(naming(AdviceRequest))
-            elif id not in self._sent:
-                self._sent[id] = advice = self._advise(id, now_ms)
-                self._kp.update(
-                    f"INSERT {{ {block([advice])} }} WHERE {{ {to_sparql(id)} a maz:AdviceRequest "
-                    f"FILTER NOT EXISTS {{ {to_sparql(advice.id)} a ?type }} }}"
-                )
+    def _review_request(self, id: Iri) -> None:
+        advice_id = derived_iri(id, "advice")
+        if not self._requests.has(id):
+            self._standing.pop(id, None)
+            self._open.close(id)
+            for task in self._wait_for_car, self._delete_request:
+                self._agenda.timeouts.cancel((task, id))
+            self._agenda.add(self._review_advice, advice_id)
+        elif not self._advice.has(advice_id):
+            advice = self._standing.get(id) or self._advise(id, advice_id)
+            self._expect_car(advice)
+            self._store.write(Put(advice), only_if=[Exists(AdviceRequest, id), Lacks(Advice, advice_id)])
 
-    def sweep(self, now_ms: int, speed: float) -> None:
-        """Deletes the requests of cars that are long overdue, and repeats whatever a broken connection lost."""
-        late = [id for id, advice in self._sent.items() if now_ms > (advice.arrival_ms or 0)]
-        if overdue := self._timeouts.overdue(late, now_ms, speed):
-            self._kp.update(erasure((AdviceRequest, id) for id in overdue))
-        self._sent, self._erased, self._news = {}, set(), True
+    def _review_advice(self, id: Iri) -> None:
+        if (advice := self._advice.get(id)) and self._requests.has(advice.request):
+            self._expect_car(advice)
+        elif self._advice.has(id):
+            self._store.write(
+                Delete(Advice, id), only_if=[Lacks(AdviceRequest, advice.request)] if advice else []
+            )
 
-    def _on_news(self, *change: object) -> None:
-        self._news = True
+    def _expect_car(self, advice: Advice) -> None:
+        if advice.station and (request := self._requests.get(advice.request)):
+            self._standing[advice.request] = advice
+            self._open.open(request)
+        if (self._delete_request, advice.request) not in self._agenda.timeouts:
+            wait_s = max(0, (advice.arrival_ms or 0) - self._agenda.now_ms) / 1000
+            self._agenda.after(wait_s, self._wait_for_car, advice.request, stretches=False)
 
-    def _advise(self, id: Iri, now_ms: int) -> Advice:
-        request, advice_id = self._requests.get(id), Iri(f"{id}-advice")
+    def _wait_for_car(self, id: Iri) -> None:
+        request = self._requests.get(id)
+        stretches = self._knowledge.is_outside(request.user if request else None)
+        self._agenda.after(self._policy.no_show_s, self._delete_request, id, stretches)
+
+    def _delete_request(self, id: Iri) -> None:
+        self._store.write(Delete(AdviceRequest, id))
+
+    def _advise(self, id: Iri, advice_id: Iri) -> Advice:
+        request, now_ms = self._requests.get(id), self._agenda.now_ms
         try:
             if request is None:
-                raise Refused(f"the request is malformed: {self._requests.malformed[id]}")
-            best, reason = choose(request.scheme, self._estimates(request, now_ms), request.heading_for)
+                problem = self._requests.malformed[id].problem
+                raise Refused(f"the request is malformed: {problem}", ReasonCode.MALFORMED)
+            self._open.check(request)
+            with refusing_on_error(id):
+                best, reason = choose(request.scheme, self._estimates(request, now_ms), request.heading_for)
+                return Advice(
+                    id=advice_id,
+                    request=id,
+                    user=request.user,
+                    station=best.station,
+                    arrival_ms=now_ms + math.floor(best.travel_s * 1000),
+                    wait_s=round(best.wait_s(), 1),
+                    charge_s=round(best.charge_s, 1),
+                    trip_s=round(best.trip_s(), 1),
+                    reason=reason,
+                )
         except Refused as refusal:
-            return Advice(
-                id=advice_id, request=id, user=request.user if request else None, reason=str(refusal)
-            )
-        return Advice(
-            id=advice_id,
-            request=id,
-            user=request.user,
-            station=best.station,
-            arrival_ms=now_ms + math.floor(best.travel_s * 1000),
-            wait_s=round(best.wait_s(), 1),
-            charge_s=round(best.charge_s, 1),
-            trip_s=round(best.trip_s(), 1),
-            reason=reason,
-        )
+            user = request.user if request else self._requests.malformed[id].user
+            return Advice(id=advice_id, request=id, user=user, reason=str(refusal), code=refusal.code)
 
     def _estimates(self, request: AdviceRequest, now_ms: int) -> list[StationEstimate]:
         """The stations within the car's range or, if there is none, the nearest."""
-        crowds = self._crowds(request.vehicle, now_ms)
+        cars, street_m = self._cars_by_station(request.vehicle, now_ms), self._knowledge.street_m
+        charge_time = ChargeTime(request, self._knowledge.battery_of(request.vehicle))
         estimates, beyond_range = list[StationEstimate](), list[StationEstimate]()
         for station in self._stations.values():
-            place, evses = (station.lat, station.lon), filter(None, map(self._evses.get, station.evses))
-            powers_kw = [kw for evse in evses if (kw := sure_power_kw(evse, station, request)) > 0]
-            way_m, onward_m = self._street_m((request.lat, request.lon), place), 0.0
+            evses = filter(None, map(self._evses.get, station.evses))
+            powers_kw = [
+                kw
+                for one in evses
+                if (kw := charge_time.power_kw(sure_power_kw(one, station), one.is_dc)) > 0
+            ]
+            if not (station.in_service and powers_kw and self._knowledge.can_use(request.user, station.id)):
+                continue
+            place, onward_m = (station.lat, station.lon), 0.0
+            way_m = street_m((request.lat, request.lon), place)
             if request.goal_lat is not None and request.goal_lon is not None:
-                onward_m = self._street_m(place, (request.goal_lat, request.goal_lon))
-            if station.in_service and powers_kw and math.isfinite(way_m + onward_m):
+                onward_m = street_m(place, (request.goal_lat, request.goal_lon))
+            if math.isfinite(way_m + onward_m):
                 energy_kwh = request.energy_kwh + way_m / 1000 * request.kwh_per_km
                 estimate = StationEstimate(
                     station.id,
                     len(powers_kw),
-                    crowds[station.id].charging,
-                    crowds[station.id].waiting,
-                    crowds[station.id].coming,
+                    cars[station.id].charging,
+                    cars[station.id].waiting,
+                    cars[station.id].coming,
                     travel_s=way_m / request.speed_mps,
-                    charge_s=energy_kwh / (sum(powers_kw) / len(powers_kw)) * request.taper_factor * 3600,
+                    charge_s=charge_time.seconds(energy_kwh, sum(powers_kw) / len(powers_kw)),
                     onward_s=onward_m / request.speed_mps,
                     max_stay_s=math.inf if request.max_stay_s is None else request.max_stay_s,
                 )
                 in_range = request.range_m is None or way_m <= request.range_m
                 (estimates if in_range else beyond_range).append(estimate)
         if not (estimates or beyond_range):
-            raise Refused("no station is in service")
+            raise Refused("no station is in service", ReasonCode.OUT_OF_SERVICE)
         return estimates or [min(beyond_range, key=lambda one: (one.travel_s, one.station))]
 
-    def _crowds(self, vehicle: Iri, now_ms: int) -> Mapping[Iri | None, StationCars]:
+    def _cars_by_station(self, vehicle: Iri, now_ms: int) -> Mapping[Iri | None, StationCars]:
         """The other cars, with those that were advised to come. The latest advice to a car replaces the rest."""
-        crowds, known = self._queues.crowds(now_ms, without=vehicle), {vehicle, *self._queues.present()}
-        for id, advice in reversed(self._sent.items()):
-            if (request := self._requests.get(id)) and request.vehicle not in known and advice.station:
+        cars, known = (
+            self._queues.cars_by_station(now_ms, without=vehicle),
+            {vehicle, *self._queues.present()},
+        )
+        for id, advice in reversed(self._standing.items()):
+            if (request := self._requests.get(id)) and request.vehicle not in known:
                 known.add(request.vehicle)
                 arrival_ms = max(now_ms, advice.arrival_ms or 0)
-                expected = stay(now_ms, arrival_ms, advice.charge_s or 0, request.max_stay_s)
-                crowds[advice.station].coming.append(expected)
-        return crowds
+                cars[advice.station].coming.append(
+                    stay(now_ms, arrival_ms, advice.charge_s or 0, request.max_stay_s)
+                )
+        return cars

@@ -1,14 +1,17 @@
 """Which options to offer for a request."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from operator import attrgetter
 from typing import NamedTuple
 
 from kps.charging.calendar import Calendar
-from kps.client.transport.base import Refused
-from ontology import MAZ, AdviceRequest, ChargeOption, ChargeRequest, Evse, Iri, Station
+from kps.charging.charge_time import ChargeTime
+from kps.city_service.policy import CityKnowledge, ServicePolicy
+from kps.client import Refused
+from ontology import MAZ, ChargeOption, ChargeRequest, Evse, Iri, ReasonCode, Station
 from ontology.geodesy import distance_m
+from ontology.terms import derived_iri
 
 _STATIONS_OFFERED = 5
 _OPTIONS_PER_STATION = 2
@@ -31,74 +34,133 @@ def travel_ms(distance_m: float) -> int:
     return round(distance_m / _CROW_SPEED_MPS * 1000)
 
 
-def sure_power_kw(evse: Evse, station: Station, car: ChargeRequest | AdviceRequest) -> float:
-    """What the car gets even if all the station's other plugs are in use."""
+def sure_power_kw(evse: Evse, station: Station) -> float:
+    """What a plug gives even if all the station's other plugs are in use."""
     share_kw = math.inf if station.limit_kw is None else station.limit_kw / max(1, len(station.evses))
-    ac_kw = car.max_ac_kw if evse.is_dc is False else None
-    if station.throttled_kw is not None:
-        share_kw = min(share_kw, station.throttled_kw)
-    return min(evse.max_power_kw, share_kw, car.max_power_kw or math.inf, ac_kw or math.inf)
+    return min(
+        evse.max_power_kw, share_kw, math.inf if station.throttled_kw is None else station.throttled_kw
+    )
 
 
-def offer(
-    request: ChargeRequest,
-    stations: Mapping[Iri, Station],
-    evses: Mapping[Iri, Evse],
-    calendar: Calendar,
-    promised: Iterable[ChargeOption],
-    now_ms: int,
-    look_ahead_ms: int,
-) -> list[ChargeOption]:
-    """Options that lie within the request's window, best first. Raises Refused if there are none.
+class OfferFinder:
+    """The one option of a request that wants only the best is promised: others are offered other times if any."""
 
-    The `promised` options count as taken.
-    """
-    if request.to_ms <= now_ms:
-        raise Refused(f"the time window is over: the city's clock is at {now_ms}")
-    if request.from_ms > now_ms + look_ahead_ms:
-        raise Refused(f"slots are offered only {look_ahead_ms / 3_600_000:g} h ahead")
-    distances = {id: distance_m(request.lat, request.lon, at.lat, at.lon) for id, at in stations.items()}
-    near = [station for station in stations.values() if distances[station.id] <= request.radius_m]
-    if not near:
-        raise Refused(f"there is no station within {request.radius_m:g} m")
-    near = [station for station in near if station.in_service]
-    if not near:
-        raise Refused(f"every station within {request.radius_m:g} m is out of service")
+    def __init__(
+        self,
+        stations: Mapping[Iri, Station],
+        calendar: Calendar,
+        policy: ServicePolicy,
+        knowledge: CityKnowledge,
+    ) -> None:
+        self._stations = stations
+        self._calendar = calendar
+        self._policy = policy
+        self._knowledge = knowledge
+        # Losing these in a restart does no harm.
+        self._promised_evse: dict[Iri, Iri] = {}
+        self._promised: dict[Iri, dict[Iri, tuple[int, int]]] = {}
 
-    taken: dict[Iri, list[tuple[int, int]]] = {}
-    for option in promised:
-        taken.setdefault(option.evse, []).append((option.from_ms, option.to_ms))
-    candidates = []
-    for station in near:
-        earliest_ms = max(request.from_ms, now_ms + travel_ms(distances[station.id]))
-        for evse in filter(None, map(evses.get, station.evses)):
-            if (power_kw := sure_power_kw(evse, station, request)) <= 0:
-                continue
-            length_ms = max(
-                _SHORTEST_RESERVATION_MS, request.energy_kwh / power_kw * request.taper_factor * 3_600_000
+    def is_in_service(self, station: Iri) -> bool:
+        return station in self._stations and self._stations[station].in_service
+
+    def find(self, request: ChargeRequest, now_ms: int) -> list[ChargeOption]:
+        """Options that lie within the request's window, best first. Raises Refused if there are none."""
+        self.release(request.id)
+        self._check(request, now_ms)
+        near = self._stations_near(request)
+        try:
+            candidates = self._candidates(request, near, now_ms, self._promised)
+        except Refused:
+            if request.best_only or not self._promised:
+                raise
+            candidates = self._candidates(request, near, now_ms, {})
+        best = _best(candidates, request.preference)[: 1 if request.best_only else None]
+        if request.best_only:
+            self._promised_evse[request.id] = best[0].evse
+            self._promised.setdefault(best[0].evse, {})[request.id] = best[0].from_ms, best[0].to_ms
+        return [_option(request, candidate, rank) for rank, candidate in enumerate(best, start=1)]
+
+    def release(self, request: Iri) -> None:
+        if evse := self._promised_evse.pop(request, None):
+            del self._promised[evse][request]
+            if not self._promised[evse]:
+                del self._promised[evse]
+
+    def _check(self, request: ChargeRequest, now_ms: int) -> None:
+        policy = self._policy
+        if request.to_ms <= now_ms:
+            raise Refused(f"the time window is over: the city's clock is at {now_ms}", ReasonCode.WINDOW_OVER)
+        if request.from_ms > now_ms + policy.look_ahead_s * 1000:
+            raise Refused(
+                f"slots are offered only {policy.look_ahead_s / 3600:g} h ahead", ReasonCode.TOO_FAR_AHEAD
             )
-            if not length_ms <= request.to_ms - earliest_ms:
-                continue
-            from_ms = calendar.first_gap_ms(
-                evse.id, earliest_ms, math.ceil(length_ms), taken.get(evse.id, ())
+        if request.energy_kwh > policy.max_energy_kwh:
+            raise Refused(
+                f"a request may ask for {policy.max_energy_kwh:g} kWh at most", ReasonCode.TOO_MUCH_ENERGY
             )
-            to_ms = from_ms + math.ceil(length_ms)
-            if to_ms <= request.to_ms and from_ms <= now_ms + look_ahead_ms:
-                price, wait_s = (
-                    round(request.energy_kwh * evse.price_per_kwh, 2),
-                    (from_ms - earliest_ms) / 1000,
-                )
-                candidates.append(
-                    _Candidate(
-                        station, evse.id, from_ms, to_ms, price, round(distances[station.id], 1), wait_s
-                    )
-                )
-    if not candidates:
-        raise Refused(
-            f"no station in range has a free slot for {request.energy_kwh:.3g} kWh in the time window"
+
+    def _stations_near(self, request: ChargeRequest) -> list[tuple[Station, float]]:
+        """Those in service, each with its distance."""
+        usable = (at for at in self._stations.values() if self._knowledge.can_use(request.user, at.id))
+        distances = ((at, distance_m(request.lat, request.lon, at.lat, at.lon)) for at in usable)
+        if not (near := [(at, way_m) for at, way_m in distances if way_m <= request.radius_m]):
+            raise Refused(
+                f"there is no station within {request.radius_m:g} m", ReasonCode.NO_STATION_IN_RANGE
+            )
+        if not (near := [(at, way_m) for at, way_m in near if at.in_service]):
+            raise Refused(
+                f"every station within {request.radius_m:g} m is out of service", ReasonCode.OUT_OF_SERVICE
+            )
+        return near
+
+    def _candidates(
+        self,
+        request: ChargeRequest,
+        near: list[tuple[Station, float]],
+        now_ms: int,
+        promised: Mapping[Iri, Mapping[Iri, tuple[int, int]]],
+    ) -> list[_Candidate]:
+        charge_time, calendar = (
+            ChargeTime(request, self._knowledge.battery_of(request.vehicle)),
+            self._calendar,
         )
-    best = _best(candidates, request.preference)[: 1 if request.best_only else None]
-    return [_option(request, candidate, rank) for rank, candidate in enumerate(best, start=1)]
+        latest_ms, longest_ms = (
+            now_ms + self._policy.look_ahead_s * 1000,
+            self._policy.max_reservation_s * 1000,
+        )
+        candidates, shortest_ms = [], math.inf
+        for station, way_m in near:
+            earliest_ms = max(request.from_ms, now_ms + travel_ms(way_m))
+            for evse in filter(None, map(calendar.evses.get, station.evses)):
+                if (power_kw := charge_time.power_kw(sure_power_kw(evse, station), evse.is_dc)) <= 0:
+                    continue
+                length_ms = max(
+                    _SHORTEST_RESERVATION_MS, 1000 * charge_time.seconds(request.energy_kwh, power_kw)
+                )
+                shortest_ms = min(shortest_ms, length_ms)
+                if not length_ms <= min(request.to_ms - earliest_ms, longest_ms):
+                    continue
+                taken = promised[evse.id].values() if evse.id in promised else ()
+                from_ms = calendar.first_gap_ms(evse.id, earliest_ms, math.ceil(length_ms), taken)
+                if (to_ms := from_ms + math.ceil(length_ms)) <= request.to_ms and from_ms <= latest_ms:
+                    price, wait_s = (
+                        round(request.energy_kwh * evse.price_per_kwh, 2),
+                        (from_ms - earliest_ms) / 1000,
+                    )
+                    candidates.append(
+                        _Candidate(station, evse.id, from_ms, to_ms, price, round(way_m, 1), wait_s)
+                    )
+        if longest_ms < shortest_ms <= request.to_ms - request.from_ms:
+            reason = (
+                f"the charge would take over {longest_ms / 3_600_000:g} h, which is the longest reservation"
+            )
+            raise Refused(reason, ReasonCode.TOO_LONG)
+        if not candidates:
+            reason = (
+                f"no station in range has a free slot for {request.energy_kwh:.3g} kWh in the time window"
+            )
+            raise Refused(reason, ReasonCode.NO_FREE_TIME)
+        return candidates
 
 
 def _best(candidates: list[_Candidate], preference: Iri) -> list[_Candidate]:
@@ -115,7 +177,7 @@ def _best(candidates: list[_Candidate], preference: Iri) -> list[_Candidate]:
 
 def _option(request: ChargeRequest, candidate: _Candidate, rank: int) -> ChargeOption:
     return ChargeOption(
-        id=Iri(f"{request.id}-option-{rank}"),
+        id=derived_iri(request.id, f"option-{rank}"),
         rank=rank,
         user=request.user,
         vehicle=request.vehicle,

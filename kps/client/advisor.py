@@ -27,7 +27,7 @@ class Advisor:
             advice = next((one for one in self._advice.values() if one.request == request.id), None)
             if advice and advice.station is None:
                 self.withdraw(request)
-                raise Refused(advice.reason)
+                raise Refused(advice.reason, advice.code)
             return advice
 
         self._kp.insert(request)

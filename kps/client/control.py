@@ -48,7 +48,7 @@ class Control:
         def status() -> Iri | None:
             answered = self._mirrors[type(command)].get(command.id, command)
             if answered.status in (MAZ.Refused, MAZ.Cancelled):
-                raise Refused(answered.reason)
+                raise Refused(answered.reason, answered.code)
             return answered.status
 
         self._kp.insert(command)

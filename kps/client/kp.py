@@ -149,4 +149,4 @@ def refusals() -> Iterator[None]:
     except ValueError as error:
         if not hasattr(error, "status"):
             raise
-        raise SibError(without_prefix_line(str(error)), error.status) from None
+        raise SibError(without_prefix_line(str(error)), error.status, getattr(error, "code", None)) from None

@@ -42,6 +42,17 @@ class Mirror(Mapping[Iri, M]):
         return [*self._messages, *self.malformed]
 
     def _apply(self, added: list[Row], removed: list[Row]) -> None:
+        changed, gone, _ = self._take(added, removed)
+        if self._on_change:
+            self._on_change(changed, gone)
+
+    def _sender(self, id: Iri) -> Iri | None:
+        """The user that a malformed message names, if that is one IRI."""
+        users = self._values[id].get("user", [])
+        return users[0] if len(users) == 1 and isinstance(users[0], Iri) else None
+
+    def _take(self, added: list[Row], removed: list[Row]) -> tuple[list[M], list[M], list[Iri]]:
+        """Returns the messages that have changed, those that have gone, and all ids that the rows concern."""
         touched: set[Iri] = set()
         for rows, change in ((removed, _remove), (added, list.append)):
             for row in rows:
@@ -70,8 +81,7 @@ class Mirror(Mapping[Iri, M]):
             if before and id not in messages:
                 gone.append(before)
         self._messages, self.malformed = messages, malformed
-        if self._on_change:
-            self._on_change(changed, gone)
+        return changed, gone, sorted(touched)
 
 
 def _remove(values: list[Value], value: Value) -> None:

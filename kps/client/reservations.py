@@ -8,7 +8,15 @@ from kps.client.kp import KP
 from kps.client.mirror import Mirror
 from kps.client.sparql import erasure
 from kps.client.transport.base import Refused
-from ontology import ChargeOption, ChargeRequest, ChargeResponse, Iri, Reservation, ReservationRetire
+from ontology import (
+    ChargeOption,
+    ChargeRequest,
+    ChargeResponse,
+    Iri,
+    ReasonCode,
+    Reservation,
+    ReservationRetire,
+)
 
 
 class Reservations:
@@ -37,6 +45,7 @@ class Reservations:
         mine = {"user": user} if user else {}
         self._responses = kp.watch(ChargeResponse, self._futures.check, **mine)
         self._options = kp.watch(ChargeOption, self._futures.check, **mine)
+        self._retires = kp.watch(ReservationRetire, self._futures.check, **mine)
         self.held: Mirror[Reservation] = kp.watch(Reservation, on_held, **mine)
 
     def request(self, request: ChargeRequest) -> Future[list[ChargeOption]]:
@@ -49,7 +58,7 @@ class Reservations:
                 return None
             if not response.options:
                 self.withdraw(request)
-                raise Refused(response.reason or "the service has no option")
+                raise Refused(response.reason or "the service has no option", response.code)
             return sorted(
                 (self._options[option] for option in response.options), key=lambda option: option.rank
             )
@@ -63,9 +72,9 @@ class Reservations:
         def reservation() -> Reservation | None:
             now = self._options.get(option.id)
             if now is None:
-                raise Refused("the offer has expired")
+                raise Refused("the offer has expired", ReasonCode.OFFER_EXPIRED)
             if now.granted is False:
-                raise Refused(now.reason or "the service refused the option")
+                raise Refused(now.reason or "the service refused the option", now.code)
             if now.reservation is None or now.reservation not in self.held:
                 return None
             self._flag(option, "ioe:ackByUser")
@@ -81,12 +90,28 @@ class Reservations:
     def cancel(self, reservation: Reservation) -> Future[Reservation]:
         """Done once the reservation has left the calendar. A charge under it ends."""
         self._check_user(reservation.user)
-        retire_id = Iri(f"{reservation.id}-retire")
-        self._kp.insert(ReservationRetire(id=retire_id, user=reservation.user, reservation=reservation.id))
-        return self._futures.expect(lambda: None if reservation.id in self.held else reservation)
+        retire = ReservationRetire(user=reservation.user, reservation=reservation.id)
+        # `held` may lack it because it has gone, because it is not this user's, or because the news is late.
+        known = self.held.get(reservation.id) or next(
+            iter(self._kp.read(Reservation, id=reservation.id)), None
+        )
+        is_own = known is None or known.user == reservation.user
+
+        def cancelled() -> Reservation | None:
+            answer = self._retires.get(retire.id)
+            if answer and answer.reason and answer.code != ReasonCode.UNKNOWN_RESERVATION:
+                raise Refused(answer.reason, answer.code)
+            return (
+                reservation
+                if (is_own and reservation.id not in self.held) or (answer and answer.reason)
+                else None
+            )
+
+        self._kp.insert(retire)
+        return self._futures.expect(cancelled)
 
     def close(self) -> None:
-        for mirror in (self._responses, self._options, self.held):
+        for mirror in (self._responses, self._options, self._retires, self.held):
             mirror.close()
 
     def _check_user(self, user: Iri) -> None:

@@ -4,9 +4,9 @@ import logging
 
 import numpy as np
 
-from kps.client import KP
 from kps.grid.attachment import Attachment
 from kps.grid.flow import Floats
+from kps.store.base import Store
 from ontology import Iri, WallboxPower
 from ontology.households import WallboxPlace
 
@@ -17,15 +17,15 @@ _MOST_KW = 1e9
 
 
 class HomeLoad:
-    def __init__(self, kp: KP, attachment: Attachment, nodes: int) -> None:
+    def __init__(self, store: Store, attachment: Attachment, nodes: int) -> None:
         self.has_news = False
         self._attachment = attachment
         self._nodes: dict[Iri, int | None] = {}
         # Whole watts add up to the same in any order, which a seeded run needs.
         self._watts: dict[Iri, int] = {}
         self._node_watts = np.zeros(nodes, int)
-        kp.watch(WallboxPlace, self._on_places)
-        kp.watch(WallboxPower, self._on_powers)
+        store.watch(WallboxPlace, self._on_places)
+        store.watch(WallboxPower, self._on_powers)
 
     def node_kw(self) -> Floats:
         self.has_news = False

@@ -2,14 +2,11 @@
 
 import logging
 import math
-from collections import Counter, defaultdict
 from collections.abc import Callable
-from functools import partial
 from typing import Protocol
 
 import numpy as np
 
-from kps.client.mirror import Row
 from kps.grid.attachment import Attachment
 from kps.grid.city_load import CityLoad
 from kps.grid.feeders import Feeders
@@ -17,20 +14,19 @@ from kps.grid.flow import Floats, Indices, PowerFlow, Solution
 from kps.grid.home_load import HomeLoad
 from kps.grid.power_network import GridError
 from kps.grid.triples import GridTriples
-from kps.runtime.stepped_kp import SteppedKP
-from kps.runtime.value_writer import ValueWriter
-from ontology import MAZ, Iri, Station
+from kps.store.base import Store
+from kps.store.lowest_values import LowestValues
+from kps.store.value_writer import ValueWriter
+from ontology import MAZ, Iri, Station, StationDemand
+from ontology.city import StationPower
 
 _log = logging.getLogger("maz")
 
 _MINUTE_MS = 60_000
 _PERIODS_TO_CATCH_UP = 100
 _PARTS_SHOWN_PER_S = 200
-_POWERS = {
-    "demand": "SELECT * { ?station maz:demandKw ?kw }",
-    "allowed": "SELECT * { ?station maz:allowedPowerKw ?kw }",
-    "metered": "SELECT * { ?station a ioe:GridConnectionPoint; maz:powerKw ?kw }",
-}
+# Anyone can add a station, and its power must not overflow the sums.
+_MOST_KW = 1e9
 
 
 class CongestionControl(Protocol):
@@ -52,7 +48,7 @@ class GridOperator:
 
     def __init__(
         self,
-        kp: SteppedKP,
+        store: Store,
         flow: PowerFlow,
         ieds: Indices,
         attachment: Attachment,
@@ -64,28 +60,28 @@ class GridOperator:
         self.nodes_of: dict[Iri, int] = {}
         self.control: CongestionControl | None = None
         self.on_flow: Callable[[Solution | None, int], object] = lambda solution, length_ms: None
-        self._kp = kp
+        self._store = store
         self._attachment = attachment
         self._city_load = city_load
         self._period_ms = round(period_s * 1000)
         self._control_of = control_of
         self.solution: Solution | None = flow.idle
         self._known: set[Iri] = set()
-        self._powers_kw: defaultdict[tuple[str, Iri], Counter[float]] = defaultdict(Counter)
         self._is_set_up = self._has_news = False
         self._now_ms = self._due_ms = self._shown_ms = 0
         self._minute: int | None = None
         self._nodes: Indices = np.zeros(0, np.intp)
         self._limits_kw: Floats = np.zeros(0)
         self._solved_kw: Floats | None = None
-        self._homes = HomeLoad(kp, attachment, len(flow.nodes))
-        kp.watch(Station, self._on_stations)
-        for kind, sparql in _POWERS.items():
-            kp.subscribe(sparql, partial(self._on_powers, kind))
+        self._homes = HomeLoad(store, attachment, len(flow.nodes))
+        store.watch(Station, self._on_stations)
+        self._demands = store.watch(StationDemand, self._on_power)
+        self._meters = store.watch(StationPower, self._on_power)
+        self._allowed_kw = LowestValues(store, MAZ.allowedPowerKw, on_change=self._on_power)
 
     def step(self, now_ms: int, speed: float) -> None:
         """Brings the grid up to this time. It is shown once in each `speed` simulated seconds, or less if large."""
-        self._kp.deliver()
+        self._store.deliver()
         if not self._is_set_up or now_ms < self._now_ms:
             self._set_up(now_ms)
         elif now_ms == self._now_ms:
@@ -103,7 +99,7 @@ class GridOperator:
             self._shown_ms = now_ms
             self._display.show(now_ms, self.solution)
         try:
-            self._kp.flush()
+            self._store.flush()
         except ConnectionError:
             # What the SIB holds now is unknown, so differences will not do.
             self._is_set_up = False
@@ -135,28 +131,32 @@ class GridOperator:
         self._shown_ms, self._minute = 0, None
         self._solved_kw = None
         self._nodes = np.array(list(self.nodes_of.values()), np.intp)
-        self._display = GridTriples(self._kp, self.flow, self.ieds, self.nodes_of)
-        self._limits = ValueWriter(self._kp, list(self.nodes_of), MAZ.gridLimitKw)
+        self._display = GridTriples(self._store, self.flow, self.ieds, self.nodes_of)
+        self._limits = ValueWriter(self._store, list(self.nodes_of), MAZ.gridLimitKw)
         self._limits_kw = np.full(len(self._nodes), np.inf)
         if self._control_of:
             self.control = self._control_of(Feeders(self.flow, self.ieds, self._nodes))
 
     def _read_powers(self) -> None:
-        def column(kind: str) -> Floats:
-            return np.array(
-                [min(self._powers_kw[kind, station], default=math.inf) for station in self.nodes_of]
-            )
+        def column(power_of: Callable[[Iri], float]) -> Floats:
+            powers_kw = np.array([power_of(station) for station in self.nodes_of], float)
+            return np.where((powers_kw >= 0) & (powers_kw <= _MOST_KW), powers_kw, math.inf)
 
         self._has_news = False
-        demand_kw, metered_kw = column("demand"), column("metered")
+        demand_kw = column(lambda id: self._demands[id].demand_kw if id in self._demands else math.inf)
+        metered_kw = column(lambda id: self._meters[id].power_kw if id in self._meters else math.inf)
         obeys = np.isfinite(demand_kw)
-        self._wanted_kw = np.where(obeys, np.minimum(demand_kw, column("allowed")), 0)
+        self._wanted_kw = np.where(obeys, np.minimum(demand_kw, column(self._allowed_kw.of)), 0)
         metered_kw = np.where(obeys | np.isinf(metered_kw), 0, metered_kw)
         uncontrolled_kw = self.flow.by_node(self._nodes, metered_kw) + self._homes.node_kw()
         if (uncontrolled_kw != self.flow.uncontrolled_kw).any():
             self.flow.uncontrolled_kw, self._solved_kw = uncontrolled_kw, None
 
     def _on_stations(self, changed: list[Station], gone: list[Station]) -> None:
+        for station in gone:
+            self._known.discard(station.id)
+            if self.nodes_of.pop(station.id, None) is not None:
+                self._is_set_up = False
         # In the order of their numbers.
         for station in sorted(changed, key=lambda one: (len(one.id), one.id)):
             if station.id not in self._known:
@@ -167,16 +167,5 @@ class GridOperator:
                 except GridError as error:
                     _log.warning("Left off the grid, as %s", error)
 
-    def _on_powers(self, kind: str, added: list[Row], removed: list[Row]) -> None:
+    def _on_power(self, *change: object) -> None:
         self._has_news = True
-        for rows, count in (removed, -1), (added, 1):
-            for row in rows:
-                try:
-                    power_kw = float(str(row["kw"]))
-                except ValueError:
-                    continue
-                if power_kw >= 0:
-                    values = self._powers_kw[kind, Iri(str(row["station"]))]
-                    values[power_kw] += count
-                    if not values[power_kw]:
-                        del values[power_kw]

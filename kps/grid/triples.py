@@ -1,14 +1,18 @@
 """The grid's state as triples in the City SIB."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 
-from kps.client import KP
 from kps.grid.flow import Indices, PowerFlow, Solution
-from kps.runtime.value_writer import FACTS_AT_ONCE, ValueWriter
-from ontology import Grid, GridBranch, GridNode, Iri, Message
+from kps.store.base import Store
+from kps.store.changes import Delete, Put, Set
+from kps.store.value_writer import FACTS_AT_ONCE, ValueWriter
+from ontology import MAZ, Grid, GridBranch, GridNode, Iri, Message
 from ontology.message import fields_of
+
+_GRID = Iri("urn:maz:grid")
 
 CLEARING = """DELETE WHERE { ?station maz:gridLimitKw ?kw }; DELETE WHERE { ?part a maz:GridNode; ?p ?o };
     DELETE WHERE { ?part a maz:GridBranch; ?p ?o }; DELETE WHERE { ?grid a maz:Grid; ?p ?o }"""
@@ -16,9 +20,9 @@ CLEARING = """DELETE WHERE { ?station maz:gridLimitKw ?kw }; DELETE WHERE { ?par
 
 
 class GridTriples:
-    """Replaces whatever grid the SIB has."""
+    """Replaces the grid that it has shown before."""
 
-    def __init__(self, kp: KP, flow: PowerFlow, ieds: Indices, nodes_of: dict[Iri, int]) -> None:
+    def __init__(self, store: Store, flow: PowerFlow, ieds: Indices, nodes_of: dict[Iri, int]) -> None:
         self._flow = flow
         nodes = [Iri(f"urn:maz:grid-node:{number + 1}") for number in range(len(flow.nodes))]
         branches = [Iri(f"urn:maz:grid-branch:{number + 1}") for number in range(len(flow.branches))]
@@ -35,15 +39,18 @@ class GridTriples:
                     id=id, name=name, from_node=nodes[start], to_node=nodes[end], monitored=number in ieds
                 )
             ]
-        kp.update(CLEARING)
+        store.clear_facts(MAZ.gridLimitKw)
         for first in range(0, len(parts), FACTS_AT_ONCE):
-            kp.insert(*parts[first : first + FACTS_AT_ONCE])
-        self._kp = kp
-        self._grid: Grid | None = None
+            some = parts[first : first + FACTS_AT_ONCE]
+            store.write(*(Delete(type(part), part.id) for part in some))
+            store.write(*map(Put, some))
+        self._store = store
+        store.write(Delete(Grid, _GRID))
+        self._is_shown = False
 
         def column(kind: type[Message], subjects: list[Iri], name: str) -> ValueWriter:
             field = fields_of(kind)[name]
-            return ValueWriter(kp, subjects, field.predicate, field.kind)
+            return ValueWriter(store, subjects, field.predicate, field.kind)
 
         self._taps = column(GridBranch, branches, "tap")
         # By the field of a solution, with the decimals to show.
@@ -56,11 +63,10 @@ class GridTriples:
         }
 
     def show(self, now_ms: int, solution: Solution | None) -> None:
-        if self._grid:
-            self._kp.remove(self._grid)
-        self._grid = Grid(id=Iri("urn:maz:grid"), time_ms=now_ms, converged=solution is not None)
-        self._kp.insert(self._grid)
+        values: dict[str, Any] = {"time_ms": now_ms, "converged": solution is not None}
+        self._store.write(Set(Grid, _GRID, values) if self._is_shown else Put(Grid(id=_GRID, **values)))
+        self._is_shown = True
         self._taps.show(self._flow.taps)
         for name, (column, decimals) in self._columns.items():
-            values = getattr(solution or self._flow.idle, name)
-            column.show(values.round(decimals) if solution else values * np.nan)
+            cells = getattr(solution or self._flow.idle, name)
+            column.show(cells.round(decimals) if solution else cells * np.nan)

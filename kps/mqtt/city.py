@@ -50,7 +50,7 @@ class CityMirror:
             else "charging"
             if reservation.started_ms
             else "booked",
-            **_fields(reservation, "charged_kwh", "reason"),
+            **_fields(reservation, "charged_kwh", "reason", "code"),
         }
 
 

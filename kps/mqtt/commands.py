@@ -21,7 +21,7 @@ from kps.mqtt.payloads import (
     decode,
 )
 from kps.mqtt.replies import Recent, Replies, error_reply
-from ontology import MAZ, ChargeOption, ChargeRequest, Iri, MalformedMessage, Reservation, Vehicle
+from ontology import MAZ, ChargeOption, ChargeRequest, Iri, MalformedMessage, ReasonCode, Reservation, Vehicle
 from ontology.reservation import PREFERENCES
 
 _ANSWER_S = 30
@@ -67,11 +67,16 @@ class Commands:
             return
         if order := self._under_way.get(topic) or self._answered.get(topic):
             if order.command != command:
-                self._replies.send(topic, error_reply("another command has had this id: take a new one"))
+                self._replies.send(
+                    topic,
+                    error_reply("another command has had this id: take a new one", ReasonCode.ID_IN_USE),
+                )
             elif order.reply:
                 self._replies.send(topic, order.reply)
         elif len(self._under_way) >= _MOST_UNDER_WAY or self._counts[user] >= _MOST_OF_ONE_USER:
-            self._replies.send(topic, error_reply("too many commands are under way: send it again later"))
+            self._replies.send(
+                topic, error_reply("too many commands are under way: send it again later", ReasonCode.BUSY)
+            )
         else:
             self._under_way[topic] = order = _Order(user, command, Future(), time.monotonic() + _ANSWER_S)
             self._counts[user] += 1
@@ -103,11 +108,14 @@ class Commands:
         if isinstance(command, CancelCommand):
             reservation = reservations.held.get(Iri(command.reservation))
             if reservation is None or reservation.user != user:
-                raise Refused("you have no such reservation")
+                raise Refused("you have no such reservation", ReasonCode.UNKNOWN_RESERVATION)
             return reservations.cancel(reservation)
         cars = self._kp.query(_CALLED, identifier=command.vehicle)
         if len(cars) != 1:
-            raise Refused(f"{'more than one' if cars else 'no'} vehicle is called {command.vehicle}")
+            raise Refused(
+                f"{'more than one' if cars else 'no'} vehicle is called {command.vehicle}",
+                ReasonCode.UNKNOWN_CAR,
+            )
         vehicle = Iri(cars[0]["car"])
         if isinstance(command, RequestCommand):
             return reservations.request(self._request(user, vehicle, command))
@@ -119,7 +127,7 @@ class Commands:
             raise MalformedMessage("lat and lon go together")
         car = next(iter(self._kp.read(Vehicle, id=vehicle)), None)
         if car is None:
-            raise Refused(f"the city does not know the state of {command.vehicle}")
+            raise Refused(f"the city does not know the state of {command.vehicle}", ReasonCode.UNKNOWN_CAR)
         from_ms = self._city.clock.time_ms if command.from_ms is None else command.from_ms
         return ChargeRequest(
             user=user,
@@ -131,22 +139,22 @@ class Commands:
             lon=car.lon if command.lon is None else command.lon,
             radius_m=command.radius_m,
             preference=PREFERENCES[command.preference],
-            max_power_kw=car.max_charge_kw,
-            max_ac_kw=car.max_ac_kw,
         )
 
     def _option(self, user: str, command: ConfirmCommand) -> ChargeOption:
         asked = self._answered.get(_reply_topic(user, str(command.request)))
         if not (asked and asked.reply and "options" in asked.reply):
-            raise Refused(f"no request of yours with the id {command.request} has got options")
+            raise Refused(
+                f"no request of yours with the id {command.request} has got options", ReasonCode.OFFER_EXPIRED
+            )
         options: list[ChargeOption] = asked.outcome.result()
         if not 1 <= command.option <= len(options):
-            raise Refused(f"the options are numbered from 1 to {len(options)}")
+            raise Refused(f"the options are numbered from 1 to {len(options)}", ReasonCode.MALFORMED)
         return options[command.option - 1]
 
     def _reply(self, outcome: Future[Any]) -> Json:
         if outcome.cancelled():
-            return error_reply(f"the city did not answer within {_ANSWER_S} s")
+            return error_reply(f"the city did not answer within {_ANSWER_S} s", ReasonCode.NO_ANSWER)
         if error := outcome.exception():
             return error_reply(error) | ({"status": "refused"} if isinstance(error, Refused) else {})
         match outcome.result():

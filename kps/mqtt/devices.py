@@ -11,7 +11,8 @@ from kps.mqtt.names import device_id, iri_of
 from kps.mqtt.payloads import REPORTS, ChargerReport, Report, decode
 from kps.mqtt.presence import left_over, removal, rewriting
 from kps.mqtt.replies import Replies, error_reply
-from ontology import MalformedMessage
+from kps.store.sib import SibStore
+from ontology import MalformedMessage, ReasonCode, Reservation
 
 _MOST_DEVICES = 1000
 _WRITTEN_AT_ONCE = 20
@@ -20,8 +21,6 @@ _ABSENT = {"in_service": False, "plugged": False, "power_kw": 0.0, "reservation"
 _BEGIN = """INSERT { $id maz:hasArrived true ; ioe:hasStartingTimeMillisec $now_ms }
     WHERE { $id a ioe:Reservation
             FILTER NOT EXISTS { $id ioe:hasStartingTimeMillisec|ioe:hasEndingTimeMillisec ?ms } }"""
-_END = """INSERT { $id ioe:hasEndingTimeMillisec $now_ms ; maz:chargedKwh $kwh ; maz:reason $reason }
-    WHERE { $id a ioe:Reservation FILTER NOT EXISTS { $id ioe:hasEndingTimeMillisec ?ms } }"""
 _IS_RESERVED = "ASK { ?reservation ioe:hasEVSE $evse ; a ioe:Reservation }"
 
 
@@ -46,7 +45,7 @@ class Devices:
         self._kp = kp
         self._city = city
         self._replies = replies
-        self._calendar = Calendar(kp, lambda *change: None)
+        self._calendar = Calendar(SibStore(kp))
         now_s = time.monotonic()
         self._devices = {
             name: _Device(report, now_s + report.valid_s) for name, report in left_over(kp).items()
@@ -125,7 +124,11 @@ class Devices:
             if isinstance(device.report, ChargerReport) and not device.report.in_service:
                 # The City Service grants nothing once the report is in the SIB, so this misses nothing.
                 reason = "the charger has gone offline" if device.is_gone else "the station is out of service"
-                self._calendar.call_off(iri_of(name, "station"), self._city.clock.time_ms, reason)
+                for reservation in self._kp.read(Reservation, evse=iri_of(name, "evse")):
+                    kwh = device.charge[1] if reservation.id == device.charge[0] else None
+                    self._calendar.end(
+                        reservation, self._city.clock.time_ms, reason, ReasonCode.OUT_OF_SERVICE, kwh
+                    )
             self._record_charges(name)
             del self._unwritten[name]
             if not device.is_gone:
@@ -141,13 +144,9 @@ class Devices:
             if reservation.started_ms is None and (is_served or reservation.id == device.charge[0]):
                 self._kp.update(_BEGIN, id=reservation.id, now_ms=now_ms)
             elif reservation.started_ms is not None and not is_served:
-                self._calendar.move(
-                    reservation, min(reservation.from_ms, now_ms), min(reservation.to_ms, now_ms)
-                )
                 kwh = device.charge[1] if reservation.id == device.charge[0] else 0.0
-                self._kp.update(
-                    _END, id=reservation.id, now_ms=now_ms, kwh=kwh, reason="the charger ended the charge"
-                )
+                reason = "the charger ended the charge"
+                self._calendar.end(reservation, now_ms, reason, ReasonCode.STOPPED_BY_CHARGER, kwh)
 
     def _remove(self, name: str) -> None:
         report, evse = self._devices[name].report, iri_of(name, "evse")

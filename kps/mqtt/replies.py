@@ -4,8 +4,10 @@ import time
 from collections import OrderedDict
 from typing import Generic, TypeVar
 
+from kps.client import Refused, SibError
 from kps.mqtt.link import MqttLink
 from kps.mqtt.payloads import Json, encode
+from ontology import MalformedMessage, ReasonCode
 
 V = TypeVar("V")
 
@@ -48,5 +50,10 @@ class Replies:
             self._link.retain(topic, "")
 
 
-def error_reply(reason: object) -> Json:
-    return {"status": "error", "reason": str(reason)}
+def error_reply(reason: object, code: str | None = None) -> Json:
+    """An exception has its own code."""
+    if isinstance(reason, Refused | SibError):
+        code = reason.code
+    elif isinstance(reason, MalformedMessage | ConnectionError):
+        code = ReasonCode.MALFORMED if isinstance(reason, MalformedMessage) else ReasonCode.NO_ANSWER
+    return {"status": "error", "reason": str(reason), "code": code}

@@ -33,7 +33,7 @@ class EvcsnEncoder:
 
     def datagrams(self, now_ms: int) -> list[bytes]:
         """Each is a whole EVCSN of at most `wire.MOST_BYTES`, and each station is in exactly one."""
-        crowds = self._queues.crowds(now_ms)
+        by_station = self._queues.cars_by_station(now_ms)
         in_use = (
             reservation
             for reservation in self._reservations.values()
@@ -43,7 +43,7 @@ class EvcsnEncoder:
         stations = (
             self._station(
                 site,
-                crowds[site.station.id].notice(site.station, now_ms, self._settings.arrivals),
+                by_station[site.station.id].notice(site.station, now_ms, self._settings.arrivals),
                 busy_until_ms,
             )
             for site in self._directory.sites.values()

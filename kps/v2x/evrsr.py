@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from kps.charging.station_queues import OVERDUE_MS
 from kps.client import Refused
-from kps.runtime.timeouts import IdleTimeouts
+from kps.runtime.timeouts import Timeouts
 from kps.v2x import wire
 from kps.v2x.claims import Claim, ClaimBackend, Steps, Times, TooShort
 from kps.v2x.directory import Directory
@@ -76,24 +76,27 @@ class EvrsrServer:
         self._by_pre_id: dict[str, _Ticket] = {}
         self._by_id: dict[str, _Ticket] = {}
         self._dialogues: dict[_Ticket, _Dialogue] = {}
-        self._kept: IdleTimeouts[_Ticket] = IdleTimeouts(_KEEP_S)
-        self._unanswered: IdleTimeouts[_Ticket] = IdleTimeouts(_ANSWER_S)
+        self._kept: Timeouts[_Ticket] = Timeouts()
+        self._unanswered: Timeouts[_Ticket] = Timeouts()
 
     def set_time(self, now_ms: int, speed: float) -> None:
         """Comes first in each step, and forgets what has expired."""
+        self._now_ms, self._speed = now_ms, speed
+        for timeouts in self._unanswered, self._kept:
+            timeouts.set_time(now_ms, speed)
+        for ticket in self._unanswered.due():
+            _log.warning("The city has not answered a V2X request of vehicle %d.", ticket.sender.station_id)
+            self._dialogues.pop(ticket).steps.close()
         if abs(now_ms - self._swept_ms) >= _SWEEP_MS:
             self._swept_ms = now_ms
-            # The time since the last sweep may have passed at either speed.
-            pace, self._speed = max(speed, self._speed), speed
-            for ticket in self._unanswered.overdue(self._under_way(), now_ms, pace):
-                _log.warning(
-                    "The city has not answered a V2X request of vehicle %d.", ticket.sender.station_id
-                )
-                self._dialogues.pop(ticket).steps.close()
-            for ticket in self._kept.overdue(filter(self._is_idle, self._by_pre_id.values()), now_ms, pace):
+            for ticket in filter(self._is_idle, self._kept.due()):
                 self._forget(ticket)
+            for ticket in self._by_pre_id.values():
+                if not self._is_idle(ticket):
+                    self._kept.cancel(ticket)
+                elif ticket not in self._kept:
+                    self._kept.start(ticket, _KEEP_S, stretches=True)
             self._backend.sweep(now_ms)
-        self._now_ms = now_ms
 
     def take(self, station_id: int, body: Body, source: Address) -> None:
         """Answers a request, or begins to. Raises Garbled if the message is not one."""
@@ -123,11 +126,13 @@ class EvrsrServer:
 
     def work(self) -> None:
         for ticket in self._under_way():
+            if ticket not in self._unanswered:
+                self._unanswered.start(ticket, _ANSWER_S, stretches=True)
             try:
                 next(self._dialogues[ticket].steps)
             except StopIteration as end:
                 self.replies.append((end.value, self._dialogues.pop(ticket).reply_to))
-                self._unanswered.restart(ticket)
+                self._unanswered.cancel(ticket)
 
     def _under_way(self) -> list[_Ticket]:
         """The oldest dialogue of each station. Two at once would be offered the same reservations."""
@@ -141,6 +146,7 @@ class EvrsrServer:
 
     def _forget(self, ticket: _Ticket) -> None:
         del self._by_pre_id[ticket.pre_id], self._by_id[ticket.id]
+        self._kept.cancel(ticket)
 
     def _fault(self, times: Times) -> str | None:
         if not -OVERDUE_MS < times.arrival_ms - self._now_ms <= _LOOK_AHEAD_MS:
@@ -167,7 +173,7 @@ class EvrsrServer:
         """The sender's unused ticket for the same request, if there is one. Room is made at the cost of idle ones."""
         for ticket in self._by_pre_id.values():
             if not ticket.granted and _request_of(ticket) == _request_of(new):
-                self._kept.restart(ticket)
+                self._kept.cancel(ticket)
                 return ticket
         if len(self._by_pre_id) >= MOST_TICKETS:
             if not (oldest := next(filter(self._is_idle, self._by_pre_id.values()), None)):

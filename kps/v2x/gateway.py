@@ -11,6 +11,7 @@ from kps.client import KP
 from kps.client.transport.base import Transport
 from kps.runtime.main_loop import keep_stepping
 from kps.runtime.stepped_kp import SteppedKP
+from kps.store.sib import SibStore
 from kps.v2x import wire
 from kps.v2x.claims import ClaimBackend
 from kps.v2x.directory import Directory
@@ -39,7 +40,7 @@ class V2xGateway:
         self._interval_ms = round(settings.interval_s * 1000)
         self._due_ms: int | None = None
         self._unsent: deque[bytes] = deque()
-        directory, calendar = Directory(kp), Calendar(kp, lambda changed, gone: None)
+        directory, calendar = Directory(kp), Calendar(SibStore(kp))
         self._notices = EvcsnEncoder(kp, directory, calendar.reservations, settings)
         self._backend: ClaimBackend = (
             ReservationBackend(kp, calendar) if settings.mode is Mode.BOOKING else IntentionBackend(kp)

@@ -12,7 +12,6 @@ from kps.v2x.claims import Claim, Steps, T, Times, TooShort
 from ontology import ChargeRequest, Evse, Iri, MalformedMessage
 from ontology.advice import LONGEST_CHARGE_S
 
-_USER = Iri("urn:maz:v2x:gateway")
 _MOST_WAIT_MS = 60_000
 _NO_AC_KW = 1e-9
 
@@ -20,7 +19,7 @@ _NO_AC_KW = 1e-9
 class ReservationBackend:
     def __init__(self, kp: KP, calendar: Calendar) -> None:
         self._calendar = calendar
-        self._service = Reservations(kp, _USER)
+        self._service = Reservations(kp)
 
     def stands(self, claim: Claim) -> bool:
         reservation = self._service.held.get(claim.entry) if claim.entry else None
@@ -77,7 +76,7 @@ class ReservationBackend:
         try:
             # The protocol names neither a station nor a current, only a circle and the car's limits.
             request = ChargeRequest(
-                user=_USER,
+                user=Iri(f"{claim.vehicle}-driver"),
                 vehicle=claim.vehicle,
                 energy_kwh=energy_kwh,
                 from_ms=times.arrival_ms,

@@ -18,7 +18,6 @@ from maz.cli.options import (
     V2xSet,
 )
 from maz.errors import UsageError
-from maz.serve.write_policy import WritePolicy
 from maz.settings import read_settings
 from ontology.terms import PREFIXES
 from sib.http.endpoint import Endpoint
@@ -76,7 +75,6 @@ def serve(
     server = _server(
         Endpoint(host, port, token, read_token, origins, tls_cert, tls_key, ssap_port, ssap_host), limit
     )
-    server.broker.review = WritePolicy(keys.service.embedded)
 
     def announce(evs: int, stations: int) -> None:
         _announce(server, f"The city, with {evs} EVs and {stations} stations, is live")

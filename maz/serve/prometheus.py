@@ -1,10 +1,9 @@
 """How well the simulator keeps its pace, for `/metrics`."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
-
-LAG_WORTH_A_WORD_S = 2
 
 
 class StepTime(NamedTuple):
@@ -18,9 +17,16 @@ class StepTime(NamedTuple):
 
 
 class CityMetrics:
-    def __init__(self, registry: CollectorRegistry) -> None:
+    def __init__(
+        self, registry: CollectorRegistry, lag_s: Callable[[], float], waiting: Callable[[], int]
+    ) -> None:
         self._sim_s = Gauge("maz_sim_seconds", "Simulated time since the start", registry=registry)
-        self._lag_s = Gauge("maz_lag_seconds", "Real time by which the city is behind", registry=registry)
+        Gauge("maz_lag_seconds", "Real time by which the city is behind", registry=registry).set_function(
+            lag_s
+        )
+        Gauge(
+            "maz_waiting_inputs", "Outside messages that wait for the city", registry=registry
+        ).set_function(waiting)
         self._steps_s = Histogram("maz_step_seconds", "The simulator's work for a step", registry=registry)
         self._sumo_s = Counter("maz_sumo_seconds", "The part of that work done in SUMO", registry=registry)
 
@@ -29,4 +35,3 @@ class CityMetrics:
             self._steps_s.observe(step.busy_s)
             self._sumo_s.inc(step.sumo_s)
         self._sim_s.set(steps[-1].sim_s)
-        self._lag_s.set(steps[-1].lag_s)

@@ -2,29 +2,27 @@
 
 import asyncio
 import gc
-import logging
+import math
 import signal
-import time
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from pathlib import Path
 
 from fastapi import Response
 
+from kps.store.changes import Change
+from maz.edge.edge import Edge
+from maz.serve.clock_progress import ClockProgress
 from maz.serve.console import add_console
 from maz.serve.gateways import Gateway, keep_running
 from maz.serve.population_routes import add_population
-from maz.serve.prometheus import LAG_WORTH_A_WORD_S, CityMetrics
+from maz.serve.prometheus import CityMetrics
 from sib.child_process import Child
-from sib.engine.jobs import Query, Update
 from sib.errors import RequestError
 from sib.http.server import Server
-from sib.subscriptions.shared_query import BrokerSubscription
 from simbridge.errors import SumoError
 from simbridge.scenario.schema import Scenario
 
-_log = logging.getLogger("maz")
-
-_STALLED_S = 5.0
 _EXIT_GRACE_S = 2.0
 
 
@@ -47,11 +45,13 @@ class LiveCity:
         self._certificate = certificate
         self._loaded = asyncio.Event()
         self._size = 0, 0
-        self._updates: asyncio.Queue[str] = asyncio.Queue()
+        self._edge = Edge(server.broker, scenario)
+        self._edge.on_input = self._send_round
+        self._child: Child | None = None
+        self._wants_round = False
         self._streets: bytes | None = None
-        self._clock: dict[str, float] = {}
-        self._heard_s = 0.0
-        self._metrics = CityMetrics(server.metrics)
+        self._progress = ClockProgress()
+        self._metrics = CityMetrics(server.metrics, self._progress.lag_s, self._edge.queue.__len__)
         server.health = self._health
         add_console(server)
         add_population(server)
@@ -62,10 +62,10 @@ class LiveCity:
 
         `on_ready` gets the numbers of EVs and stations, once the city is in the broker and the gateways work.
         """
-        child = await Child.start("maz.serve.simulator")
+        self._child = child = await Child.start("maz.serve.simulator")
         child.send((self._scenario, self._speed, self._gui))
         started = {name: asyncio.Event() for name in self._gateways}
-        jobs = [self._listen(child), self._write(child), self._announce(started.values(), on_ready)]
+        jobs = [self._listen(child), self._announce(started.values(), on_ready)]
         jobs += [self._run_gateway(name, event) for name, event in started.items()]
         tasks = [asyncio.create_task(job) for job in jobs]
         for task in tasks:
@@ -105,23 +105,27 @@ class LiveCity:
                 status = await child.end(_EXIT_GRACE_S)
                 how = f"by signal {signal.Signals(-status).name}" if status < 0 else f"with status {status}"
                 raise SumoError(f"the simulator ended {how}") from None
-            self._heard_s = time.monotonic()
             match message:
-                case ("frames", frames):
+                case ("frames", frames, due_s):
+                    if "clock" in frames and math.isinf(due_s):
+                        # Whoever sees the clock stand still must find the whole city at that time.
+                        await self._wait_for_publication()
                     self._broker.publish(frames)
                     if "clock" in frames:
-                        self._clock = {name: column.item() for name, column in frames["clock"].items()}
+                        self._progress.hear(frames["clock"], due_s)
+                case ("changes", changes, wants_round):
+                    self._publish(changes)
+                    self._wants_round |= wants_round
+                    self._send_round()
+                    # Reading does not wait while the simulator is ahead, so clients would get no turn.
+                    await asyncio.sleep(0)
                 case ("steps", steps):
                     self._metrics.observe(steps)
-                case ("update", sparql):
-                    self._updates.put_nowait(sparql)
-                case ("subscribe", number, sparql):
-                    self._subscribe(child, number, sparql)
                 case ("tables", tables):
                     for table in tables:
-                        self._broker.declare(*table)
+                        self._edge.declare(table)
                 case ("ready", streets, evs, stations):
-                    await self._updates.join()
+                    await self._wait_for_publication()
                     self._streets = streets
                     # What exists now mostly lasts, and a collection that looked at it all would delay frames.
                     gc.freeze()
@@ -130,41 +134,24 @@ class LiveCity:
                 case ("failed", error):
                     raise error
 
-    async def _write(self, child: Child) -> None:
-        """Applies the simulator's updates in order, apart from its frames so that those never wait."""
-        while True:
-            try:
-                await self._broker.update(self._broker.root, Update(await self._updates.get()))
-            except RequestError as error:
-                if not self._server.stopping:
-                    _log.error("An update from the simulator was refused: %s", error)
-            self._updates.task_done()
-            child.send("updated")
+    def _publish(self, changes: list[Change]) -> None:
+        self._broker.between_updates(partial(self._edge.publish, changes))
 
-    def _subscribe(self, child: Child, number: int, sparql: str) -> None:
-        def forward(subscription: BrokerSubscription) -> None:
-            try:
-                if news := subscription.take():
-                    child.send(("news", number, *news))
-            except RequestError as error:
-                if not self._server.stopping:
-                    child.send(("ended", number, f"a subscription of the simulator failed: {error}"))
+    async def _wait_for_publication(self) -> None:
+        published = asyncio.Event()
+        self._broker.between_updates(published.set)
+        await published.wait()
 
-        self._broker.subscribe(self._broker.root, Query(sparql), forward)
+    def _send_round(self) -> None:
+        """The simulator has at most one round of inputs at a time, so the rest wait where they can be shared fairly."""
+        if self._child and self._wants_round and self._edge.queue:
+            self._wants_round = False
+            self._child.send(self._edge.queue.next_round())
 
     def _health(self) -> tuple[bool, dict[str, object]]:
-        status = "ok"
-        if self._streets is None:
-            status = "starting"
-        elif time.monotonic() - self._heard_s > _STALLED_S:
-            status = "stalled"
-        elif self._clock["paused"]:
-            status = "paused"
-        elif self._clock["held"]:
-            status = "held"
-        elif self._clock["lag_s"] > LAG_WORTH_A_WORD_S:
-            status = "lagging"
-        return status in ("ok", "paused", "held", "lagging"), {"status": status, **self._clock}
+        status = self._progress.status() if self._streets else "starting"
+        report = {"status": status, **self._progress.clock(), "waiting_inputs": len(self._edge.queue)}
+        return status not in ("starting", "stalled"), report
 
     async def _get_streets(self) -> Response:
         if self._streets is None:

@@ -19,6 +19,8 @@ from kps.grid.power_network import GridError
 from kps.grid.triples import CLEARING
 from kps.runtime.main_loop import clearing, keep_stepping
 from kps.runtime.stepped_kp import SteppedKP
+from kps.store.base import Store
+from kps.store.sib import SibStore
 from ontology import Station
 from simbridge.charging.siting import PlacedSite
 from simbridge.errors import ScenarioError
@@ -56,7 +58,7 @@ class GridPlan:
         with _blaming("grid"):
             return [attachment.node_of(station) for station in stations]
 
-    def operator(self, kp: SteppedKP) -> GridOperator:
+    def operator(self, store: Store) -> GridOperator:
         scenario, keys = self._scenario, self._keys
         hourly = [share * keys.load_scale for share in keys.hourly_load]
         load = CityLoad(
@@ -71,7 +73,7 @@ class GridPlan:
         # A limit cannot take effect within a step.
         period_s = max(keys.period_s, scenario.step_s)
         return GridOperator(
-            kp, self.flow, self.ieds, self._attachment(), load, period_s, controls.get(keys.control)
+            store, self.flow, self.ieds, self._attachment(), load, period_s, controls.get(keys.control)
         )
 
     def _attachment(self) -> Attachment:
@@ -89,7 +91,7 @@ def run_grid(url: str, token: str | None, scenario: Scenario) -> None:
     with KP(url, token) as clock_kp, SteppedKP(url, token) as kp, clearing(clock_kp, CLEARING):
         keep_stepping(
             clock_kp,
-            plan.operator(kp).step,
+            plan.operator(SibStore(kp)).step,
             lambda: _log.info("The grid is feeding %s. Ctrl-C stops it.", url),
         )
 

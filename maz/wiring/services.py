@@ -1,21 +1,24 @@
 """The bundled KPs, inside a city's process or as processes of their own."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from kps.aggregator.controllers import CONTROLLERS
 from kps.aggregator.service import RELEASE, Aggregator
-from kps.city_service.service import CityService, ServicePolicy
+from kps.city_service.policy import CityKnowledge, ServicePolicy
+from kps.city_service.service import CityService
 from kps.client import KP
-from kps.client.transport.base import Transport
 from kps.runtime.main_loop import clearing, keep_stepping
 from kps.runtime.stepped_kp import SteppedKP
+from kps.store.base import Store
+from kps.store.sib import SibStore
 from maz.errors import UsageError
 from maz.extras import require_extra
 from ontology import MAZ, Iri
+from ontology.city import VehicleBattery
 from simbridge.charging.siting import PlacedSite
-from simbridge.iris import driver_iri, station_iri
+from simbridge.iris import is_simulated_driver, station_iri
 from simbridge.maps.roads import Roads
 from simbridge.scenario.schema import Scenario, ServiceSection
 from simbridge.scenario.sections.households import HouseholdsSection
@@ -27,22 +30,25 @@ if TYPE_CHECKING:
 _log = logging.getLogger("maz")
 
 
-def embedded_service(keys: ServiceSection, sib: Transport, roads: Roads) -> CityService | None:
-    return CityService(SteppedKP(sib), _policy(keys), roads.street_m, _can_use) if keys.embedded else None
+def embedded_service(
+    keys: ServiceSection, store: Store, roads: Roads, battery_of: Callable[[Iri], VehicleBattery | None]
+) -> CityService | None:
+    knowledge = CityKnowledge(
+        roads.street_m, battery_of, _can_use, lambda user: not is_simulated_driver(user)
+    )
+    return CityService(store, _policy(keys), knowledge) if keys.embedded else None
 
 
-def embedded_grid(scenario: Scenario, sib: Transport, sites: Sequence[PlacedSite]) -> "GridOperator | None":
+def embedded_grid(scenario: Scenario, store: Store, sites: Sequence[PlacedSite]) -> "GridOperator | None":
     if not scenario.grid.enabled:
         return None
     plan = grid_plan(scenario)
     plan.attach(sites)
-    return plan.operator(SteppedKP(sib))
+    return plan.operator(store)
 
 
-def embedded_aggregator(keys: HouseholdsSection, sib: Transport) -> Aggregator | None:
-    return (
-        None if keys.cap_kw is None else Aggregator(SteppedKP(sib), CONTROLLERS[keys.controller], keys.cap_kw)
-    )
+def embedded_aggregator(keys: HouseholdsSection, store: Store) -> Aggregator | None:
+    return None if keys.cap_kw is None else Aggregator(store, CONTROLLERS[keys.controller], keys.cap_kw)
 
 
 def grid_plan(scenario: Scenario) -> "GridPlan":
@@ -55,9 +61,13 @@ def grid_plan(scenario: Scenario) -> "GridPlan":
 def run_city_service(url: str, token: str | None, keys: ServiceSection) -> None:
     """Serves until interrupted."""
     with KP(url, token) as clock_kp, SteppedKP(url, token) as kp:
+        knowledge = CityKnowledge(
+            battery_of=lambda vehicle: next(iter(clock_kp.read(VehicleBattery, id=vehicle)), None),
+            can_use=_can_use,
+        )
         keep_stepping(
             clock_kp,
-            CityService(kp, _policy(keys), can_use=_can_use).step,
+            CityService(SibStore(kp), _policy(keys), knowledge).step,
             lambda: _log.info("The City Service is working for %s. Ctrl-C stops it.", url),
         )
 
@@ -74,7 +84,7 @@ def run_aggregator(url: str, token: str | None, keys: HouseholdsSection) -> None
                 f"the city at {url} has no households: serve it with --set demand.kind=households"
             )
         with clearing(clock_kp, RELEASE):
-            aggregator = Aggregator(kp, CONTROLLERS[keys.controller], keys.cap_kw)
+            aggregator = Aggregator(SibStore(kp), CONTROLLERS[keys.controller], keys.cap_kw)
             keep_stepping(
                 clock_kp,
                 lambda now_ms, speed: aggregator.step(),
@@ -84,8 +94,8 @@ def run_aggregator(url: str, token: str | None, keys: HouseholdsSection) -> None
 
 def _can_use(user: Iri, station: Iri) -> bool:
     """A simulated driver cannot plug in at a real charger."""
-    return station.startswith(station_iri("")) or not user.startswith(driver_iri(""))
+    return station.startswith(station_iri("")) or not is_simulated_driver(user)
 
 
 def _policy(keys: ServiceSection) -> ServicePolicy:
-    return ServicePolicy(keys.look_ahead_s, keys.dialogue_s, keys.no_show_s)
+    return ServicePolicy(**keys.model_dump(exclude={"embedded"}))

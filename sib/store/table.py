@@ -128,12 +128,12 @@ class LiveColumn:
                 change[quad] = False
             cell, quad = cells[row], None
             if cell is not None and cell == cell:  # NaN is the one value that differs from itself.
-                text = f"{before}{_lexical_form(cell)}{after}"
+                text = f"{before}{lexical_form(cell)}{after}"
                 change[quad := (self._row_subjects[row], self.predicate, text, DEFAULT_GRAPH)] = True
             shown.quads[row] = quad
 
 
-def _lexical_form(cell: object) -> str:
+def lexical_form(cell: object) -> str:
     """Spelt as pyoxigraph would return it, so that a cell reads the same whether or not it has been through one."""
     if isinstance(cell, float):
         # Adding zero turns -0.0 into 0.0, which compares equal to it and so must read the same.

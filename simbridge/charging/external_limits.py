@@ -2,29 +2,22 @@
 
 import logging
 import math
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from kps.client import KP
-from kps.client.mirror import Row
+from kps.store.base import Store
+from kps.store.changes import Facts
+from kps.store.lowest_values import LowestValues
 from ontology import MAZ, Iri
-from ontology.terms import short
+from ontology.terms import Triple, short
+from simbridge.arrays import Floats
 from simbridge.fleet.car import Car
 from simbridge.iris import station_iri_of, wallbox_iri
 
 _log = logging.getLogger("maz")
 
-# One subscription for all, so a hold is never seen to move before a limit that was written earlier.
-_ORDERS = """SELECT * { { ?subject maz:allowedPowerKw ?allowed } UNION { ?subject maz:gridLimitKw ?grid }
-    UNION { ?subject maz:setpointKw ?setpoint } UNION { ?subject maz:holdsClockAtMillisec ?hold } }"""
-_PREDICATES = {
-    "allowed": MAZ.allowedPowerKw,
-    "grid": MAZ.gridLimitKw,
-    "setpoint": MAZ.setpointKw,
-    "hold": MAZ.holdsClockAtMillisec,
-}
+_MOST_WARNINGS = 100
 
 
 class ExternalLimits:
@@ -34,54 +27,50 @@ class ExternalLimits:
     `allowed_kw` and `grid_kw` have a value for each station.
     """
 
-    def __init__(self, kp: KP, stations: int, cars_with_homes: Sequence[Car]) -> None:
-        self.allowed_kw, self.grid_kw = np.full((2, stations), math.inf)
-        self.setpoints_kw = np.full(len(cars_with_homes), math.nan)
-        self.hold_ms = math.inf
-        self._kp = kp
-        self._numbers = {station_iri_of(number): number for number in range(stations)}
-        self._wallboxes = {wallbox_iri(car.key): car.number for car in cars_with_homes}
-        self._orders: Counter[tuple[str, Iri, float]] = Counter()
-        kp.subscribe(_ORDERS, self._on_orders)
+    def __init__(self, store: Store, stations: int, cars_with_homes: Sequence[Car]) -> None:
+        self._store = store
+        self._warnings = 0
+        numbers = {station_iri_of(number): number for number in range(stations)}
+        wallboxes = {wallbox_iri(car.key): car.number for car in cars_with_homes}
+        self.allowed_kw = self._column(MAZ.allowedPowerKw, numbers, 0, math.inf)
+        self.grid_kw = self._column(MAZ.gridLimitKw, numbers, 0, math.inf)
+        self.setpoints_kw = self._column(MAZ.setpointKw, wallboxes, -math.inf, math.nan)
+        self._hold_ms: float | None = None
+        self._holds = LowestValues(store, MAZ.holdsClockAtMillisec, self._on_hold, on_ignored=self._warn)
+
+    @property
+    def hold_ms(self) -> float:
+        """The earliest time at which somebody holds the clock."""
+        if self._hold_ms is None:
+            self._hold_ms = min(map(self._holds.of, self._holds.facts), default=math.inf)
+        return self._hold_ms
 
     def break_holds(self, now_ms: int) -> list[str]:
         """Deletes the holds that have been reached, and returns whose they were."""
-        self._kp.update(
-            "DELETE { ?holder maz:holdsClockAtMillisec ?at } "
-            "WHERE { ?holder maz:holdsClockAtMillisec ?at FILTER(xsd:double(STR(?at)) <= $now_ms) }",
-            now_ms=now_ms,
-        )
-        return [subject for kind, subject, at_ms in self._orders if kind == "hold" and at_ms <= now_ms]
+        holds = (hold for of_holder in self._holds.facts.values() for hold in of_holder.items())
+        reached = tuple(fact for (fact, _), at_ms in holds if at_ms <= now_ms)
+        self._store.write(Facts(removed=reached))
+        return [holder for holder, _, _ in reached]
 
-    def _on_orders(self, added: list[Row], removed: list[Row]) -> None:
-        self._orders.subtract(filter(None, map(_order, removed)))
-        for row in added:
-            if order := _order(row):
-                self._orders[order] += 1
-            else:
-                [kind] = row.keys() - {"subject"}
-                fact = f"{row['subject']} {short(_PREDICATES[kind])} {str(row[kind])[:40]!r}"
-                _log.warning(
-                    "Ignored, as it is not a number%s: %s", " from zero up" * (kind != "setpoint"), fact
-                )
-        self._orders = +self._orders
-        self.allowed_kw[:] = self.grid_kw[:] = self.hold_ms = math.inf
-        self.setpoints_kw[:] = math.nan
-        for kind, subject, value in self._orders:
-            if kind == "hold":
-                self.hold_ms = min(self.hold_ms, value)
-            elif kind == "setpoint":
-                if (car := self._wallboxes.get(subject)) is not None:
-                    self.setpoints_kw[car] = np.fmin(self.setpoints_kw[car], value)
-            elif (number := self._numbers.get(subject)) is not None:
-                limits_kw = self.grid_kw if kind == "grid" else self.allowed_kw
-                limits_kw[number] = min(limits_kw[number], value)
+    def _column(self, predicate: Iri, rows: Mapping[Iri, int], least: float, otherwise: float) -> Floats:
+        column = np.full(len(rows), otherwise)
 
+        def on_change(subject: Iri) -> None:
+            if subject in rows:
+                column[rows[subject]] = values.of(subject) if subject in values.facts else otherwise
 
-def _order(row: Row) -> tuple[str, Iri, float] | None:
-    [kind] = row.keys() - {"subject"}
-    try:
-        value = float(str(row[kind]))
-    except ValueError:
-        return None
-    return (kind, Iri(row["subject"]), value) if value >= (-math.inf if kind == "setpoint" else 0) else None
+        values = LowestValues(self._store, predicate, on_change, least, self._warn)
+        return column
+
+    def _on_hold(self, holder: Iri) -> None:
+        self._hold_ms = None
+
+    def _warn(self, fact: Triple) -> None:
+        subject, predicate, value = fact
+        self._warnings += 1
+        # After the first hundred, numbers 200, 300 and so on, so that a flood cannot fill the log.
+        if self._warnings <= _MOST_WARNINGS or len(str(self._warnings).rstrip("0")) == 1:
+            kind = "a number" if predicate == MAZ.setpointKw else "a number from zero up"
+            _log.warning(
+                "Ignored, as it is not %s: %s %s %r", kind, subject, short(predicate), str(value)[:40]
+            )

@@ -14,8 +14,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from kps.charging.calendar import Calendar
-from kps.client import KP
-from ontology import IOE, MAZ, Iri, Reservation, Visit
+from kps.store.changes import Delete, Put, Set
+from kps.store.memory import MemoryStore
+from ontology import Iri, ReasonCode, Reservation, Station, Visit
 from simbridge.charging.plugs import NO_CAR
 from simbridge.charging.siting import PlacedSite
 from simbridge.charging.throttling import Throttling
@@ -29,8 +30,14 @@ from simbridge.records import SessionRecord
 _SHORTEST_USEFUL_MS = 300_000
 _EXTEND_AHEAD_MS = 60_000
 _ROUND_MS = 1000
-_CALENDAR_ANSWER_MS = 2000
-OUT_OF_SERVICE = "the station is out of service"
+ENDINGS = {
+    ReasonCode.CHARGED: "it has the energy that it came for",
+    ReasonCode.STOPPED_BY_USER: "its user stopped the charge",
+    ReasonCode.PARKING_TIME_OVER: "its parking time is over",
+    ReasonCode.NEXT_RESERVATION: "another reservation has begun",
+    ReasonCode.CANCELLED: "its reservation was cancelled",
+    ReasonCode.OUT_OF_SERVICE: "the station is out of service",
+}
 # The share of a battery that a charge may fall short by and count as full, as when its reservation ends seconds early.
 _FULL_WITHIN = 0.005
 
@@ -54,9 +61,6 @@ class _Plug:
     number: int
     iri: Iri
     visit: _Visit | None = None
-    # A walk-in that the station is reserving this plug for, and when to ask the calendar again.
-    promised: _Visit | None = None
-    ask_again_ms: float = 0
 
 
 @dataclass
@@ -71,7 +75,7 @@ class ChargingStations:
 
     def __init__(
         self,
-        kp: KP,
+        store: MemoryStore,
         clock: SimClock,
         sites: Sequence[PlacedSite],
         batteries: Batteries,
@@ -83,7 +87,7 @@ class ChargingStations:
         self.plugs = throttling.plugs
         self.throttling = throttling
         self.in_service = np.ones(len(sites), dtype=bool)
-        self._kp = kp
+        self._store = store
         self._clock = clock
         self._batteries = batteries
         self._events = events
@@ -100,13 +104,16 @@ class ChargingStations:
         self._deadlines: list[tuple[int, int, _Visit]] = []
         self._serials = itertools.count(1)
         self._next_round_ms = 0
-        self._calendar = Calendar(kp, self._on_calendar)
+        self._numbers = {station.iri: number for number, station in enumerate(self._stations)}
+        self._cancelled: list[Reservation] = []
+        self._calendar = Calendar(store)
+        store.watch(Reservation, self._on_reservations)
 
     def station_of(self, evse: Iri) -> int | None:
         return int(self.plugs.station[self._by_iri[evse].number]) if evse in self._by_iri else None
 
     def number_of(self, iri: Iri) -> int | None:
-        return next((number for number, station in enumerate(self._stations) if station.iri == iri), None)
+        return self._numbers.get(iri)
 
     def set_service(self, number: int, in_service: bool) -> None:
         """Out of service, a station sends its cars away, ends its reservations, and admits no car."""
@@ -114,13 +121,13 @@ class ChargingStations:
         if self.in_service[number] == in_service:
             return
         self.in_service[number] = in_service
-        # The City Service grants nothing once this is in the SIB, so the call-off below misses nothing.
-        self._kp.remove((station.iri, MAZ.isInService, not in_service))
-        self._kp.insert((station.iri, MAZ.isInService, in_service))
+        self._store.write(Set(Station, station.iri, {"in_service": in_service}))
         if not in_service:
             for visit in [visit for visit in self._visits.values() if visit.station == number]:
-                self._send_away(visit, OUT_OF_SERVICE)
-            self._calendar.call_off(station.iri, self._clock.now_ms, OUT_OF_SERVICE)
+                self._send_away(visit, ReasonCode.OUT_OF_SERVICE)
+            for plug in station.plugs:
+                for reservation in self._calendar.at_evse(plug.iri):
+                    self._end_reservation(reservation, ReasonCode.OUT_OF_SERVICE)
         self._events.append(ServiceChanged(number))
 
     def queue_lengths(self) -> list[int]:
@@ -135,11 +142,8 @@ class ChargingStations:
         """Whether a walk-in would get a plug at once."""
         station, now_ms = self._stations[number], self._clock.now_ms
         until_ms = now_ms + _SHORTEST_USEFUL_MS
-        # A plug that is promised to a walk-in counts as free, since that car still counts in the queue.
         free = sum(
-            bool(plug.promised) or self._calendar.free_until_ms(plug.iri, now_ms, until_ms) == until_ms
-            for plug in station.plugs
-            if not plug.visit
+            self._calendar.is_free(plug.iri, now_ms, until_ms) for plug in station.plugs if not plug.visit
         )
         return bool(self.in_service[number]) and free > sum(
             not visit.is_reserved for visit in station.queue.values()
@@ -169,22 +173,21 @@ class ChargingStations:
         if max_stay_s is not None:
             heapq.heappush(self._deadlines, (now_ms + round(max_stay_s * 1000), serial, visit))
         if reservation:
-            self._calendar.note(reservation, (reservation, MAZ.hasArrived, True))
+            self._calendar.note(reservation, arrived=True)
         elif unlimited:
             self._unlimited.append(visit)
         else:
             visit.shown_as = visit_iri(serial)
             charge_s = self._charging_ms(station.plugs[0], visit, wanted_kwh) / 1000
-            self._kp.insert(
-                Visit(
-                    id=visit.shown_as,
-                    vehicle=car.iri,
-                    station=station.iri,
-                    arrival_ms=now_ms,
-                    charge_s=charge_s,
-                    max_stay_s=max_stay_s,
-                )
+            shown = Visit(
+                id=visit.shown_as,
+                vehicle=car.iri,
+                station=station.iri,
+                arrival_ms=now_ms,
+                charge_s=charge_s,
+                max_stay_s=max_stay_s,
             )
+            self._store.write(Put(shown))
 
     def leave(self, car: Car) -> None:
         """Takes a car out of its queue, if it is in one. A reservation stays."""
@@ -192,23 +195,17 @@ class ChargingStations:
             visit = self._end_visit(car)
             del self._stations[visit.station].queue[visit.reservation]
             if visit.is_reserved:
-                self._kp.remove((visit.reservation, MAZ.hasArrived, True))
-            else:
-                self._calendar.remove(visit.reservation)
+                self._calendar.note(visit.reservation, arrived=None)
 
-    def unplug(self, car: Car, reason: str) -> None:
+    def unplug(self, car: Car, code: ReasonCode) -> None:
         visit = self._end_visit(car)
         assert visit.plug
-        number, now_ms, visit.plug.visit = visit.plug.number, self._clock.now_ms, None
+        number, visit.plug.visit = visit.plug.number, None
         energy_kwh = float(self.plugs.session_kwh[number])
         self.plugs.disconnect(number)
         self._next_round_ms = 0
         if reservation := self._calendar.reservations.get(visit.reservation):
-            self._calendar.move(reservation, reservation.from_ms, now_ms)
-            ending = (IOE.hasEndingTimeMillisec, now_ms), (MAZ.chargedKwh, energy_kwh), (MAZ.reason, reason)
-            self._calendar.note(
-                reservation.id, *((reservation.id, predicate, value) for predicate, value in ending)
-            )
+            self._end_reservation(reservation, code, energy_kwh)
         self._record(
             SessionRecord(
                 ev=car.key,
@@ -222,14 +219,35 @@ class ChargingStations:
                 cost=energy_kwh * self.sites[visit.station].price_per_kwh,
                 end_soc=self._batteries.soc_of(car.number),
                 booked=visit.is_reserved,
-                end_reason=reason,
+                end_reason=ENDINGS[code],
                 station=visit.station + 1,
                 full=bool(
                     self.plugs.wanted_kwh[number] < _FULL_WITHIN * self._batteries.capacity_kwh[car.number]
                 ),
+                end_code=code.value,
             )
         )
-        self._events.append(VisitEnded(car, visit.reservation, reason))
+        self._events.append(VisitEnded(car, visit.reservation, ENDINGS[code]))
+
+    def settle(self) -> None:
+        """Sends away the cars whose reservations have left the calendar."""
+        while self._cancelled:
+            reservation = self._cancelled.pop(0)
+            if (visit := self._visits.get(reservation.vehicle)) and visit.reservation == reservation.id:
+                self._send_away(visit, ReasonCode.CANCELLED)
+
+    def check_reservation(self, id: Iri) -> None:
+        """Ends a reservation that was written from outside, from a view of the city that no longer holds."""
+        reservation = self._calendar.reservations.get(id)
+        if reservation is None or reservation.ended_ms is not None:
+            return
+        if (station := self.station_of(reservation.evse)) is not None and not self.in_service[station]:
+            self._end_reservation(reservation, ReasonCode.OUT_OF_SERVICE)
+        elif not self._calendar.is_free(
+            reservation.evse, reservation.from_ms, reservation.to_ms, ignoring=id
+        ):
+            reason = "another driver has taken this slot"
+            self._calendar.end(reservation, self._clock.now_ms, reason, ReasonCode.TIME_TAKEN)
 
     def step(self, step_s: float) -> None:
         for new in self._unlimited:
@@ -243,11 +261,11 @@ class ChargingStations:
         for number in self.plugs.step(step_s):
             visit = (self._spares.get(number) or self._plugs[number]).visit
             assert visit
-            self.unplug(visit.car, "it has the energy that it came for")
+            self.unplug(visit.car, ReasonCode.CHARGED)
         while self._deadlines and self._deadlines[0][0] <= self._clock.now_ms:
             visit = heapq.heappop(self._deadlines)[2]
             if self._visits.get(visit.car.iri) is visit:
-                self._send_away(visit, "its parking time is over")
+                self._send_away(visit, ReasonCode.PARKING_TIME_OVER)
         for number in self.throttling.review(self._clock.now_ms):
             self._plan_anew(self._stations[number])
         if self._clock.now_ms >= self._next_round_ms:
@@ -262,24 +280,24 @@ class ChargingStations:
     def _end_visit(self, car: Car) -> _Visit:
         visit = self._visits.pop(car.iri)
         if visit.shown_as:
-            self._kp.update("DELETE WHERE { $visit ?p ?o }", visit=visit.shown_as)
+            self._store.write(Delete(Visit, visit.shown_as))
         return visit
 
-    def _on_calendar(self, changed: list[Reservation], gone: list[Reservation]) -> None:
-        self._next_round_ms = 0
-        for reservation in (*changed, *gone):
-            if reservation.evse in self._by_iri:
-                self._by_iri[reservation.evse].ask_again_ms = 0
-        for reservation in gone:
-            if (visit := self._visits.get(reservation.vehicle)) and visit.reservation == reservation.id:
-                self._send_away(visit, "its reservation was cancelled")
+    def _end_reservation(
+        self, reservation: Reservation, code: ReasonCode, charged_kwh: float | None = None
+    ) -> None:
+        self._calendar.end(reservation, self._clock.now_ms, ENDINGS[code], code, charged_kwh)
 
-    def _send_away(self, visit: _Visit, reason: str) -> None:
+    def _on_reservations(self, changed: list[Reservation], gone: list[Reservation]) -> None:
+        self._next_round_ms = 0
+        self._cancelled += gone
+
+    def _send_away(self, visit: _Visit, code: ReasonCode) -> None:
         if visit.plug:
-            self.unplug(visit.car, reason)
+            self.unplug(visit.car, code)
         else:
             self.leave(visit.car)
-            self._events.append(VisitEnded(visit.car, visit.reservation, reason))
+            self._events.append(VisitEnded(visit.car, visit.reservation, ENDINGS[code]))
 
     def _admit(self, plug: _Plug, station: _Station) -> None:
         now_ms = self._clock.now_ms
@@ -292,35 +310,27 @@ class ChargingStations:
             if reservation.from_ms <= now_ms < reservation.to_ms:
                 self._start(plug, visit)
                 return
-        if self._clock.patient_ms < plug.ask_again_ms:
-            return
-        plug.promised = None
-        for reservation, _ in waiting:
+        for reservation, visit in waiting:
             # An early car moves only if all of its time fits. One that missed its time takes what there is.
             length_ms = reservation.to_ms - reservation.from_ms
             least_ms = length_ms if now_ms < reservation.from_ms else min(length_ms, _SHORTEST_USEFUL_MS)
             until_ms = self._calendar.free_until_ms(
                 plug.iri, now_ms, now_ms + length_ms, ignoring=reservation.id
             )
-            if until_ms - now_ms >= least_ms and now_ms >= (reservation.not_before_ms or 0):
+            if until_ms - now_ms >= max(1, least_ms) and now_ms >= (reservation.not_before_ms or 0):
                 self._calendar.move(reservation, now_ms, until_ms)
-                plug.ask_again_ms = self._clock.patient_ms + _CALENDAR_ANSWER_MS
+                self._start(plug, visit)
                 return
-        if self._calendar.free_until_ms(plug.iri, now_ms, now_ms + 1) > now_ms:
+        if self._calendar.is_free(plug.iri, now_ms, now_ms + 1):
             self._reserve_for_walk_in(plug, station)
 
     def _reserve_for_walk_in(self, plug: _Plug, station: _Station) -> None:
-        promised = [other.promised for other in station.plugs]
-        unplaced = (
-            visit for visit in station.queue.values() if visit.reservation not in self._calendar.reservations
-        )
-        visit = next((visit for visit in unplaced if not visit.is_reserved and visit not in promised), None)
+        visit = next((visit for visit in station.queue.values() if not visit.is_reserved), None)
         if visit is None:
             return
         now_ms, length_ms = self._clock.now_ms, self._charging_ms(plug, visit, visit.wanted_kwh)
         until_ms = self._calendar.free_until_ms(plug.iri, now_ms, now_ms + length_ms)
         if until_ms - now_ms >= min(length_ms, _SHORTEST_USEFUL_MS):
-            plug.promised, plug.ask_again_ms = visit, self._clock.patient_ms + _CALENDAR_ANSWER_MS
             self._calendar.place(
                 Reservation(
                     id=visit.reservation,
@@ -335,19 +345,18 @@ class ChargingStations:
                     arrived=True,
                 )
             )
+            self._start(plug, visit)
 
     def _start(self, plug: _Plug, visit: _Visit) -> None:
         del self._stations[visit.station].queue[visit.reservation]
-        plug.visit, plug.promised, visit.plug, visit.start_s = visit, None, plug, self._clock.sim_s
+        plug.visit, visit.plug, visit.start_s = visit, plug, self._clock.sim_s
         reservation = self._calendar.reservations.get(visit.reservation)
         self.plugs.connect(
             plug.number, visit.car.number, visit.wanted_kwh, reservation.to_ms if reservation else 0
         )
-        self._calendar.note(
-            visit.reservation, (visit.reservation, IOE.hasStartingTimeMillisec, self._clock.now_ms)
-        )
+        self._calendar.note(visit.reservation, started_ms=self._clock.now_ms)
         if visit.shown_as:
-            self._kp.insert((visit.shown_as, MAZ.chargingSinceMillisec, self._clock.now_ms))
+            self._store.write(Set(Visit, visit.shown_as, {"started_ms": self._clock.now_ms}))
         self._events.append(ChargeStarted(visit.car))
 
     def _plan_anew(self, station: _Station) -> None:
@@ -359,15 +368,14 @@ class ChargingStations:
             if visit.shown_as and self._visits.get(visit.car.iri) is visit:
                 left_kwh = self.plugs.wanted_kwh[plug.number] if plug else visit.wanted_kwh
                 left_s = self._charging_ms(plug or station.plugs[0], visit, left_kwh) / 1000
-                self._kp.update(
-                    "DELETE { $visit maz:chargeSeconds ?old } INSERT { $visit maz:chargeSeconds $charge_s } "
-                    "WHERE { $visit maz:chargeSeconds ?old }",
-                    visit=visit.shown_as,
-                    charge_s=left_s + (self._clock.sim_s - visit.start_s if plug else 0),
-                )
+                charge_s = left_s + (self._clock.sim_s - visit.start_s if plug else 0)
+                self._store.write(Set(Visit, visit.shown_as, {"charge_s": charge_s}))
 
     def _keep_or_vacate(self, plug: _Plug, visit: _Visit, ahead_ms: float = _EXTEND_AHEAD_MS) -> None:
-        now_ms, reservation = self._clock.now_ms, self._calendar.reservations[visit.reservation]
+        now_ms, reservation = self._clock.now_ms, self._calendar.reservations.get(visit.reservation)
+        if reservation is None or reservation.ended_ms is not None or reservation.evse != plug.iri:
+            self.unplug(visit.car, ReasonCode.CANCELLED)
+            return
         if now_ms < reservation.to_ms - ahead_ms:
             return
         done_ms = now_ms + self._charging_ms(plug, visit, self.plugs.wanted_kwh[plug.number])
@@ -377,10 +385,9 @@ class ChargingStations:
             plug.iri, reservation.to_ms, done_ms + 2 * _EXTEND_AHEAD_MS, reservation.id
         )
         if until_ms <= now_ms:
-            self.unplug(visit.car, "another reservation has begun")
-        elif until_ms > reservation.to_ms and self._clock.patient_ms >= plug.ask_again_ms:
+            self.unplug(visit.car, ReasonCode.NEXT_RESERVATION)
+        elif until_ms > reservation.to_ms:
             self._calendar.move(reservation, reservation.from_ms, until_ms)
-            plug.ask_again_ms = self._clock.patient_ms + _CALENDAR_ANSWER_MS
 
     def _charging_ms(self, plug: _Plug, visit: _Visit, energy_kwh: float) -> int:
         """How long the energy takes at the station's present pace, if its own limit is not in the way."""

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from kps.client import KP
-from ontology import MAZ, Iri
+from kps.store.base import Store
+from kps.store.changes import Set
+from ontology import MAZ, Iri, Station
 from simbridge.arrays import Floats
 from simbridge.charging.external_limits import ExternalLimits
 from simbridge.charging.plugs import Plugs
@@ -20,9 +21,9 @@ _CAUSES = None, MAZ.StationLimit, MAZ.Controller, MAZ.GridCongestion
 class Throttling:
     """Passes the limits to the plugs. `pace` is the share of their usual power that a station's cars can expect."""
 
-    def __init__(self, kp: KP, plugs: Plugs, limits: ExternalLimits) -> None:
+    def __init__(self, store: Store, plugs: Plugs, limits: ExternalLimits) -> None:
         self.pace: Floats = np.ones(len(plugs.counts))
-        self._kp = kp
+        self._store = store
         self.plugs = plugs
         self._limits = limits
         self._shown_share: Floats = np.ones(len(plugs.counts))
@@ -37,11 +38,9 @@ class Throttling:
         allowed_share = limits.allowed_kw / (plugs.counts * plugs.top_kw)
         sure_share = np.minimum(allowed_share, _share(limits.grid_kw, plugs.demand_kw))
         for number in _follow(self._shown_share, sure_share):
-            station = station_iri_of(number)
-            self._kp.update("DELETE WHERE { $station maz:throttledPowerKw ?kw }", station=station)
-            if sure_share[number] < 1:
-                power_kw = round(float(sure_share[number] * plugs.top_kw[number]), 2)
-                self._kp.insert((station, MAZ.throttledPowerKw, power_kw))
+            power_kw = round(float(sure_share[number] * plugs.top_kw[number]), 2)
+            shown = {"throttled_kw": power_kw if sure_share[number] < 1 else None}
+            self._store.write(Set(Station, station_iri_of(number), shown))
         # At an idle station, the next car has a controller's whole allowance.
         pace = np.where(
             plugs.demand_kw > 0,

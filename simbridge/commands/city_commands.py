@@ -1,7 +1,7 @@
 """The commands that control the city itself: its clock, and which stations are in service."""
 
 from kps.client import Refused
-from ontology import MAZ, Iri, Pause, Resume, ReturnToService, SetSpeed, TakeOutOfService
+from ontology import MAZ, Iri, Pause, ReasonCode, Resume, ReturnToService, SetSpeed, TakeOutOfService
 from simbridge.charging.stations import ChargingStations
 from simbridge.clock import SimClock
 from simbridge.commands.dispatcher import CommandDispatcher
@@ -20,7 +20,7 @@ def handle_city_commands(dispatcher: CommandDispatcher, clock: SimClock, station
 
     def set_service(command: TakeOutOfService | ReturnToService) -> Iri:
         if (number := stations.number_of(command.station)) is None:
-            raise Refused(f"{command.station} is not a simulated station")
+            raise Refused(f"{command.station} is not a simulated station", ReasonCode.UNKNOWN_STATION)
         stations.set_service(number, isinstance(command, ReturnToService))
         return MAZ.Done
 

@@ -1,149 +1,180 @@
 """Simulated drivers reserving through the City Service, with the very messages that a phone sends."""
 
-from collections.abc import Callable, Container, Sequence
-from concurrent.futures import Future
-from dataclasses import dataclass
-from typing import Any
+import itertools
+from collections import deque
+from collections.abc import Container, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 
-from kps.client import KP, Refused, Reservations
-from ontology import ChargeOption, ChargeRequest, Iri, Reservation
+from kps.runtime.timeouts import Timeouts
+from kps.store.changes import Delete, Put, Set
+from ontology import ChargeOption, ChargeRequest, ChargeResponse, Iri, Reservation, ReservationRetire
 from simbridge.clock import SimClock
+from simbridge.drivers.cellular_link import CellularLink
 from simbridge.fleet.car import Car
 from simbridge.fleet.events import Events, ReservationCalledOff, ReservationFailed, ReservationsChanged
+from simbridge.iris import cancellation_iri, is_simulated_driver
 
-ANSWER_MS = 60_000
+ANSWER_S = 60
 NO_ANSWER = "the City Service does not answer"
 
 
 @dataclass
 class _Dialogue:
-    request: ChargeRequest
-    pending: Future[Any]
-    give_up_ms: float
+    request: Iri
+    options: list[Iri] = field(default_factory=list)
+    """Those that are left, best first. The first is confirmed. It is empty until the response has come."""
 
 
 class ReservationDialogues:
-    """It reports `ReservationsChanged`, `ReservationFailed` and `ReservationCalledOff`."""
+    """It reports `ReservationsChanged`, `ReservationFailed` and `ReservationCalledOff`.
+
+    A car hears of its own driver's reservations over the link. Of those that an app makes for it, it hears at once,
+    as the app has had its own delay.
+    """
 
     def __init__(
-        self, kp: KP, clock: SimClock, cars: Sequence[Car], evses: Container[Iri], events: Events
+        self, link: CellularLink, clock: SimClock, cars: Sequence[Car], evses: Container[Iri], events: Events
     ) -> None:
+        self._link = link
         self._clock = clock
         self._cars = {car.iri: car for car in cars}
-        self._is_known = evses.__contains__
+        self._evses = evses
         self._events = events
+        self._serials = itertools.count(1)
         self._dialogues: dict[Car, _Dialogue] = {}
+        self._askers: dict[Iri, Car] = {}
+        self._unanswered: Timeouts[Car] = Timeouts()
         self._held: dict[Car, dict[Iri, Reservation]] = {}
-        # The SIB shows these for a moment longer than they count.
+        # The store still has these, but they do not count.
         self._spent: set[Iri] = set()
-        self._outside: set[Iri] = set()
-        self._service = Reservations(kp, on_change=self._on_reservations)
+        self._from_apps: deque[tuple[Car, Iri]] = deque()
+        self._reservations = link.store.watch(Reservation, self._on_reservations)
+        self._options = link.store.watch(ChargeOption, self._on_options)
+        link.store.watch(ChargeResponse, self._on_responses)
 
     def is_asking(self, car: Car) -> bool:
         return car in self._dialogues
 
     def next(self, car: Car) -> Reservation | None:
         """The car's earliest reservation. A controlled car heeds only those that its user made."""
-        heeded = (
-            reservation
-            for reservation in self._held.get(car, {}).values()
-            if car.controller in (None, reservation.user)
-        )
+        heeded = (one for one in self._held.get(car, {}).values() if car.controller in (None, one.user))
         return min(heeded, key=lambda reservation: (reservation.from_ms, reservation.id), default=None)
 
     def spend(self, car: Car, id: Iri) -> None:
-        if self._held.get(car, {}).pop(id, None):
+        if self._held.get(car, {}).pop(id, None) and id in self._reservations:
             self._spent.add(id)
 
     def ask(self, car: Car, request: ChargeRequest) -> None:
         """Reserves the best option that is still free."""
-        self._await(car, request, self._service.request(request), self._choose)
+        self._dialogues[car], self._askers[request.id] = _Dialogue(request.id), car
+        self._send(car, Put(request))
 
     def give_up(self, car: Car) -> None:
         """Ends the dialogue and cancels the reservations of the car's own driver."""
-        self._hang_up(car)
+        self._withdraw(car)
         for reservation in list(self._held.get(car, {}).values()):
             if reservation.user == car.driver:
-                self._service.cancel(reservation)
+                id = cancellation_iri(next(self._serials))
+                self._link.write(Put(ReservationRetire(id=id, user=car.driver, reservation=reservation.id)))
                 self.spend(car, reservation.id)
 
     def step(self) -> None:
-        now_ms = self._clock.patient_ms
-        for car in [car for car, dialogue in self._dialogues.items() if now_ms >= dialogue.give_up_ms]:
+        self._unanswered.set_time(self._clock.now_ms, self._clock.speed)
+        for car in self._unanswered.due():
             self._fail(car, NO_ANSWER, refused=True)
 
-    def _await(
-        self, car: Car, request: ChargeRequest, pending: Future[Any], then: Callable[[Car, Future[Any]], None]
-    ) -> None:
-        self._dialogues[car] = _Dialogue(request, pending, self._clock.patient_ms + ANSWER_MS)
-        pending.add_done_callback(lambda done: None if done.cancelled() else then(car, done))
+    def settle(self) -> None:
+        while self._from_apps:
+            self._hear_reservation(*self._from_apps.popleft())
 
-    def _choose(self, car: Car, response: Future[list[ChargeOption]]) -> None:
-        try:
-            options = [option for option in response.result() if self._is_known(option.evse)]
-        except Refused as refusal:
-            self._fail(car, str(refusal), refused=True)
-            return
-        if options:
-            self._confirm(car, options)
-        else:
-            self._fail(car, "no option is at a station of this map", refused=True)
+    def _on_responses(self, changed: list[ChargeResponse], gone: list[ChargeResponse]) -> None:
+        for response in changed:
+            if response.request in self._askers:
+                self._link.notify(partial(self._hear_response, response))
 
-    def _confirm(self, car: Car, options: list[ChargeOption]) -> None:
-        def on_verdict(car: Car, verdict: Future[Reservation]) -> None:
-            if verdict.exception() is None:
-                del self._dialogues[car]
-                # The news of the reservation may come later, and a driver without it would reserve again.
-                self._on_reservations([verdict.result()], [])
-            elif options[1:]:
-                self._confirm(car, options[1:])
-            else:
-                self._fail(car, str(verdict.exception()), refused=False)
-
-        self._await(car, self._dialogues[car].request, self._service.confirm(options[0]), on_verdict)
-
-    def _fail(self, car: Car, reason: str, refused: bool) -> None:
-        self._hang_up(car)
-        self._events.append(ReservationFailed(car, reason, refused))
-        self._events.append(ReservationsChanged(car))
-
-    def _hang_up(self, car: Car) -> None:
-        if dialogue := self._dialogues.pop(car, None):
-            dialogue.pending.cancel()
-            self._service.withdraw(dialogue.request)
+    def _on_options(self, changed: list[ChargeOption], gone: list[ChargeOption]) -> None:
+        for option in (*(one for one in changed if one.granted is not None), *gone):
+            if (car := self._cars.get(option.vehicle)) and self._is_confirming(car, option.id):
+                self._link.notify(partial(self._hear_verdict, car, option.id))
 
     def _on_reservations(self, changed: list[Reservation], gone: list[Reservation]) -> None:
         self._spent.difference_update(reservation.id for reservation in gone)
-        self._outside.difference_update(reservation.id for reservation in gone)
-        for reservation in changed:
-            car = self._cars.get(reservation.vehicle)
-            if car and not (
-                reservation.walk_in or self._is_known(reservation.evse) or reservation.id in self._outside
-            ):
-                self._outside.add(reservation.id)
-                self._events.append(
-                    ReservationFailed(
-                        car, "a simulated car cannot plug in at the outside charger booked", False
+        for reservation in (*changed, *gone):
+            if reservation.walk_in or not (car := self._cars.get(reservation.vehicle)):
+                continue
+            if is_simulated_driver(reservation.user):
+                self._link.notify(partial(self._hear_reservation, car, reservation.id))
+            else:
+                self._from_apps.append((car, reservation.id))
+
+    def _hear_response(self, response: ChargeResponse) -> None:
+        if not (car := self._askers.get(response.request)) or self._dialogues[car].options:
+            return
+        options = sorted(
+            filter(None, map(self._options.get, response.options)), key=lambda option: option.rank
+        )
+        if not response.options:
+            self._fail(car, response.reason or "the service has no option", refused=True)
+        elif usable := [option.id for option in options if option.evse in self._evses]:
+            self._confirm(car, usable)
+        else:
+            self._fail(car, "no option is at a station of this map", refused=True)
+
+    def _confirm(self, car: Car, options: list[Iri]) -> None:
+        self._dialogues[car].options = options
+        self._send(car, Set(ChargeOption, options[0], {"confirmed": True}))
+
+    def _is_confirming(self, car: Car, option: Iri) -> bool:
+        return car in self._dialogues and self._dialogues[car].options[:1] == [option]
+
+    def _hear_verdict(self, car: Car, id: Iri) -> None:
+        if not self._is_confirming(car, id):
+            return
+        if (option := self._options.get(id)) is None:
+            self._fail(car, "the offer has expired", refused=False)
+        elif option.granted and option.reservation:
+            self._link.write(Set(ChargeOption, id, {"acknowledged": True}))
+            self._forget(car)
+            self._hear_reservation(car, option.reservation)
+        elif others := self._dialogues[car].options[1:]:
+            self._confirm(car, others)
+        else:
+            self._fail(car, option.reason or "the service refused the option", refused=False)
+
+    def _hear_reservation(self, car: Car, id: Iri) -> None:
+        held, reservation = self._held.setdefault(car, {}), self._reservations.get(id)
+        was_held = held.pop(id, None)
+        if reservation and reservation.vehicle == car.iri and id not in self._spent:
+            if reservation.ended_ms is not None:
+                if was_held:
+                    self._events.append(
+                        ReservationCalledOff(car, reservation.reason or "the station gave no reason")
                     )
-                )
-        touched = {}
-        for reservations, present in ((gone, False), (changed, True)):
-            for reservation in reservations:
-                if (
-                    (car := self._cars.get(reservation.vehicle))
-                    and not reservation.walk_in
-                    and self._is_known(reservation.evse)
-                ):
-                    touched[car] = self._held.setdefault(car, {})
-                    if (
-                        touched[car].pop(reservation.id, None)
-                        and present
-                        and reservation.ended_ms is not None
-                    ):
-                        self._events.append(
-                            ReservationCalledOff(car, reservation.reason or "the station gave no reason")
-                        )
-                    if present and reservation.ended_ms is None and reservation.id not in self._spent:
-                        touched[car][reservation.id] = reservation
-        for car in touched:
-            self._events.append(ReservationsChanged(car))
+            elif reservation.evse in self._evses:
+                held[id] = reservation
+            else:
+                self._spent.add(id)
+                reason = "a simulated car cannot plug in at the outside charger booked"
+                self._events.append(ReservationFailed(car, reason, refused=False))
+        self._events.append(ReservationsChanged(car))
+
+    def _send(self, car: Car, question: Put | Set) -> None:
+        self._unanswered.set_time(self._clock.now_ms, self._clock.speed)
+        self._unanswered.start(car, ANSWER_S, stretches=self._link.service_is_outside)
+        self._link.write(question)
+
+    def _fail(self, car: Car, reason: str, refused: bool) -> None:
+        self._withdraw(car)
+        self._events.append(ReservationFailed(car, reason, refused))
+        self._events.append(ReservationsChanged(car))
+
+    def _withdraw(self, car: Car) -> None:
+        if car in self._dialogues:
+            self._link.write(Delete(ChargeRequest, self._forget(car)))
+
+    def _forget(self, car: Car) -> Iri:
+        request = self._dialogues.pop(car).request
+        del self._askers[request]
+        self._unanswered.cancel(car)
+        return request

@@ -8,8 +8,8 @@ from typing import assert_never
 import numpy as np
 
 from kps.strategies.built_in import UNLIMITED
-from ontology import Advice, Iri, Reservation
-from simbridge.charging.stations import OUT_OF_SERVICE, ChargingStations
+from ontology import Advice, Iri, ReasonCode, Reservation
+from simbridge.charging.stations import ENDINGS, ChargingStations
 from simbridge.clock import SimClock
 from simbridge.drivers.reservations import ReservationDialogues
 from simbridge.drivers.station_search import StationSearch
@@ -288,7 +288,7 @@ class DriverStateMachine:
         for car in self._cars:
             if (goal := car.station_goal) and goal.station == station and not goal.reservation:
                 car.station_goal = None
-                self._note(car, f"turns away from {self._name(station)}", OUT_OF_SERVICE)
+                self._note(car, f"turns away from {self._name(station)}", ENDINGS[ReasonCode.OUT_OF_SERVICE])
             if car.station_goal is None and car.state in (CarState.DISCHARGED, CarState.STRANDED):
                 self.reconsider(car)
 

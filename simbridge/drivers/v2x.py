@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kps.charging.station_queues import OVERDUE_MS, Arrival, Notice, StationQueues
-from kps.client import KP
-from kps.client.sparql import erasure
 from kps.runtime.delayed_link import DelayedLink, LinkQuality
+from kps.store.base import Store
+from kps.store.changes import Delete, Put
 from kps.strategies.built_in import has_radio
 from ontology import Evse, Intention, Reservation, Station
 from ontology.advice import LONGEST_CHARGE_S
@@ -32,11 +32,17 @@ class V2xRadio:
     """
 
     def __init__(
-        self, scenario: Scenario, kp: KP, clock: SimClock, cars: Sequence[Car], traffic: Traffic, at: Floats
+        self,
+        scenario: Scenario,
+        store: Store,
+        clock: SimClock,
+        cars: Sequence[Car],
+        traffic: Traffic,
+        at: Floats,
     ) -> None:
         """`at` has the x and y of each station."""
         self._keys = scenario.v2x
-        self._kp = kp
+        self._store = store
         self._clock = clock
         self._traffic = traffic
         self._at = at
@@ -54,8 +60,8 @@ class V2xRadio:
         self._told: dict[Car, dict[int, Intention]] = {}
         self._ever_told: dict[tuple[Car, int], Arrival] = {}
         if self._equipped:
-            self._stations = kp.watch(Station)
-            self._queues = StationQueues(kp, kp.watch(Evse), kp.watch(Reservation))
+            self._stations = store.watch(Station)
+            self._queues = StationQueues(store, store.watch(Evse), store.watch(Reservation))
 
     def heard(self, car: Car, station: int) -> Notice | None:
         """The last notice that a car has received from a station, less the arrival that it knows as its own."""
@@ -89,17 +95,14 @@ class V2xRadio:
         for notices, reaches in self._notices.receive(self._clock.sim_s):
             self._heard[self._equipped] = np.where(reaches, notices, self._heard[self._equipped])
         for intention, stands in self._requests.receive(self._clock.sim_s):
-            if stands:
-                self._kp.insert(intention)
-            else:
-                self._kp.update(erasure([(Intention, intention.id)]))
+            self._store.write(Put(intention) if stands else Delete(Intention, intention.id))
 
     def _broadcast(self) -> None:
         now_ms, notices = self._clock.now_ms, np.full(len(self._at), None)
-        crowds = self._queues.crowds(now_ms)
+        by_station = self._queues.cars_by_station(now_ms)
         for number in range(len(notices)):
             if station := self._stations.get(station_iri_of(number)):
-                notices[number] = crowds[station.id].notice(station, now_ms, self._keys.arrivals)
+                notices[number] = by_station[station.id].notice(station, now_ms, self._keys.arrivals)
         reaches = self._reaches(self._traffic.points()[self._equipped, None, :2] - self._at)
         self._notices.send(self._clock.sim_s, (notices, reaches))
 

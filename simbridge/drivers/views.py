@@ -110,7 +110,6 @@ class ViewBuilder:
     def charge_request(self, car: Car, radius_m: float, energy_share: float) -> ChargeRequest:
         """A car on the road adds what the way may take. A parked one asks for a plug there, until it must leave."""
         energy_kwh, now_ms = self._missing_kwh(car) * energy_share, self._clock.now_ms
-        taper_factor = self._taper_factor(car, energy_kwh)
         if car.top_up_stop:
             site, to_ms = self._stations.sites[car.top_up_stop.station], car.top_up_stop.until_ms
             lat, lon = site.lat, site.lon
@@ -118,10 +117,7 @@ class ViewBuilder:
             to_ms = now_ms + 2 * round(self._scenario.service.look_ahead_s * 1000)
             ((lat, lon),) = self._positions([place := self._traffic.place(car.number)])
             way_m = min(radius_m, float(np.median(self._to_stations_m[place.edge])))
-            way_kwh = way_m * self._batteries.kwh_per_m(np.array([car.number])).item()
-            # That part is charged first, at full power.
-            taper_factor = (energy_kwh * taper_factor + way_kwh) / (energy_kwh + way_kwh)
-            energy_kwh += way_kwh
+            energy_kwh += way_m * self._batteries.kwh_per_m(np.array([car.number])).item()
         return ChargeRequest(
             id=request_iri(next(self._serials)),
             user=car.driver,
@@ -133,9 +129,6 @@ class ViewBuilder:
             lon=lon,
             radius_m=radius_m,
             preference=PREFERENCES[self._scenario.charging.preference],
-            max_power_kw=self._batteries.max_charge_kw.item(car.number),
-            max_ac_kw=self._batteries.max_ac_kw.item(car.number),
-            taper_factor=taper_factor,
             best_only=not car.refusals,
         )
 
@@ -159,9 +152,6 @@ class ViewBuilder:
             kwh_per_km=1000 * batteries.kwh_per_m(np.array([car.number])).item(),
             range_m=self._range_m(car),
             speed_mps=speed_mps,
-            max_power_kw=batteries.max_charge_kw.item(car.number),
-            max_ac_kw=batteries.max_ac_kw.item(car.number),
-            taper_factor=self._taper_factor(car, energy_kwh),
             max_stay_s=self._scenario.charging.max_stay_s,
             heading_for=station_iri_of(car.station_goal.station) if car.station_goal else None,
         )
@@ -171,10 +161,6 @@ class ViewBuilder:
 
     def _powers_kw(self, car: Car) -> list[float]:
         return self._stations.plugs.best_kw(car.number)
-
-    def _taper_factor(self, car: Car, energy_kwh: float) -> float:
-        """At the most powerful plug in town, where a charge tapers most."""
-        return max(1, self._batteries.taper_factor(car.number, energy_kwh, max(self._powers_kw(car))))
 
     def _range_m(self, car: Car) -> float:
         return self._batteries.range_m(np.array([car.number])).item()

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from kps.charging.charge_time import taper_factor
 from simbridge.arrays import Floats, Indices
 from simbridge.scenario.sections.fleet import BatterySection
 from simbridge.scenario.sections.vehicles import VehicleType
@@ -18,7 +19,6 @@ _JOULES_PER_KWH = 3.6e6
 _PAPER_FRONTAL_AREA_M2 = 0.16
 # How far a car's rating counts against its own record.
 _PRIOR_M = 5000.0
-_MIDPOINTS = (np.arange(50) + 0.5) / 50
 
 
 class Batteries:
@@ -27,6 +27,7 @@ class Batteries:
     def __init__(self, constants: BatterySection, types: Sequence[VehicleType], soc: Floats) -> None:
         self._recuperation, self._auxiliary_kw = constants.recuperation_and_auxiliary_kw
         self._constants = constants
+        self.types = types
         _, firsts, kinds = np.unique(list(map(id, types)), return_index=True, return_inverse=True)
 
         def column(value_of: Callable[[VehicleType], float]) -> Floats:
@@ -44,7 +45,7 @@ class Batteries:
             column(lambda one: np.inf if one.max_discharge_kw is None else one.max_discharge_kw),
             self.max_ac_kw,
         )
-        self._curve_is_of_peak = column(lambda one: one.curve_of == "peak") > 0
+        self.curve_is_of_peak = column(lambda one: one.curve_of == "peak") > 0
         self.rated_kwh_per_km = column(lambda one: one.kwh_per_km)
         self._rated_kwh_per_m = self.rated_kwh_per_km / 1000
         self.stored_kwh: Floats = soc * self.capacity_kwh
@@ -150,7 +151,12 @@ class Batteries:
         return usable_kw
 
     def accepted_kw(self, cars: Indices | slice, usable_kw: Floats) -> Floats:
-        return self._on_curve_kw(cars, self.stored_kwh[cars] / self.capacity_kwh[cars], usable_kw)
+        soc = self.stored_kwh[cars] / self.capacity_kwh[cars]
+        share = np.interp(self._curve_offset[cars] + soc, self._curve_socs, self._curve_shares)
+        peak_kw = self.max_charge_kw[cars]
+        top_kw = np.where(self.curve_is_of_peak[cars], peak_kw, np.minimum(usable_kw, peak_kw))
+        accepted_kw: Floats = np.minimum(usable_kw, top_kw * share)
+        return accepted_kw
 
     def charge(self, cars: Indices, energy_kwh: Floats, step_s: float) -> None:
         self.stored_kwh[cars] = np.minimum(self.stored_kwh[cars] + energy_kwh, self.capacity_kwh[cars])
@@ -165,20 +171,15 @@ class Batteries:
 
     def taper_factor(self, car: int, energy_kwh: float, usable_kw: float) -> float:
         """How many times longer the next `energy_kwh` take than they would at this power throughout."""
-        socs = np.minimum((self.stored_kwh[car] + energy_kwh * _MIDPOINTS) / self.capacity_kwh[car], 1)
-        return float(np.mean(usable_kw / self._on_curve_kw(car, socs, usable_kw)))
+        type_ = self.types[car]
+        top_kw = type_.max_charge_kw if type_.curve_of == "peak" else min(usable_kw, type_.max_charge_kw)
+        gain = energy_kwh / type_.capacity_kwh
+        return taper_factor(type_.charging_curve, top_kw, usable_kw, self.soc_of(car), gain)
 
     def kwh_per_m(self, cars: Indices | slice) -> Floats:
         prior_kwh = self._rated_kwh_per_m[cars] * _PRIOR_M
         net_kwh = np.maximum(self.used_kwh[cars] - self.recovered_kwh[cars], 0)
         return (net_kwh + prior_kwh) / (self.odometer_m[cars] + _PRIOR_M)
-
-    def _on_curve_kw(self, cars: Indices | slice | int, soc: Floats, usable_kw: Floats | float) -> Floats:
-        share = np.interp(self._curve_offset[cars] + soc, self._curve_socs, self._curve_shares)
-        peak_kw = self.max_charge_kw[cars]
-        top_kw = np.where(self._curve_is_of_peak[cars], peak_kw, np.minimum(usable_kw, peak_kw))
-        on_curve_kw: Floats = np.minimum(usable_kw, top_kw * share)
-        return on_curve_kw
 
     def _cost_kwh(self, work_kwh: Floats) -> Floats:
         return work_kwh * np.where(work_kwh > 0, 1 / self._constants.efficiency, self._recuperation)

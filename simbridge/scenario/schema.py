@@ -42,6 +42,8 @@ Start = Annotated[
     ),
 ]
 
+_Most = Annotated[int, Field(ge=1, le=10**9)]
+
 
 class TrafficSection(Section):
     model: Literal["micro", "meso"] = "micro"
@@ -54,6 +56,18 @@ class ServiceSection(Section):
     look_ahead_s: Limit = 86_400
     dialogue_s: Limit = 120
     no_show_s: Limit = 900
+    max_energy_kwh: Limit = 2000
+    max_reservation_s: Limit = 172_800
+    max_requests_per_user: _Most = 100
+    max_requests_per_car: _Most = 20
+    max_reservations_per_user: _Most = 10
+    max_reservations_per_car: _Most = 5
+
+
+class InputsSection(Section):
+    per_step: _Most = 20
+    max_waiting: _Most = 10_000
+    max_per_class: _Most = 10_000
 
 
 class NetworkSection(Section):
@@ -88,6 +102,7 @@ class Scenario(Section):
     v2x: V2xSection = V2xSection()
     grid: GridSection = GridSection()
     control: ControlSection = ControlSection()
+    inputs: InputsSection = InputsSection()
 
     @property
     def vehicle_types(self) -> dict[str, VehicleType]:

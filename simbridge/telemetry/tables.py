@@ -7,16 +7,38 @@ from typing import Any
 
 import numpy as np
 
-from ontology import MAZ, Clock, Dashboard, EvseStatus, StationDemand, StationStatus, Vehicle, WallboxPower
+from ontology import (
+    IOE,
+    MAZ,
+    RDF,
+    Clock,
+    Dashboard,
+    EvseStatus,
+    StationDemand,
+    StationStatus,
+    Vehicle,
+    WallboxPower,
+)
+from ontology.city import curve_text
 from ontology.message import template
 from simbridge.arrays import Floats
 from simbridge.charging.plugs import NO_CAR
-from simbridge.iris import evse_iri, station_iri, vehicle_iri, wallbox_iri
+from simbridge.iris import driver_iri, evse_iri, station_iri, vehicle_iri, wallbox_iri
 from simbridge.telemetry.decisions import DecisionTable
 from simbridge.telemetry.frames import Frame, Frames, TableSpec
 from simbridge.telemetry.homes import HomeTelemetry
 from simbridge.telemetry.route_ahead import RouteAhead
 from simbridge.world import World
+
+_DRIVER = [
+    (f"<{driver_iri('{key}')}>", f"<{predicate}>", object_)
+    for predicate, object_ in (
+        (RDF.type, f"<{IOE.Person}>"),
+        (IOE.hasName, '"Driver of {key}"'),
+        (IOE.hasUserIdentifier, '"driver-{key}"'),
+        (IOE.hasVehicle, f"<{vehicle_iri('{key}')}>"),
+    )
+]
 
 
 class PowerDemandTables:
@@ -64,6 +86,7 @@ class Telemetry:
         return [
             TableSpec("clock", [""], template(Clock, MAZ.clock), "root"),
             TableSpec("fleet", cars, template(Vehicle, car, "identifier"), "root"),
+            TableSpec("drivers", cars, _DRIVER, "root"),
             TableSpec("stations", stations, template(StationStatus, station_iri("{key}")), "root"),
             *self.demands.tables,
             *self.homes.tables,
@@ -155,12 +178,17 @@ class Telemetry:
             "power_kw": batteries.power_kw.round(2),
         }
         if (table, "model") not in self._sent:
+            curves = {
+                name: curve_text(type_.charging_curve) for name, type_ in world.scenario.vehicle_types.items()
+            }
             frame["model"] = self._changes(table, "model", [car.model for car in world.cars])
             frame |= {
                 "capacity_kwh": batteries.capacity_kwh,
                 "max_charge_kw": batteries.max_charge_kw,
                 "max_ac_kw": batteries.max_ac_kw,
                 "mass_kg": batteries.mass_kg,
+                "curve_is_of_peak": batteries.curve_is_of_peak,
+                "charging_curve": {car.number: curves[car.model] for car in world.cars},
             }
         return frame
 

@@ -4,7 +4,6 @@ import math
 
 import pytest
 
-from simbridge.clock import SimClock
 from simbridge.pacing import Pacer, PeriodicTimer
 
 
@@ -36,14 +35,6 @@ def test_only_a_change_of_speed_forgives_lag():
     assert pacer.until_s(2000) == -8
     pacer.set_speed(1, sim_s=2000)
     assert pacer.until_s(2001) == 1
-
-
-def test_a_wait_stretches_with_each_speed_that_holds_during_it():
-    clock = SimClock(7000, speed=100)
-    for speed in (100, 0.5, 10):
-        clock.speed = speed
-        clock.now_ms += 100_000
-    assert clock.patient_ms == 1000 + 100_000 + 10_000
 
 
 def test_a_rhythm_is_due_once_in_each_period():

@@ -10,15 +10,13 @@ from apps.android_kivy.state.city import Charger, City
 from apps.android_kivy.state.notices import Notices, Tone
 from apps.android_kivy.state.saved_state import SavedState
 from kps.client import KP, Refused, Reservations
-from ontology import MAZ, ChargeOption, ChargeRequest, Dashboard, Iri, Reservation
+from ontology import MAZ, ChargeOption, ChargeRequest, Dashboard, Iri, ReasonCode, Reservation
 
 _SEARCH_M = 50_000
 # Brisk, because a car may not plug in before its window opens, but may be late.
 _CROW_SPEED_MPS = 8.0
-# Above this state of charge, a typical battery charges half as fast on average.
-_TAPER_SOC = 0.8
 # These need no explaining. Any other reason is passed on to the driver.
-_EXPECTED_ENDINGS = "it has the energy that it came for", "its user stopped the charge"
+_EXPECTED_ENDINGS = ReasonCode.CHARGED, ReasonCode.STOPPED_BY_USER
 
 
 @dataclass(frozen=True)
@@ -38,7 +36,6 @@ class WantedCharge:
             start_in_s = max(start_in_s, self.charger.distance_m(car.lat, car.lon) / _CROW_SPEED_MPS)
             radius_m = 1
         from_ms = now_ms + round(start_in_s * 1000)
-        slow_kwh = self.energy_kwh - max(0, _TAPER_SOC - car.soc) * car.capacity_kwh
         return ChargeRequest(
             user=user,
             vehicle=car.id,
@@ -49,9 +46,6 @@ class WantedCharge:
             lon=centre.lon,
             radius_m=radius_m,
             preference=self.preference,
-            max_power_kw=car.max_charge_kw,
-            max_ac_kw=car.max_ac_kw,
-            taper_factor=1 + slow_kwh / self.energy_kwh if slow_kwh > 0 else 1,
         )
 
 
@@ -154,7 +148,7 @@ class UserReservations:
         charged_kwh, evse = reservation.charged_kwh or 0, self._city.evses.get(reservation.evse)
         cost = f" for {formatting.money(charged_kwh * evse.price_per_kwh)}" if evse else ""
         receipt = f"charged {formatting.energy(charged_kwh)} at {station}{cost}"
-        if reason in _EXPECTED_ENDINGS:
+        if reservation.code in _EXPECTED_ENDINGS:
             self._notices.tell(receipt, Tone.RECEIPT)
         else:
             self._notices.tell(f"{receipt}. The charge has ended: {reason}", Tone.LASTING)

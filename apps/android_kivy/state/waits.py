@@ -27,13 +27,13 @@ def waits(city: City, car: Vehicle) -> list[Wait] | None:
     if city.queues is None:
         return None
     now_ms, found = city.now_ms, []
-    crowds = city.queues.crowds(now_ms, without=car.id)
+    by_station = city.queues.cars_by_station(now_ms, without=car.id)
     for id, charger in city.chargers.items():
         drive_s = charger.street_m(car.lat, car.lon) / _TOWN_SPEED_MPS
-        station, crowd = city.stations.get(id), crowds[id]
-        is_unexplained = charger.free == 0 and not crowd.charging and car.state != MAZ.Charging
+        station, cars = city.stations.get(id), by_station[id]
+        is_unexplained = charger.free == 0 and not cars.charging and car.state != MAZ.Charging
         if station and station.evses and station.in_service and not is_unexplained:
-            notice = crowd.notice(station, now_ms)
+            notice = cars.notice(station, now_ms)
             on_arrival_s = notice.wait_on_arrival_s(now_ms + round(1000 * drive_s))
             found.append(Wait(charger, drive_s, notice.wait_now_s(now_ms), on_arrival_s))
         else:

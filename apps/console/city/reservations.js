@@ -16,12 +16,12 @@ export class Dialogue {
   }
 
   /** The options, best first. It fails with the service's reason if there are none. */
-  async request({ vehicle, lat, lon, maxChargeKw }, { energyKwh, fromMs, toMs, preference }) {
+  async request({ vehicle, lat, lon }, { energyKwh, fromMs, toMs, preference }) {
     const [id, energy, time, area] = this.#nodes();
     await this.#sib.update(sparql`INSERT DATA {
       ${id} a ioe:ChargeRequest ; ioe:hasRequestingUser ${iri(ME)} ; ioe:hasRequestingVehicle ${iri(vehicle)} ;
         ioe:hasRequestedEnergy ${energy} ; ioe:hasTimeInterval ${time} ; ioe:hasSpatialRange ${area} ;
-        maz:preference ${iri(PREFIXES.maz + preference)} ; maz:maxChargePowerKw ${double(maxChargeKw)} .
+        maz:preference ${iri(PREFIXES.maz + preference)} .
       ${energy} a ioe:EnergyData ; ioe:hasValue ${double(energyKwh)} ; ioe:hasUnitOfMeasure ioe:kiloWattHour .
       ${time} a ioe:TimeInterval, ioe:TimeIntervalData ; ioe:hasFromTimeMillisec ${fromMs} ; ioe:hasToTimeMillisec ${toMs} .
       ${area} a ioe:SpatialRangeData ; ioe:hasGPSLatitude ${double(lat)} ; ioe:hasGPSLongitude ${double(lon)} ;

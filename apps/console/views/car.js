@@ -13,7 +13,7 @@ const DASHBOARD = `SELECT * {
   ?vehicle a ioe:Vehicle ; ioe:hasModel ?model ; maz:state ?state ; maz:speedMps ?speedMps ; maz:rangeMetres ?rangeM ;
     maz:odometerMetres ?odometerM ; maz:remainingMetres ?remainingM ; maz:chargedKwh ?chargedKwh ;
     ioe:hasGPSData [ ioe:hasGPSLatitude ?lat ; ioe:hasGPSLongitude ?lon ] ;
-    ioe:hasBatteryData [ maz:stateOfCharge ?soc ; maz:capacityKwh ?capacityKwh ; maz:powerKw ?powerKw ; maz:maxChargePowerKw ?maxChargeKw ] .
+    ioe:hasBatteryData [ maz:stateOfCharge ?soc ; maz:capacityKwh ?capacityKwh ; maz:powerKw ?powerKw ] .
   OPTIONAL { ?vehicle maz:controlledBy ?user } }`;
 const ROUTE = "SELECT ?line { ?vehicle maz:routeAhead ?line }";
 const DECISIONS = "SELECT * { [] maz:decisionNumber ?number ; maz:decidedAtMillisec ?timeMs ; maz:action ?action ; maz:reason ?reason }";

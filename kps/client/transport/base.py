@@ -24,12 +24,20 @@ class Transport(Protocol):
 
 
 class SibError(ValueError):
-    """The SIB refused a request, which changed nothing. `status` is the HTTP status, if there was one."""
+    """The SIB refused a request, which changed nothing. `status` is the HTTP status, if there was one.
 
-    def __init__(self, description: str, status: int | None = None) -> None:
+    `code` is the broker's stable name for the error, such as "read_only" or "busy".
+    """
+
+    def __init__(self, description: str, status: int | None = None, code: str | None = None) -> None:
         super().__init__(description)
         self.status = status
+        self.code = code
 
 
 class Refused(Exception):
-    """The city said no. The text is its reason."""
+    """The city said no. The text is its reason, and `code` is a value of `ontology.ReasonCode` or a newer one."""
+
+    def __init__(self, reason: object = "", code: str | None = None) -> None:
+        super().__init__(reason)
+        self.code = code

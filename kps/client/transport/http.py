@@ -112,6 +112,7 @@ class HttpTransport:
 
     def _refusal(self, status: int, body: bytes) -> SibError:
         try:
-            return SibError(json.loads(body)["error_description"], status)
+            refusal = json.loads(body)
+            return SibError(refusal["error_description"], status, refusal.get("error"))
         except (ValueError, KeyError, TypeError):
             return SibError(f"{self._url} answered with HTTP status {status}", status)

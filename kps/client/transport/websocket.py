@@ -142,7 +142,7 @@ class SubscriptionSocket:
             if news:
                 self._tell(entry, news)
             else:
-                error = SibError(message["error_description"], message["status_code"])
+                error = SibError(message["error_description"], message["status_code"], message.get("error"))
                 starting = entry.awaited and not entry.started.done()
                 (entry.started.set_exception if starting else entry.on_error)(error)
         except Exception:

@@ -2,9 +2,7 @@
 
 import pytest
 
-from kps.city_service.service import CityService, ServicePolicy
 from kps.client import Advisor, Refused
-from kps.runtime.stepped_kp import SteppedKP
 from ontology import MAZ, Advice, AdviceRequest, Iri, Visit
 from tests.kps.city_service.test_service import START_MS, ServiceRig, add_station
 from tests.kps.city_service.test_service import request as charge_request
@@ -26,7 +24,7 @@ def rig():
 def test_advice_that_stands_counts_for_the_next_car_even_after_a_restart(rig):
     first = rig.result(rig.advisor.ask(alice := request(kwh_per_km=0)))
     assert (first.station, first.wait_s, first.charge_s) == ("urn:near", 0, 1800)
-    rig.services = [CityService(SteppedKP(rig.sib), ServicePolicy())]
+    rig.services = [rig.new_service()]
     bob = request(BOB)
     assert rig.result(rig.advisor.ask(bob)).station == "urn:far"
     for one in alice, bob:

@@ -17,3 +17,14 @@ def test_a_simulated_driver_is_not_offered_an_outside_charger(city):
     assert town.car.station_goal.reservation
     assert not [decision for decision in town.decisions if decision.decision == "gets no slot"]
     assert town.book(in_s=3600).evse == evse.id
+
+
+def test_an_outside_charger_takes_no_advice_away_from_simulated_drivers(city):
+    town, (lat, lon) = (
+        city("fleet.evs=20", "fleet.initial_soc=[0.15,0.15]", "charging.strategy=mtd"),
+        lat_lon(300, 200),
+    )
+    evses = [Evse(id=Iri(f"urn:test:evse:{number}"), max_power_kw=350) for number in range(20)]
+    town.kp.insert(Station(lat=lat, lon=lon, evses=tuple(evse.id for evse in evses)), *evses)
+    town.until(lambda: all(car.station_goal for car in town.cars))
+    assert "gets no advice" not in {decision.decision for decision in town.decisions}

@@ -7,9 +7,11 @@ from contextlib import ExitStack
 
 import pytest
 
-from kps.city_service.service import CityService, ServicePolicy
+from kps.city_service.policy import ServicePolicy
+from kps.city_service.service import CityService
 from kps.client import KP, Refused, Reservations
 from kps.runtime.stepped_kp import SteppedKP
+from kps.store.sib import SibStore
 from ontology import (
     IOE,
     MAZ,
@@ -61,9 +63,12 @@ class ServiceRig:
         self.sib, self.now_ms = LocalSib(), START_MS
         self.kp = KP(self.sib)
         add_station(self.kp, "near", 400)
-        self.services = [CityService(SteppedKP(self.sib), ServicePolicy()) for _ in range(services)]
+        self.services = [self.new_service() for _ in range(services)]
         self.reservations = Reservations(self.kp)
         self._before = self.kp.query("SELECT * { ?s ?p ?o }")
+
+    def new_service(self):
+        return CityService(SibStore(SteppedKP(self.sib)), ServicePolicy())
 
     def run(self, seconds, speed=1):
         for _ in range(seconds):
@@ -161,7 +166,7 @@ def test_a_reservation_allows_for_the_car_the_taper_and_a_shared_limit(rig):
     ("fields", "reason"),
     [
         ({"radius_m": 100}, "no station within 100 m"),
-        ({"energy_kwh": 1e308}, "no station in range has a free slot"),
+        ({"energy_kwh": 1000}, "no station in range has a free slot"),
         ({"from_ms": 0, "to_ms": 1}, "time window is over"),
         ({"from_ms": START_MS + 30 * HOUR_MS, "to_ms": START_MS + 40 * HOUR_MS}, "only 24 h ahead"),
     ],
@@ -250,7 +255,7 @@ def test_one_request_books_one_option(rig):
 
 def test_a_new_service_takes_up_a_dialogue(rig):
     (option,) = rig.options()
-    rig.services = [CityService(SteppedKP(rig.sib), ServicePolicy())]
+    rig.services = [rig.new_service()]
     assert rig.result(rig.reservations.confirm(option)).evse == option.evse
 
 

@@ -20,6 +20,7 @@ from ontology import (
     Clock,
     Dashboard,
     Intention,
+    Iri,
     Pause,
     ReservationRetire,
     Resume,
@@ -33,7 +34,7 @@ from ontology.terms import PREFIXES
 from simbridge.maps import network_file
 from simbridge.scenario.load import load_scenario
 from tests.commands import ROOT, WAIT_S, eventually, is_alive, maz, maz_here, started
-from tests.town import ALICE, BOB, HOUR_MS
+from tests.town import ALICE, BOB, HOUR_MS, charge_request
 
 CONTROLLED = "SELECT ?state { ?ev maz:controlledBy ?user ; maz:state ?state }"
 
@@ -200,11 +201,30 @@ def test_a_frozen_city_is_not_healthy_and_a_dead_one_stops_the_server(town):
         simulator(city).suspend()
         eventually(lambda: city.get("/health")[0] == 503)
         assert city.get("/health")[1]["status"] == "stalled"
+        assert city.get("/health")[1]["lag_s"] > 4
         simulator(city).resume()
         eventually(lambda: city.get("/health")[0] == 200)
         simulator(city).kill()
         assert city.process.wait(WAIT_S) == 1
         assert city.output.endswith("maz: the simulator ended by signal SIGKILL\n")
+
+
+def test_the_city_needs_no_query_engine_and_outlasts_a_flood(town):
+    keys = "--set=fleet.evs=5", "--set=fleet.initial_soc=[0.1, 0.1]"
+    with started("serve", town, "--port=0", *keys) as city, KP(city.url) as kp:
+        now_ms = kp.read(Clock)[0].time_ms
+        flood = [
+            charge_request(now_ms, user=Iri(f"urn:user:{n}"), vehicle=Iri(f"urn:car:{n}"))
+            for n in range(3000)
+        ]
+        kp.insert(*flood)
+        for _ in range(3):
+            for engine in eventually(lambda: [one for one in city.children() if one != simulator(city)]):
+                engine.kill()
+            eventually(lambda: city.get("/health")[0] == 200)
+        eventually(lambda: kp.ask("ASK { [] ioe:hasRelatedRequest $last }", last=flood[-1].id))
+        eventually(lambda: kp.read(Vehicle, state=MAZ.Reserved))
+        assert kp.read(Clock)[0].time_ms > now_ms
 
 
 def test_a_city_that_cannot_keep_up_says_so_and_still_answers():
@@ -220,7 +240,7 @@ def test_a_city_that_cannot_keep_up_says_so_and_still_answers():
     assert metrics["maz_lag_seconds"] > 2
     assert metrics["maz_step_seconds_count"] == round(metrics["maz_sim_seconds"] / 0.01)
     assert 0 < metrics["maz_sumo_seconds_total"] < metrics["maz_step_seconds_sum"]
-    assert metrics["sib_subscriptions"] > 3
+    assert metrics["sib_subscriptions"] == 3
 
 
 def test_sumo_s_own_error_is_shown(town, tmp_path):

@@ -203,7 +203,7 @@ def test_cancelling_a_reservation_frees_car_and_plug(city, state):
 
 def test_without_a_city_service_drivers_fall_back_to_the_nearest_station(city):
     city = city("fleet.initial_soc=[0.19, 0.19]")
-    city._service = None
+    city.service = None
     city.until(lambda: city.car.state is CarState.CHARGING)
     assert "the City Service does not answer" in {decision.reason for decision in city.decisions}
 

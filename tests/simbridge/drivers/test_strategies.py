@@ -91,7 +91,7 @@ def test_an_update_turns_a_car_away_from_a_station_that_has_filled(city):
 
 def test_without_the_service_an_advised_driver_queues_at_the_nearest(city):
     city = city("fleet.initial_soc=[0.15, 0.15]", "charging.strategy=mtd")
-    city._service = None
+    city.service = None
     city.until(lambda: city.car.state is CarState.CHARGING)
     assert "gets no advice" in [row.decision for row in city.decisions]
 

@@ -5,7 +5,7 @@ from ontology.terms import PREFIXES, short
 from sib.errors import RequestError
 from sib.sparql.read_set import DEFAULT_GRAPH
 from sib.store.quads import Change
-from simbridge.iris import DIALOGUES
+from simbridge.iris import REQUESTS, RESERVED, WALK_INS
 
 
 def _terms(*iris: str) -> frozenset[str]:
@@ -22,7 +22,9 @@ _SERVICE_PREDICATES = _terms(IOE.confirmBySystem, IOE.hasRelatedRequest, IOE.has
 _SIMULATOR_PREDICATES = _terms(MAZ.status)
 _HAS_EVSE, _HAS_RESERVATION = f"<{IOE.hasEVSE}>", f"<{IOE.hasReservation}>"
 _RESERVATION, _HAS_INTERVAL = f"<{IOE.Reservation}>", f"<{IOE.hasTimeInterval}>"
-_DIALOGUES = tuple(f"<{start}" for start in DIALOGUES)
+_DIALOGUES = tuple(f"<{start}" for start in (REQUESTS, WALK_INS))
+_RESERVED = tuple(f"<{start}" for start in RESERVED)
+_REQUESTS = f"<{REQUESTS}"
 
 
 class WritePolicy:
@@ -34,41 +36,55 @@ class WritePolicy:
 
     def __init__(self, service_is_embedded: bool) -> None:
         self._embedded = service_is_embedded
-        self._nodes: set[str] = set()
+        self.owned: set[str] = set()
         self._answers = _SIMULATOR_PREDICATES | (_SERVICE_PREDICATES if service_is_embedded else frozenset())
 
-    def __call__(self, effect: Change, trusted: bool) -> None:
-        """Learns from the city's own changes. Raises if another's change touches what the city owns."""
-        triples = [
-            (s, p, o, present) for (s, p, o, graph), present in effect.items() if graph == DEFAULT_GRAPH
-        ]
+    def learn(self, effect: Change) -> None:
+        """For each change that the city makes."""
+        triples = _default_graph(effect)
+        self.owned.difference_update(s for s, p, _, present in triples if p == _TYPE and not present)
+        typed = (s for s, p, _, present in triples if p == _TYPE and present)
+        self.owned.update(s for s in typed if self._embedded or not s.startswith(_DIALOGUES))
+        self.owned.difference_update(self._reserved_outside(triples))
+
+    def check(self, effect: Change) -> None:
+        """Raises RequestError if an outside client's change touches what the city owns."""
+        triples = _default_graph(effect)
         untyped = {s for s, p, _, present in triples if p == _TYPE and not present}
-        if trusted:
-            self._nodes -= untyped
-            typed = (s for s, p, _, present in triples if p == _TYPE and present)
-            self._nodes.update(s for s in typed if self._embedded or not s.startswith(_DIALOGUES))
-            self._nodes -= self._reserved_outside(triples)
-            return
         for s, p, o, present in triples:
             # A user may delete a command of their own, whole, with its answer.
             is_answer = p in self._answers and (present or s not in untyped)
-            if is_answer or self._describes_own_node(s, p) or (self._embedded and self._is_reservation(p, o)):
+            if (
+                is_answer
+                or self._describes_own_node(s, p)
+                or (self._embedded and self._is_reservation(p, o))
+                or (present and p == _TYPE and self._is_reserved_name(s, o))
+            ):
                 triple = " ".join(short(term[1:-1]) if term[0] == "<" else term[:40] for term in (s, p, o))
                 raise RequestError(
                     403, "read_only", f"only the city may {'write' if present else 'delete'} {triple}"
                 )
 
+    def _is_reserved_name(self, subject: str, class_: str) -> bool:
+        """An outside City Service names its answers after the requests."""
+        is_service_s = not self._embedded and subject.startswith(_REQUESTS) and "-" in subject
+        return subject.startswith(_RESERVED) and class_.startswith(_CITY_NAMESPACES) and not is_service_s
+
     def _reserved_outside(self, triples: list[tuple[str, str, str, bool]]) -> set[str]:
         """The new reservations at EVSEs that are not the city's, and their time intervals."""
         new = {s for s, p, o, present in triples if present and (p, o) == (_TYPE, _RESERVATION)}
-        outside = {s for s, p, o, _ in triples if s in new and p == _HAS_EVSE and o not in self._nodes}
+        outside = {s for s, p, o, _ in triples if s in new and p == _HAS_EVSE and o not in self.owned}
         return outside | {o for s, p, o, _ in triples if s in outside and p == _HAS_INTERVAL}
 
     def _describes_own_node(self, subject: str, predicate: str) -> bool:
         is_open = predicate in _USERS_PREDICATES or (predicate == _HAS_RESERVATION and not self._embedded)
-        return subject in self._nodes and predicate.startswith(_CITY_NAMESPACES) and not is_open
+        return subject in self.owned and predicate.startswith(_CITY_NAMESPACES) and not is_open
 
     def _is_reservation(self, predicate: str, object_: str) -> bool:
         return object_ in (
-            _SERVICE_CLASSES if predicate == _TYPE else self._nodes if predicate == _HAS_EVSE else ()
+            _SERVICE_CLASSES if predicate == _TYPE else self.owned if predicate == _HAS_EVSE else ()
         )
+
+
+def _default_graph(effect: Change) -> list[tuple[str, str, str, bool]]:
+    return [(s, p, o, present) for (s, p, o, graph), present in effect.items() if graph == DEFAULT_GRAPH]

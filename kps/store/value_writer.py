@@ -1,13 +1,14 @@
-"""Keeping a number for each of many subjects in a SIB."""
+"""Keeping a number for each of many subjects in a store."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kps.client import KP
-from kps.client.sparql import block
+from kps.store.base import Store
+from kps.store.changes import Facts
 from ontology import Iri
+from ontology.terms import Triple
 
 # Much longer updates would hold up the broker's other clients.
 FACTS_AT_ONCE = 100
@@ -16,8 +17,8 @@ FACTS_AT_ONCE = 100
 class ValueWriter:
     """One number for each subject, of which only the changes are sent. One that is not finite has no triple."""
 
-    def __init__(self, kp: KP, subjects: Sequence[Iri], predicate: Iri, kind: type = float) -> None:
-        self._kp, self._subjects, self._predicate, self._kind = kp, subjects, predicate, kind
+    def __init__(self, store: Store, subjects: Sequence[Iri], predicate: Iri, kind: type = float) -> None:
+        self._store, self._subjects, self._predicate, self._kind = store, subjects, predicate, kind
         self._shown: NDArray[np.float64] = np.full(len(subjects), np.inf)
 
     def show(self, values: NDArray[np.float64]) -> None:
@@ -27,9 +28,9 @@ class ValueWriter:
             old, new = (
                 self._facts(one, changed[first : first + FACTS_AT_ONCE]) for one in (self._shown, values)
             )
-            self._kp.update(f"DELETE DATA {{ {old} }}; INSERT DATA {{ {new} }}")
+            self._store.write(Facts(added=new, removed=old))
         self._shown = values
 
-    def _facts(self, values: NDArray[np.float64], rows: NDArray[np.intp]) -> str:
+    def _facts(self, values: NDArray[np.float64], rows: NDArray[np.intp]) -> tuple[Triple, ...]:
         known = rows[np.isfinite(values[rows])]
-        return block((self._subjects[row], self._predicate, self._kind(values[row])) for row in known)
+        return tuple((self._subjects[row], self._predicate, self._kind(values[row])) for row in known)

@@ -1,0 +1,75 @@
+"""How long a charge takes, from what a car's triples say of its battery."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import pairwise
+
+from ontology import AdviceRequest, ChargeRequest
+from ontology.city import Curve, VehicleBattery, parse_curve
+
+_TYPICAL_CURVE = ((0.8, 1.0), (1.0, 0.2))
+_curve_of = lru_cache(256)(parse_curve)
+
+
+def taper_factor(curve: Curve, top_kw: float, power_kw: float, soc: float, gain: float) -> float:
+    """How many times longer a gain in the state of charge takes than at `power_kw` throughout.
+
+    The battery takes `top_kw` times its curve, up to `power_kw`. A gain that would overfill it ends at full, since
+    the car will have used the rest by then.
+    """
+    high = min(1.0, soc + gain)
+    if not (low := max(0.0, high - gain)) < high:
+        return 1.0
+    socs = [low, *(soc for soc, _ in curve if low < soc < high), high]
+    points = [(soc, top_kw * _share(curve, soc) / power_kw) for soc in socs]
+    total = sum((end - start) * _mean_slowness(a, b) for (start, a), (end, b) in pairwise(points))
+    return max(1.0, total / (high - low))
+
+
+class ChargeTime:
+    """For one request. What it states of the car counts, and the car's battery gives the rest, if it is known."""
+
+    def __init__(self, request: ChargeRequest | AdviceRequest, battery: VehicleBattery | None) -> None:
+        self._battery = battery
+        self._stated_factor = request.taper_factor
+        self._max_kw = _least([request.max_power_kw, battery.max_charge_kw if battery else None])
+        self._max_ac_kw = _least([self._max_kw, request.max_ac_kw, battery.max_ac_kw if battery else None])
+        self._known_s: dict[tuple[float, float], float] = {}
+
+    def power_kw(self, offered_kw: float, is_dc: bool | None) -> float:
+        return min(offered_kw, self._max_ac_kw if is_dc is False else self._max_kw)
+
+    def seconds(self, energy_kwh: float, power_kw: float) -> float:
+        if (seconds := self._known_s.get((energy_kwh, power_kw))) is None:
+            seconds = 3600 * energy_kwh / power_kw * self._taper_factor(energy_kwh, power_kw)
+            self._known_s[energy_kwh, power_kw] = seconds
+        return seconds
+
+    def _taper_factor(self, energy_kwh: float, power_kw: float) -> float:
+        if self._stated_factor > 1 or not (battery := self._battery):
+            return self._stated_factor
+        curve = _curve_of(battery.charging_curve) if battery.charging_curve else _TYPICAL_CURVE
+        top_kw = battery.max_charge_kw if battery.curve_is_of_peak and battery.max_charge_kw else power_kw
+        return taper_factor(curve, top_kw, power_kw, battery.soc, energy_kwh / battery.capacity_kwh)
+
+
+def _least(limits_kw: Sequence[float | None]) -> float:
+    return min((kw for kw in limits_kw if kw is not None), default=math.inf)
+
+
+def _share(curve: Curve, soc: float) -> float:
+    if soc <= curve[0][0]:
+        return curve[0][1]
+    for (low, low_share), (high, high_share) in pairwise(curve):
+        if soc <= high:
+            return low_share + (high_share - low_share) * (soc - low) / (high - low)
+    return curve[-1][1]
+
+
+def _mean_slowness(one: float, other: float) -> float:
+    """The mean of 1 / min(1, x), while x goes evenly from one value to the other."""
+    low, high = sorted((one, other))
+    if low >= 1 or high - low < 1e-9:
+        return 1 / min(1, low)
+    return (math.log(min(1, high) / low) + max(0, high - 1)) / (high - low)

@@ -1,0 +1,71 @@
+"""What the City Service is told from outside its store: its limits, and what it knows of the city."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from kps.client import Refused
+from ontology import AdviceRequest, ChargeRequest, Iri, ReasonCode
+from ontology.city import VehicleBattery
+from ontology.geodesy import distance_m
+
+Point = tuple[float, float]
+
+_DETOUR_FACTOR = 1.4
+
+
+@dataclass(frozen=True)
+class ServicePolicy:
+    """The scenario's `service` keys."""
+
+    look_ahead_s: float = 86_400
+    dialogue_s: float = 120
+    no_show_s: float = 900
+    max_energy_kwh: float = 2000
+    max_reservation_s: float = 172_800
+    max_requests_per_user: int = 100
+    max_requests_per_car: int = 20
+    max_reservations_per_user: int = 10
+    max_reservations_per_car: int = 5
+
+
+@dataclass(frozen=True)
+class CityKnowledge:
+    """The defaults are those of a service that has no map and knows no car."""
+
+    street_m: Callable[[Point, Point], float] = lambda start, goal: _DETOUR_FACTOR * distance_m(*start, *goal)
+    """The metres to drive from one latitude and longitude to another."""
+    battery_of: Callable[[Iri], VehicleBattery | None] = lambda vehicle: None
+    can_use: Callable[[Iri, Iri], bool] = lambda user, station: True
+    is_outside: Callable[[Iri | None], bool] = lambda user: True
+    """Whether a user answers in real time, so that timeouts must stretch with the city's speed."""
+
+
+class OpenRequests:
+    """Counts the requests of one kind that are open, for each user and each car."""
+
+    def __init__(self, policy: ServicePolicy) -> None:
+        self._most = {"user": policy.max_requests_per_user, "car": policy.max_requests_per_car}
+        self._holders: dict[Iri, tuple[tuple[str, Iri], ...]] = {}
+        self._counts: Counter[tuple[str, Iri]] = Counter()
+
+    def check(self, request: ChargeRequest | AdviceRequest) -> None:
+        """Raises Refused if this request would be one too many."""
+        self.close(request.id)
+        for what, iri in ("car", request.vehicle), ("user", request.user):
+            if self._counts[what, iri] >= self._most[what]:
+                raise Refused(
+                    f"this {what} has {self._most[what]} open requests, which is the limit: withdraw one first",
+                    ReasonCode.TOO_MANY_REQUESTS,
+                )
+
+    def open(self, request: ChargeRequest | AdviceRequest) -> None:
+        if request.id not in self._holders:
+            self._holders[request.id] = ("car", request.vehicle), ("user", request.user)
+            self._counts.update(self._holders[request.id])
+
+    def close(self, id: Iri) -> None:
+        for holder in self._holders.pop(id, ()):
+            self._counts[holder] -= 1
+            if not self._counts[holder]:
+                del self._counts[holder]

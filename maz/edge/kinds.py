@@ -1,0 +1,65 @@
+"""The messages and single triples that a city takes from outside, with their terms as the broker spells them."""
+
+from importlib.resources import files
+
+import pyoxigraph as ox
+
+from maz.edge.terms import TYPE
+from ontology import (
+    MAZ,
+    Advice,
+    AdviceRequest,
+    ChargeOption,
+    ChargeRequest,
+    ChargeResponse,
+    Evse,
+    Intention,
+    Message,
+    Reservation,
+    ReservationRetire,
+    Station,
+    StationDemand,
+    Visit,
+    Wallbox,
+    WallboxPower,
+)
+from ontology.city import StationPower, VehicleBattery
+from ontology.commands import COMMANDS
+from ontology.households import WallboxPlace
+from ontology.message import fields_of
+from sib.engine.replica import as_text
+from sib.store.quads import Quad
+
+Kind = type[Message]
+
+QUESTIONS: tuple[Kind, ...] = ChargeRequest, AdviceRequest, ReservationRetire, *COMMANDS
+"""The city answers each of these, and deletes it some time later."""
+
+ANSWERS: tuple[Kind, ...] = ChargeOption, Reservation, Advice, ChargeResponse
+"""A City Service writes these."""
+
+DESCRIPTIONS: tuple[Kind, ...] = Station, Evse, Visit, Intention
+"""These stay until their writer deletes them."""
+
+READINGS: tuple[Kind, ...] = StationDemand, StationPower, VehicleBattery, WallboxPlace, WallboxPower, Wallbox
+"""Optional parts of an outside station, car or wallbox. One that is malformed counts as absent."""
+
+CLAIM, HOLD = f"<{MAZ.controlledBy}>", f"<{MAZ.holdsClockAtMillisec}>"
+LIMITS = frozenset(f"<{iri}>" for iri in (MAZ.allowedPowerKw, MAZ.gridLimitKw, MAZ.setpointKw))
+
+CLASS = {kind: f"<{kind.TYPE}>" for kind in (*QUESTIONS, *ANSWERS, *DESCRIPTIONS, *READINGS)}
+KINDS_OF_CLASS = {class_: [kind for kind in CLASS if CLASS[kind] == class_] for class_ in CLASS.values()}
+PATHS = {
+    kind: {name: [f"<{step}>" for step in field.path] for name, field in fields_of(kind).items()}
+    for kind in CLASS
+}
+
+
+def ontology_quads() -> list[Quad]:
+    store = ox.Store()
+    store.load(files("ontology").joinpath("ioe.ttl").read_bytes(), ox.RdfFormat.TURTLE)
+    return [as_text(quad) for quad in store][::-1]
+
+
+def declared_terms(ontology: list[Quad]) -> frozenset[str]:
+    return frozenset(subject for subject, predicate, _, _ in ontology if predicate == TYPE)
