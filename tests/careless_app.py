@@ -34,7 +34,7 @@ ODD_VALUES = [
     *(0, -1, 1, 2**63 - 1, 10**400, 1e-300, 1e18, -1e18, 1e308, math.inf, math.nan, True),
     *("", "much", "true", 'a "quote"\n\\', Literal("drei", language="de"), Literal("1e", XSD.double)),
     *map(
-        Iri, ["urn:app:shared", "urn:maz:station:1", "urn:maz:evse:1-1", "urn:maz:station:1-gps", "http://a"]
+        Iri, ["urn:app:shared", "urn:maz:station:2", "urn:maz:evse:1-1", "urn:maz:station:1-gps", "http://a"]
     ),
 ]
 CLASSES = (

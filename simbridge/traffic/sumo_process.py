@@ -14,6 +14,7 @@ from simbridge.scenario.schema import Scenario
 from simbridge.sumo.config import is_sumo_config, read_sumo_config
 from simbridge.sumo.install import error_text, program
 
+_FOR_EVER_S = 10**12
 _TRACI_VARIABLES = {"getSpeed": 0x40, "getPosition3D": 0x39, "getRouteIndex": 0x69, "getLanePosition": 0x56}
 
 
@@ -26,7 +27,7 @@ def options(scenario: Scenario) -> list[str]:
     if traffic.model == "meso":
         # SUMO remembers interpolated positions by a car's address in memory. A new car at a freed address would
         # jump to where the old one was, as the allocator pleases, and no run would repeat itself.
-        given += [f"--keep-after-arrival={max(scenario.duration_s, 3600)}"]
+        given += [f"--keep-after-arrival={_FOR_EVER_S}"]
         return [*given, "--mesosim", "--meso-junction-control", "--meso-interpolate-pos"]
     return [*given, f"--default.action-step-length={_reaction_steps(scenario) * scenario.step_ms / 1000}"]
 
