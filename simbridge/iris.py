@@ -1,12 +1,16 @@
 """The IRIs of the simulated city's individuals. A key is that of a table, or the placeholder `{key}`."""
 
+import re
+
 from ontology import Iri
 
 REQUESTS, WALK_INS = "urn:maz:request:", "urn:maz:walk-in:"
 """How the messages of simulated drivers and of stations begin, which the City Service changes and deletes."""
 
-RESERVED = REQUESTS, WALK_INS, "urn:maz:visit:", "urn:maz:claim:", "urn:maz:intention:ev-", "urn:maz:message:"
-"""How all the names begin that the city gives to messages while it runs."""
+RESERVED = re.compile(
+    r"urn:maz:(request:(cancellation-)?|walk-in:|visit:|claim:|fault:|message:|intention:ev-\d+-)\d+"
+)
+"""All the names that the city gives to messages while it runs."""
 
 
 def vehicle_iri(key: str) -> Iri:

@@ -23,8 +23,6 @@ _SIMULATOR_PREDICATES = _terms(MAZ.status)
 _HAS_EVSE, _HAS_RESERVATION = f"<{IOE.hasEVSE}>", f"<{IOE.hasReservation}>"
 _RESERVATION, _HAS_INTERVAL = f"<{IOE.Reservation}>", f"<{IOE.hasTimeInterval}>"
 _DIALOGUES = tuple(f"<{start}" for start in (REQUESTS, WALK_INS))
-_RESERVED = tuple(f"<{start}" for start in RESERVED)
-_REQUESTS = f"<{REQUESTS}"
 
 
 class WritePolicy:
@@ -58,17 +56,12 @@ class WritePolicy:
                 is_answer
                 or self._describes_own_node(s, p)
                 or (self._embedded and self._is_reservation(p, o))
-                or (present and p == _TYPE and self._is_reserved_name(s, o))
+                or (present and p == _TYPE and o.startswith(_CITY_NAMESPACES) and RESERVED.fullmatch(s[1:-1]))
             ):
                 triple = " ".join(short(term[1:-1]) if term[0] == "<" else term[:40] for term in (s, p, o))
                 raise RequestError(
                     403, "read_only", f"only the city may {'write' if present else 'delete'} {triple}"
                 )
-
-    def _is_reserved_name(self, subject: str, class_: str) -> bool:
-        """An outside City Service names its answers after the requests."""
-        is_service_s = not self._embedded and subject.startswith(_REQUESTS) and "-" in subject
-        return subject.startswith(_RESERVED) and class_.startswith(_CITY_NAMESPACES) and not is_service_s
 
     def _reserved_outside(self, triples: list[tuple[str, str, str, bool]]) -> set[str]:
         """The new reservations at EVSEs that are not the city's, and their time intervals."""

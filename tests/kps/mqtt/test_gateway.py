@@ -102,7 +102,11 @@ def test_a_named_query_follows_the_sib(broker, kp):
 
 def test_a_user_takes_a_car_sends_it_somewhere_and_gives_it_back(broker, kp):
     drive = {"action": "drive_to", "vehicle": "ev-1", **PLACE}
-    assert broker.send("alice", drive) == {"status": "refused", "reason": "take control of the car first"}
+    assert broker.send("alice", drive) == {
+        "status": "refused",
+        "reason": "take control of the car first",
+        "code": "not_in_control",
+    }
     assert broker.send("alice", {"action": "take", "vehicle": "ev-1"}) == DONE
     assert (
         broker.send("bob", {"action": "take", "vehicle": "ev-1"})["reason"]
@@ -140,7 +144,11 @@ def test_a_repeated_command_acts_once_and_only_its_user_cancels_a_reservation(br
     booked = broker.send("carol", confirm, id="yes")
     assert broker.first("maz/users/carol/reservations") == [booked["reservation"]]
     cancel = {"action": "cancel", "reservation": booked["reservation"]["id"]}
-    assert broker.send("dave", cancel) == {"status": "refused", "reason": "you have no such reservation"}
+    assert broker.send("dave", cancel) == {
+        "status": "refused",
+        "reason": "you have no such reservation",
+        "code": "unknown_reservation",
+    }
     broker.publish("maz/users/carol/commands/yes", cancel)
     broker.first("maz/users/carol/replies/yes", lambda reply: "has had this id" in reply.get("reason", ""))
     broker.publish("maz/users/carol/commands/yes", confirm)

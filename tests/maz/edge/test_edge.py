@@ -269,6 +269,9 @@ def test_confirming_an_option_that_has_expired_gets_an_answer(city):
 def test_the_names_that_the_city_will_use_are_its_own(city):
     city = city()
     assert refusal(city, charge_request(0, id=Iri("urn:maz:request:7"))) == (403, "read_only")
+    assert city.result(
+        Reservations(city.kp).request(charge_request(2**40, to_ms=2**42, id=Iri("urn:maz:request:a7")))
+    )
 
 
 def test_a_limit_holds_while_any_spelling_of_it_is_left(city):
