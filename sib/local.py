@@ -4,6 +4,7 @@ import copy
 import json
 from collections import deque
 from collections.abc import Awaitable, Callable, Coroutine, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from sib.broker import Broker, Scope
@@ -71,7 +72,7 @@ class LocalSib:
 
     def __init__(self) -> None:
         self._engine = _InlineEngine()
-        self.broker = Broker(self._engine, Limits(data_bytes=2**50))
+        self.broker = Broker(self._engine, replace(Limits(), data_bytes=2**50))
         self._space = self.broker.root
 
     def query(self, sparql: str) -> Json:
