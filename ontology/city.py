@@ -172,7 +172,7 @@ class StationPower(Message):
 
 @dataclass(frozen=True, kw_only=True)
 class Evse(Message):
-    """A charge point: it charges one car at a time."""
+    """A charge point: it charges one car at a time. `in_service` is false while it is known not to work."""
 
     TYPE = IOE.EVSE
     name: str = at(IOE.hasName, default="")
@@ -182,6 +182,7 @@ class Evse(Message):
     price_per_kwh: float = at(_PROFILE, PRICE, IOE.hasValue, default=0.0)
     is_dc: bool | None = at(MAZ.isDirectCurrent, default=None)
     reservation_list: Iri | None = at(IOE.hasReservationList, default=None)
+    in_service: bool | None = at(MAZ.isWorking, default=None)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -45,6 +45,9 @@ class ReasonCode(StrEnum):
     PARKING_TIME_OVER = "parking_time_over"
     NEXT_RESERVATION = "next_reservation"
     CANCELLED = "cancelled"
+    PLUG_FAILED = "plug_failed"
+    PLUG_BLOCKED = "plug_blocked"
+    CAR_ARRANGED = "car_arranged"
 
     # Commands
     UNKNOWN_CAR = "unknown_car"
@@ -58,3 +61,14 @@ class ReasonCode(StrEnum):
     RESERVATION_DUE = "reservation_due"
     REPLACED = "replaced"
     CAR_RELEASED = "car_released"
+
+    # The commands of a test
+    UNKNOWN_EVSE = "unknown_evse"
+    UNKNOWN_MODEL = "unknown_model"
+    UNKNOWN_FAULT = "unknown_fault"
+    UNKNOWN_SNAPSHOT = "unknown_snapshot"
+    NOT_ENOUGH_CARS = "not_enough_cars"
+    TOO_MANY_STATIONS = "too_many_stations"
+    TOO_MANY_SNAPSHOTS = "too_many_snapshots"
+    CONDITION_NOT_MET = "condition_not_met"
+    UNSUPPORTED = "unsupported"

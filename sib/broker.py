@@ -3,10 +3,10 @@
 import asyncio
 import itertools
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Coroutine, Mapping, Sequence, Set
 from dataclasses import replace
 from functools import partial
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 from sib.engine.jobs import RESULTS_TSV, Job, Query, QueryResult, Update, run_job
 from sib.engine.replica import Replica
@@ -27,6 +27,12 @@ _UPDATE_TURNS = (Turn(), Turn(urgent=True, overtake_after_s=0.2), Turn(urgent=Tr
 _BATCH = 20
 _EXCLUSIVE_TURN = Turn(urgent=True, overtake_after_s=3600)
 _SLOW_QUERY_TURN = Turn(background=True, overtake_after_s=0.5)
+
+
+class SavedQuads(NamedTuple):
+    quads: dict[str, dict[Quad, None]]
+    uncounted: set[Quad]
+    data_bytes: int
 
 
 class Broker:
@@ -51,7 +57,11 @@ class Broker:
         self._deferred: list[Callable[[], object]] = []
         self._timer: asyncio.TimerHandle | None = None
         self._engines = engines
-        self._tables: dict[str, tuple[Table, Scope]] = {}
+        self._scopes: dict[str, Scope] = {}
+        self.tables: dict[str, Table] = {}
+        self.updates = 0
+        self._work_under_way = 0
+        self._on_idle: list[Callable[[], object]] = []
         self._rows: dict[str, int] = {}
         self._row_spaces: dict[str, Space] = {}
         self._shared_queries: dict[Space, dict[Query, SharedQuery]] = {}
@@ -67,8 +77,8 @@ class Broker:
             if key not in self._rows:
                 raise RequestError(404, "unknown_sib", f"there is no SIB named {key!r}")
             self._row_spaces[key] = Space(f"row {key}")
-            for table, scope in self._tables.values():
-                self._show(key, table, scope)
+            for name, table in self.tables.items():
+                self._show(key, table, self._scopes[name])
         return self._row_spaces[key]
 
     def declare(
@@ -79,9 +89,18 @@ class Broker:
         scope: Scope,
         formulas: Formulas | None = None,
     ) -> None:
-        """Adds a table. All tables of scope "own" have the same keys."""
-        table = Table(keys, template, formulas or {})
-        self._tables[name] = table, scope
+        """Adds a table. All tables of scope "own" have the same keys.
+
+        A table that is there loses its cells, and one of scope "root" may get other keys. `publish` must follow.
+        """
+        table, old = Table(keys, template, formulas or {}), self.tables.get(name)
+        if old and old.keys == keys:
+            old.clear()
+            return
+        if old:
+            self.root.hide(old)
+        self.tables[name] = table
+        self._scopes[name] = scope
         if scope == "own":
             self._rows = {key: row for row, key in enumerate(keys)}
         for key in None, *self._row_spaces:
@@ -96,11 +115,11 @@ class Broker:
             )
             self._reconsider(self.space(key).show(table, rows))
 
-    def publish(self, frames: dict[str, Frame]) -> None:
+    def publish(self, frames: Mapping[str, Frame]) -> None:
         """Gives tables new values, all at once. It makes no triples unless a subscription reads them."""
         for name, frame in frames.items():
-            self._tables[name][0].publish(frame)
-        scopes = {self._tables[name][1] == "root" for name in frames}
+            self.tables[name].publish(frame)
+        scopes = {self._scopes[name] == "root" for name in frames}
         spaces = [
             shared_queries
             for space, shared_queries in self._shared_queries.items()
@@ -190,21 +209,73 @@ class Broker:
                 space.readers.remove(reader)
             if read_set and reader.stale:
                 return None
-            written = space.effect_of(change)
-            self._check_room(written)
-            effect = self.review(space, written)
-            if effect and self._data_folder and space is self.root:
-                self._data_folder.write(effect)
-            self._count(effect, is_update=True)
-            self._reconsider(space.commit(effect))
-            return effect
+            return self.write(space, change)
 
-        for turn in (
-            itertools.chain([Turn()], itertools.repeat(_EXCLUSIVE_TURN)) if trusted else _UPDATE_TURNS
-        ):
-            if (effect := await self._engines.with_engine(partial(attempt, turn), turn)) is not None:
-                return effect
+        turns = itertools.chain([Turn()], itertools.repeat(_EXCLUSIVE_TURN)) if trusted else _UPDATE_TURNS
+        self._work_under_way += 1
+        try:
+            for turn in turns:
+                if (effect := await self._engines.with_engine(partial(attempt, turn), turn)) is not None:
+                    return effect
+        finally:
+            self._end_work()
         raise RequestError(409, "conflict", "other updates kept changing what this slow update reads")
+
+    def write(self, space: Space, change: Change) -> Change:
+        """As `update`, for a change that needs no evaluation."""
+        written = space.effect_of(change)
+        self._check_room(written)
+        effect = self.review(space, written)
+        if effect and self._data_folder and space is self.root:
+            self._data_folder.write(effect)
+        self.updates += bool(effect)
+        self._count(effect, is_update=True)
+        self._reconsider(space.commit(effect))
+        return effect
+
+    async def wait_until_idle(self) -> None:
+        """Returns when no update is under way, and every subscription has its result."""
+        while self._work_under_way:
+            is_idle = asyncio.Event()
+            self._on_idle.append(is_idle.set)
+            await is_idle.wait()
+
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
+        async def counted() -> None:
+            try:
+                await work
+            finally:
+                self._end_work()
+
+        self._work_under_way += 1
+        self._engines.spawn(counted())
+
+    def _end_work(self) -> None:
+        self._work_under_way -= 1
+        while self._on_idle and not self._work_under_way:
+            self._on_idle.pop()()
+
+    def save(self, without: Set[Quad]) -> SavedQuads:
+        """The quads of all SIBs, apart from their tables and from these of the root."""
+        quads = {space.name: dict.fromkeys(space.loose_quads()) for space in self._spaces()}
+        for quad in without:
+            quads[self.root.name].pop(quad, None)
+        left_out = sum(map(_size_bytes, without - self._uncounted))
+        return SavedQuads(quads, self._uncounted - without, self.data_bytes - left_out)
+
+    def restore(self, saved: SavedQuads, keeping: Set[Quad]) -> None:
+        """Subscribers get the difference. Tables that have other keys by now must be declared again first."""
+        for space in self._spaces():
+            wanted, kept = saved.quads.get(space.name, {}), keeping if space is self.root else ()
+            effect = {quad: False for quad in space.loose_quads() if quad not in wanted and quad not in kept}
+            self._reconsider(
+                space.commit(effect | {quad: True for quad in wanted if quad not in space.quads})
+            )
+        self._uncounted = saved.uncounted - keeping
+        self.data_bytes = saved.data_bytes + sum(map(_size_bytes, keeping))
+
+    def _spaces(self) -> list[Space]:
+        return [self.root, *self._row_spaces.values()]
 
     def subscribe(
         self, space: Space, query: Query, wake: Callable[[BrokerSubscription], None], trusted: bool = True
@@ -252,7 +323,7 @@ class Broker:
         for shared in readers:
             if isinstance(shared, SharedQuery) and not shared.running:
                 shared.running = True
-                self._engines.spawn(self._evaluate(shared, urgent))
+                self._spawn(self._evaluate(shared, urgent))
 
     def _refresh(self, stale: list[SharedQuery]) -> None:
         """Like `_reconsider`, for the many watches that a frame affects at once."""
@@ -264,7 +335,7 @@ class Broker:
             else:
                 self._reconsider([shared], urgent=False)
         if trivial:
-            self._engines.spawn(self._evaluate_in_batches(trivial))
+            self._spawn(self._evaluate_in_batches(trivial))
 
     def _wake(self, audience: list[BrokerSubscription]) -> None:
         for subscription in audience:

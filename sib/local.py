@@ -137,7 +137,7 @@ class LocalSib:
 
     def publish(self, frames: Mapping[str, Frame]) -> None:
         """Gives tables new values, all at once."""
-        self.broker.publish(dict(frames))
+        self.broker.publish(frames)
         self._engine.settle()
 
     def notify(self) -> None:

@@ -11,13 +11,16 @@ from simbridge.charging.external_limits import ExternalLimits
 from simbridge.charging.homes import Homes
 from simbridge.charging.plugs import Plugs
 from simbridge.charging.siting import site_stations
-from simbridge.charging.station_messages import write_stations
 from simbridge.charging.stations import ChargingStations
 from simbridge.charging.throttling import Throttling
 from simbridge.clock import SimClock
+from simbridge.commands.arranging import Arranging
 from simbridge.commands.car_commands import CarCommands
 from simbridge.commands.city_commands import handle_city_commands
 from simbridge.commands.dispatcher import CommandDispatcher
+from simbridge.commands.fault_schedule import FaultSchedule
+from simbridge.commands.faults import Faults
+from simbridge.commands.targets import Targets
 from simbridge.demand import demand_of
 from simbridge.demand.trips import Demand
 from simbridge.drivers.advice import AdviceDialogues
@@ -64,8 +67,6 @@ def build_world(
     activity = ActivityLog(clock, cars, batteries, record)
 
     sites = site_stations(scenario.stations, roads, scenario.random("stations"), scenario.map)
-    places = [site.place for site in sites]
-    write_stations(store, sites)
     plugs = Plugs(
         sites, batteries, sum(car.strategy == UNLIMITED for car in cars), scenario.serves_by_deadline
     )
@@ -84,20 +85,23 @@ def build_world(
             scenario.households, demand.households, clock, batteries, traffic, limits
         )
 
-        radio = V2xRadio(scenario, store, clock, cars, traffic, roads.geometry.points_of(places)[:, :2])
+        radio = V2xRadio(scenario, store, clock, cars, traffic, stations.sites)
         link = CellularLink(scenario, store, clock)
-        reservations = ReservationDialogues(link, clock, cars, stations.evses, events)
+        reservations = ReservationDialogues(link, clock, cars, stations.equipment.by_evse, events)
         advice = AdviceDialogues(link, clock, events)
         views = ViewBuilder(scenario, clock, traffic, batteries, stations, radio)
         search = StationSearch(scenario.charging, clock, views, reservations, advice, radio, activity)
-        trips = TripFollower(scenario, clock, traffic, batteries, activity, places, homes)
+        trips = TripFollower(scenario, clock, traffic, batteries, activity, stations.equipment, homes)
         drivers = DriverStateMachine(clock, cars, batteries, trips, search, reservations, stations, activity)
 
-        commands = CommandDispatcher(store, clock)
+        commands, targets = CommandDispatcher(store, clock), Targets(cars, stations.equipment, roads)
         car_commands = CarCommands(
-            store, commands, scenario.control.idle_s, clock, cars, roads, drivers, stations, reservations
+            store, commands, scenario.control.idle_s, clock, targets, drivers, stations, reservations
         )
-        handle_city_commands(commands, clock, stations)
+        handle_city_commands(commands, clock, targets, stations)
+        Arranging(scenario, store, commands, targets, batteries, traffic, stations, homes, drivers, events)
+        faults = Faults(commands, clock, targets, traffic, stations, scenario.service.embedded)
+        schedule = FaultSchedule(scenario, store, clock, len(cars), stations.equipment, roads, faults.check)
 
         for car in cars:
             drivers.reconsider(car)
@@ -124,6 +128,8 @@ def build_world(
         drivers=drivers,
         commands=commands,
         car_commands=car_commands,
+        faults=faults,
+        fault_schedule=schedule,
         events=events,
         link=link,
     )

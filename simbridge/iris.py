@@ -1,6 +1,9 @@
 """The IRIs of the simulated city's individuals. A key is that of a table, or the placeholder `{key}`."""
 
 import re
+from collections.abc import Mapping
+from typing import Any
+from urllib.parse import quote
 
 from ontology import Iri
 
@@ -56,6 +59,25 @@ def visit_iri(serial: int) -> Iri:
 
 def claim_iri(serial: int) -> Iri:
     return Iri(f"urn:maz:claim:{serial}")
+
+
+def fault_iri(serial: int) -> Iri:
+    return Iri(f"urn:maz:fault:{serial}")
+
+
+def key_of(iri: str) -> str:
+    """The key of a simulated car, station or plug. Any other text stays as it is."""
+    return re.sub(r"^urn:maz:(vehicle|station|evse):", "", iri)
+
+
+def with_iris(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of a command, in which a car, a station or a plug may be given by its key, such as `ev-1`."""
+    iris_of = {"vehicle": vehicle_iri, "station": station_iri, "near": station_iri, "evse": evse_iri}
+
+    def iri(field: str, key: str) -> Iri:
+        return iris_of[field](quote(key_of(key), safe=""))
+
+    return {field: iri(field, str(value)) if field in iris_of else value for field, value in values.items()}
 
 
 def message_iri(serial: int) -> Iri:

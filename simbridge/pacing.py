@@ -13,9 +13,9 @@ class Pacer:
         self._now_s = now_s
         self.restart()
 
-    def restart(self) -> None:
-        """Second 0 is due now."""
-        self._since_s, self._since_sim_s = self._now_s(), 0.0
+    def restart(self, sim_s: float = 0) -> None:
+        """This simulated time is due now."""
+        self._since_s, self._since_sim_s = self._now_s(), sim_s
 
     def until_s(self, sim_s: float) -> float:
         """The real time until a simulated time is due; negative once it is overdue."""

@@ -1,5 +1,6 @@
 """The whole simulated world, advanced one step at a time. It never reads the wall clock."""
 
+import zlib
 from dataclasses import dataclass
 from typing import Self
 
@@ -9,6 +10,8 @@ from simbridge.charging.stations import ChargingStations
 from simbridge.clock import SimClock
 from simbridge.commands.car_commands import CarCommands
 from simbridge.commands.dispatcher import CommandDispatcher
+from simbridge.commands.fault_schedule import FaultSchedule
+from simbridge.commands.faults import Faults
 from simbridge.drivers.advice import AdviceDialogues
 from simbridge.drivers.cellular_link import CellularLink
 from simbridge.drivers.reservations import ReservationDialogues
@@ -52,6 +55,8 @@ class World:
     drivers: DriverStateMachine
     commands: CommandDispatcher
     car_commands: CarCommands
+    faults: Faults
+    fault_schedule: FaultSchedule
     events: Events
     link: CellularLink
 
@@ -67,6 +72,9 @@ class World:
             self._tell_drivers()
             self.reservations.settle()
             self._tell_drivers()
+            self.fault_schedule.settle()
+            self.faults.settle()
+            self._tell_drivers()
             self.car_commands.settle()
             for _ in self.commands.carry_out():
                 self._tell_drivers()
@@ -75,6 +83,11 @@ class World:
     def is_held(self) -> bool:
         """Whether the clock has reached a hold. It is for whoever calls `step` to wait."""
         return self.clock.now_ms >= self.limits.hold_ms
+
+    def checksum(self) -> str:
+        """Of the cars' energy and distances, and the stations' meters. Recordings hold it, so it must never change."""
+        columns = self.batteries.stored_kwh, self.batteries.odometer_m, self.stations.plugs.station_meter_kwh
+        return f"{zlib.crc32(b''.join(column.astype('<f8').tobytes() for column in columns)):08x}"
 
     def close(self) -> None:
         self.sumo.close()

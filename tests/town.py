@@ -85,7 +85,8 @@ class City(Batch):
     def step(self):
         for input in self.edge.queue.next_round():
             self.apply(input)
-        super().step()
+        if not self.world.clock.paused:
+            super().step()
         self._publish_changes()
 
     def _publish_changes(self):
@@ -95,6 +96,10 @@ class City(Batch):
             self.sib.notify()
 
     def publish(self):
+        if self._telemetry.layout != self.world.stations.equipment.layout:
+            self._telemetry = Telemetry(self.world)
+            for table in self._telemetry.changing_tables():
+                self.edge.declare(table)
         telemetry = self._telemetry
         frames = telemetry.fleet() | telemetry.stations() | telemetry.dashboards(0)
         self.sib.publish(frames | {"clock": telemetry.clock(0)})

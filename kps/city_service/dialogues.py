@@ -147,7 +147,7 @@ class DialogueService:
             raise Refused("the station is out of service", ReasonCode.OUT_OF_SERVICE)
         if request is None:
             raise Refused("the request was changed after it was answered", ReasonCode.REQUEST_CHANGED)
-        if option.evse not in self._calendar.evses:
+        if (evse := self._calendar.evses.get(option.evse)) is None or evse.in_service is False:
             raise Refused("the charge point is out of service", ReasonCode.OUT_OF_SERVICE)
         self._check_reservations_of(option)
         late_ms = 0

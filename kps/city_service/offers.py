@@ -35,7 +35,9 @@ def travel_ms(distance_m: float) -> int:
 
 
 def sure_power_kw(evse: Evse, station: Station) -> float:
-    """What a plug gives even if all the station's other plugs are in use."""
+    """What a plug gives even if all the station's other plugs are in use. It is 0 if the plug does not work."""
+    if evse.in_service is False:
+        return 0
     share_kw = math.inf if station.limit_kw is None else station.limit_kw / max(1, len(station.evses))
     return min(
         evse.max_power_kw, share_kw, math.inf if station.throttled_kw is None else station.throttled_kw
@@ -167,7 +169,7 @@ def _best(candidates: list[_Candidate], preference: Iri) -> list[_Candidate]:
     first = {MAZ.Closest: ("distance_m",), MAZ.LowestPrice: ("price",)}.get(preference, ())
     best = []
     offered: dict[Iri, int] = {}
-    for candidate in sorted(candidates, key=attrgetter(*first, "from_ms", "evse")):
+    for candidate in sorted(candidates, key=attrgetter(*first, "from_ms")):
         if candidate.station.id in offered or len(offered) < _STATIONS_OFFERED:
             offered[candidate.station.id] = offered.get(candidate.station.id, 0) + 1
             if offered[candidate.station.id] <= _OPTIONS_PER_STATION:

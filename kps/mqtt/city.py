@@ -4,9 +4,10 @@ import threading
 import time
 
 from kps.client import KP, Reservations
+from kps.json_forms import clock_json, members, reservation_json, station_json
 from kps.mqtt.names import station_id
 from kps.mqtt.payloads import Json
-from ontology import MAZ, ChargeOption, Clock, Evse, Reservation, Station, StationStatus, Vehicle
+from ontology import MAZ, ChargeOption, Clock, Evse, Reservation, Station, StationStatus
 
 
 class CityMirror:
@@ -26,40 +27,15 @@ class CityMirror:
         return self._clocks.get(MAZ.clock) or Clock(id=MAZ.clock, time_ms=time.time_ns() // 10**6)
 
     def clock_json(self) -> Json:
-        return _fields(self.clock, "time_ms", "sim_s", "speed", "paused", "lag_s")
+        return clock_json(self.clock)
 
     def station_json(self, station: Station) -> Json:
-        evses, status = list(filter(None, map(self.evses.get, station.evses))), self._statuses.get(station.id)
-        return {
-            "id": station_id(station.id),
-            **_fields(station, "name", "lat", "lon", "in_service"),
-            "evses": len(station.evses),
-            **_fields(status, "free_evses", "queue_length", "power_kw"),
-            "max_power_kw": max((evse.max_power_kw for evse in evses), default=None),
-            "price_per_kwh": min((evse.price_per_kwh for evse in evses), default=None),
-        }
+        evses = list(filter(None, map(self.evses.get, station.evses)))
+        return station_json(station_id(station.id), station, evses, self._statuses.get(station.id))
 
     def reservation_json(self, reservation: Reservation) -> Json:
         evse = self.evses.get(reservation.evse)
-        return {
-            "id": reservation.id,
-            "station": station_id(evse.station) if evse and evse.station else None,
-            **_fields(reservation, "from_ms", "to_ms", "energy_kwh", "price"),
-            "state": "ended"
-            if reservation.ended_ms is not None
-            else "charging"
-            if reservation.started_ms
-            else "booked",
-            **_fields(reservation, "charged_kwh", "reason", "code"),
-        }
-
-
-def vehicle_json(car: Vehicle) -> Json:
-    return {
-        "id": car.identifier,
-        "state": car.state.rpartition("#")[2].lower(),
-        **_fields(car, "lat", "lon", "speed_mps", "soc", "power_kw", "capacity_kwh", "model"),
-    }
+        return reservation_json(reservation, station_id(evse.station) if evse and evse.station else None)
 
 
 def option_json(option: ChargeOption) -> Json:
@@ -67,10 +43,5 @@ def option_json(option: ChargeOption) -> Json:
         "option": option.rank,
         "station": station_id(option.station),
         "name": option.station_name,
-        **_fields(option, "lat", "lon", "distance_m", "from_ms", "to_ms", "wait_s", "price"),
+        **members(option, "lat", "lon", "distance_m", "from_ms", "to_ms", "wait_s", "price"),
     }
-
-
-def _fields(message: object, *names: str) -> Json:
-    """Each is null if there is no message."""
-    return {name: getattr(message, name) if message else None for name in names}

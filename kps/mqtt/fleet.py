@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 from kps.client import KP, SibError
-from kps.mqtt.city import vehicle_json
+from kps.json_forms import vehicle_json
 from kps.mqtt.link import MqttLink
 from kps.mqtt.names import level
 from kps.mqtt.payloads import encode

@@ -4,7 +4,7 @@ import errno
 import io
 import signal
 import sys
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 from typer import Option
@@ -12,14 +12,11 @@ from typer import Option
 from kps.client import SibError
 from kps.strategies.loading import StrategyError
 from maz import __version__
-from maz.cli import kp, phone_app, population, run, scenario, serve, sparql, stations, study, sweep
+from maz.cli import kp, phone_app, population, replay, run, scenario, serve, sparql, stations, study, sweep
 from maz.errors import UsageError
 from maz.terminal import show_messages
 from sib.errors import SetupError
 from simbridge.errors import ScenarioError, SumoError
-
-if TYPE_CHECKING:
-    pass
 
 app = typer.Typer(
     help="A living electric city in a box.",
@@ -43,6 +40,10 @@ def _options(
 
 
 app.command()(serve.serve)
+app.command(
+    "exec", cls=serve.ExecCommand, help="Run the command after -- against a paused city, at $MAZ_SIB."
+)(serve.serve)
+app.command()(replay.replay)
 app.command()(serve.sib)
 app.command()(kp.kp)
 app.command("app")(phone_app.phone_app)

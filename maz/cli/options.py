@@ -5,7 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A TOML file, its folder, demo or bologna.")]
+ScenarioName = Annotated[
+    str, Argument(metavar="SCENARIO", help="A TOML file, its folder, demo, sandbox or bologna.")
+]
 Overrides = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a scenario key.")]
 Out = Annotated[Path, Option(metavar="DIR", help="The folder for the results.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace other results in that folder.")]

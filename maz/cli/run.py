@@ -1,5 +1,6 @@
 """`maz run`."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from maz.cli.options import (
@@ -11,7 +12,7 @@ from maz.cli.options import (
 )
 
 if TYPE_CHECKING:
-    pass
+    from maz.run.summary import Summary
 
 
 def run(
@@ -25,7 +26,10 @@ def run(
     from maz.run import results
     from simbridge.scenario.load import load_scenario
 
-    summary = results.run(load_scenario(scenario, overrides or ()), out, overwrite, gui)
+    print_summary(results.run(load_scenario(scenario, overrides or ()), out, overwrite, gui), out)
+
+
+def print_summary(summary: "Summary", out: Path) -> None:
     print(
         "{sim_s:g} s simulated: {sessions} charges finished, {energy_delivered_kwh:.1f} kWh delivered, "
         "{stranded} cars stranded.".format_map(summary),

@@ -1,11 +1,14 @@
 """`maz serve` and `maz sib`: the commands that listen on a port."""
 
+import asyncio
 import sys
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import uvloop
-from typer import Option
+from typer import Context, Option
+from typer.core import TyperCommand
 
 from maz.cli.options import (
     Gui,
@@ -18,12 +21,15 @@ from maz.cli.options import (
     V2xSet,
 )
 from maz.errors import UsageError
+from maz.serve.wrapped_command import check_command, run_command
 from maz.settings import read_settings
 from ontology.terms import PREFIXES
 from sib.http.endpoint import Endpoint
 from sib.limits import Limits
 
 if TYPE_CHECKING:
+    from maz.serve.gateways import Gateway
+    from maz.serve.simulator.orders import Setup
     from sib.http.server import Server
 
 Port = Annotated[int, Option(min=0, max=65535, help="The port; 0 takes a free one.")]
@@ -39,10 +45,27 @@ SsapHost = Annotated[str, Option(help="SSAP's address. It has no token: whoever 
 Limit = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Change a limit, such as query_s=20.")]
 
 
+Paused = Annotated[bool, Option("--paused", help="Wait at second 0.")]
+Record = Annotated[Path | None, Option(metavar="FILE", help="Write the city's inputs, for `maz replay`.")]
+
+
+class ExecCommand(TyperCommand):
+    """`maz serve`, paused and on a free port, for as long as the command after `--` runs."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        split = args.index("--") if "--" in args else len(args)
+        ctx.meta["command"], ctx.default_map = args[split + 1 :], {"port": 0, "paused": True}
+        return super().parse_args(ctx, args[:split])
+
+
 def serve(
+    context: Context,
     scenario: ScenarioName = "demo",
     overrides: Overrides = None,
     speed: Annotated[float, Option(help="Simulated seconds in a real second.")] = 1,
+    paused: Paused = False,
+    record: Record = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace a recording that is there.")] = False,
     gui: Gui = False,
     port: Port = 8000,
     host: Host = "127.0.0.1",
@@ -60,28 +83,59 @@ def serve(
     v2x_set: V2xSet = None,
 ) -> None:
     """Run the live city until Ctrl-C."""
-    from maz.serve.console import pairing_link
+    from maz.recording.file import Recorder
     from maz.serve.gateways import chosen
-    from maz.serve.server import LiveCity
+    from maz.serve.simulator.orders import Setup
     from simbridge.scenario.load import load_scenario
     from simbridge.scenario.sections.section import LEAST, NO_LIMIT
     from simbridge.scenario.validate import bound_text
 
     if not LEAST <= speed <= NO_LIMIT:
         raise UsageError(f"--speed must be from {bound_text(LEAST)} to {bound_text(NO_LIMIT)}, not {speed:g}")
+    if (command := context.meta.get("command")) is not None:
+        check_command(command)
     keys = load_scenario(scenario, overrides or ())
     gateways = chosen(mqtt=(mqtt, mqtt_set), v2x=(v2x, v2x_set))
     origins = tuple(allow_origin or ())
-    server = _server(
+    server = new_server(
         Endpoint(host, port, token, read_token, origins, tls_cert, tls_key, ssap_port, ssap_host), limit
     )
+    if record:
+        Recorder.create(record, keys, speed, overwrite)
+    serve_city(server, Setup(keys, speed, gui, record), gateways, tls_cert, paused, command=command)
 
-    def announce(evs: int, stations: int) -> None:
+
+def serve_city(
+    server: "Server",
+    setup: "Setup",
+    gateways: Mapping[str, "Gateway"],
+    certificate: Path | None,
+    paused: bool,
+    from_ms: int = 0,
+    command: list[str] | None = None,
+) -> None:
+    from maz.serve.console import pairing_link
+    from maz.serve.server import LiveCity
+
+    # As after Ctrl-C, unless the command ends by itself.
+    status = 130 if command else 0
+
+    async def on_ready(evs: int, stations: int) -> None:
+        nonlocal status
+        if command:
+            status = await run_command(command, server.url, server.token)
+            return
         _announce(server, f"The city, with {evs} EVs and {stations} stations, is live")
         if server.lan_url and server.token:
             print(f"Pairing link: {pairing_link(server.lan_url, server.token)}", flush=True)
+        await asyncio.Future()
 
-    uvloop.run(LiveCity(server, keys, speed, gui, gateways, tls_cert).run(announce))
+    async def run() -> None:
+        await LiveCity(server, setup, gateways, certificate).run(paused, from_ms, on_ready)
+
+    uvloop.run(run())
+    if status:
+        sys.exit(status)
 
 
 def sib(
@@ -100,12 +154,12 @@ def sib(
     """Run an empty broker alone until Ctrl-C."""
     origins = tuple(allow_origin or ())
     endpoint = Endpoint(host, port, token, read_token, origins, tls_cert, tls_key, ssap_port, ssap_host)
-    server = _server(endpoint, limit, data)
+    server = new_server(endpoint, limit, data)
     _announce(server, "The broker is")
     uvloop.run(server.run())
 
 
-def _server(endpoint: Endpoint, limits: list[str] | None, data: Path | None = None) -> "Server":
+def new_server(endpoint: Endpoint, limits: list[str] | None, data: Path | None = None) -> "Server":
     from sib.http.server import Server
 
     server = Server(endpoint, Limits(**read_settings(Limits, limits, "limit")), data)

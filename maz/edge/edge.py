@@ -1,33 +1,52 @@
 """Joins a broker to a city: every outside update is checked here, and all that the city writes is published here."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
-from kps.store.changes import Change
+from kps.store.changes import Change, Facts
 from maz.edge.fair_queue import FairQueue
 from maz.edge.index import TripleIndex
-from maz.edge.inputs import InputReader
-from maz.edge.kinds import declared_terms, ontology_quads
+from maz.edge.inputs import InputReader, ReaderState
+from maz.edge.kinds import CLASS, declared_terms, is_time_command, ontology_quads
 from maz.edge.publishing import publish
-from maz.edge.reading import LINKS
-from maz.edge.terms import TYPE
+from maz.edge.reading import LINKS, read_message
+from maz.edge.terms import TYPE, TextTriple, text_of
 from maz.edge.write_policy import WritePolicy
-from sib.broker import Broker
+from ontology import IOE, Iri, Message, Reservation
+from ontology.commands import Command
+from ontology.message import M
+from ontology.sandbox import TIME_COMMANDS
+from sib.broker import Broker, SavedQuads
 from sib.sparql.read_set import DEFAULT_GRAPH
 from sib.store import quads
 from sib.store.space import Space
 from simbridge.scenario.schema import Scenario
 from simbridge.telemetry.frames import TableSpec
 
+_RESERVED_BY = f"<{IOE.reservedByVehicle}>"
+
+
+class SavedEdge(NamedTuple):
+    quads: SavedQuads
+    indexed: dict[TextTriple, None]
+    owned: set[str]
+    reader: ReaderState
+    waiting: list[Change]
+
 
 class Edge:
-    """An outside update is refused whole, or its inputs join `queue`. `on_input` is called when some have."""
+    """An outside update is refused whole, or its inputs join `queue`.
+
+    `on_accepted` hears of those inputs. `on_published` hears of the city's changes, and of a reset as no changes.
+    """
 
     def __init__(self, broker: Broker, scenario: Scenario) -> None:
         keys, ontology = scenario.inputs, ontology_quads()
         self.queue = FairQueue(keys.per_step, keys.max_waiting)
-        self.on_input: Callable[[], object] = lambda: None
+        self.on_published: list[Callable[[Sequence[Change]], object]] = []
+        self.on_accepted: list[Callable[[Sequence[Change]], object]] = []
         self._broker = broker
-        self._index = TripleIndex(LINKS)
+        self._index = TripleIndex(LINKS | {TYPE, _RESERVED_BY})
         self._policy = WritePolicy(scenario.service.embedded)
         self._reader = InputReader(
             self._index,
@@ -52,6 +71,71 @@ class Edge:
         self._commit(self._index.commit())
         for change in changes:
             self._reader.remember(change)
+        for callback in self.on_published:
+            callback(changes)
+
+    def submit(self, message: Message) -> None:
+        """As if a client had inserted it."""
+        triples = (map(text_of, triple) for triple in message.triples())
+        self._broker.write(self._broker.root, {(s, p, o, DEFAULT_GRAPH): True for s, p, o in triples})
+
+    def withdraw(self, command: Command) -> None:
+        """As if a client had deleted it. A fault that the scenario has begun may be ended too."""
+        node = f"<{command.id}>"
+        self._policy.owned.discard(node)
+        self._broker.write(self._broker.root, dict.fromkeys(_quads(self._index.triples([node])), False))
+
+    def read(self, kind: type[M], id: Iri) -> M | None:
+        """The message as the City SIB has it, if it is well-formed."""
+        if CLASS[kind] not in self._index.types(f"<{id}>"):
+            return None
+        return message if isinstance(message := read_message(self._index, kind, f"<{id}>"), kind) else None
+
+    def read_all(self, kind: type[M]) -> list[M]:
+        return self._read_each(kind, self._index.owners(TYPE, CLASS[kind]))
+
+    def reservations_of(self, vehicle: Iri) -> list[Reservation]:
+        return self._read_each(Reservation, self._index.owners(_RESERVED_BY, f"<{vehicle}>"))
+
+    def save(self) -> SavedEdge:
+        """All triples and waiting inputs, apart from the commands that govern time."""
+        left_out = set(self._index.triples(self._time_commands()))
+        return SavedEdge(
+            self._broker.save(_quads(left_out)),
+            {triple: None for triple in self._index.triples() if triple not in left_out},
+            set(self._policy.owned),
+            self._reader.state(),
+            [change for change in self.queue.waiting() if not is_time_command(change)],
+        )
+
+    def restore(self, saved: SavedEdge) -> None:
+        """The commands that govern time stay, and so do the commands that are waiting."""
+        waiting = [
+            one
+            for one in self.queue.waiting()
+            if not isinstance(one, Facts) and issubclass(one.kind, Command)
+        ]
+        kept = set(self._index.triples([*self._time_commands(), *(f"<{one.id}>" for one in waiting)]))
+        for triple in [
+            triple for triple in self._index.triples() if triple not in saved.indexed and triple not in kept
+        ]:
+            self._index.set(triple, False)
+        for triple in saved.indexed:
+            self._index.set(triple, True)
+        self._index.commit()
+        self._broker.restore(saved.quads, _quads(kept))
+        self._policy.owned.clear()
+        self._policy.owned.update(saved.owned)
+        self._reader.restore(saved.reader)
+        self.queue.replace([*saved.waiting, *waiting])
+        for callback in self.on_published:
+            callback([])
+
+    def _time_commands(self) -> list[str]:
+        return [node for kind in TIME_COMMANDS for node in self._index.owners(TYPE, CLASS[kind])]
+
+    def _read_each(self, kind: type[M], nodes: Iterable[str]) -> list[M]:
+        return [message for node in nodes if node[0] == "<" and (message := self.read(kind, Iri(node[1:-1])))]
 
     def _commit(self, effect: quads.Change) -> None:
         self._policy.learn(effect)
@@ -73,7 +157,12 @@ class Edge:
             raise
         for one in inputs:
             self._reader.remember(one.change)
-        if inputs:
-            self.on_input()
         others = {quad: present for quad, present in effect.items() if quad[3] or quad[:3] not in indexed}
-        return others | self._index.commit()
+        effect = others | self._index.commit()
+        for callback in self.on_accepted if inputs else ():
+            callback([one.change for one in inputs])
+        return effect
+
+
+def _quads(triples: Iterable[TextTriple]) -> set[quads.Quad]:
+    return {(*triple, DEFAULT_GRAPH) for triple in triples}

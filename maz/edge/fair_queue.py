@@ -2,7 +2,7 @@
 
 import heapq
 import itertools
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -55,9 +55,21 @@ class FairQueue:
             heapq.heappush(self._waiting, (turn, next(self._serials), one.change))
         self._last_turn = max(self._last_turn, turn)
 
-    def next_round(self) -> list[Change]:
-        """In order of arrival."""
-        taken = [heapq.heappop(self._waiting) for _ in range(min(self._per_round, len(self)))]
+    def waiting(self) -> list[Change]:
+        return [change for _, _, change in sorted(self._waiting, key=itemgetter(1))]
+
+    def replace(self, changes: Sequence[Change]) -> None:
+        """These wait in place of all others, and come before any that are added."""
+        self._turn, self._turns = self._last_turn, {}
+        self._waiting = [(self._turn, next(self._serials), change) for change in changes]
+
+    def next_round(self, stands_alone: Callable[[Change], bool] = lambda change: False) -> list[Change]:
+        """In order of arrival. An input that `stands_alone` is a round by itself."""
+        taken: list[tuple[int, int, Change]] = []
+        while self._waiting and len(taken) < self._per_round:
+            if taken and (stands_alone(taken[0][2]) or stands_alone(self._waiting[0][2])):
+                break
+            taken.append(heapq.heappop(self._waiting))
         self._turn = taken[-1][0] if taken else self._turn
         if len(self._turns) > 4 * len(self):
             self._turns = {lane: turn for lane, turn in self._turns.items() if turn > self._turn}

@@ -1,6 +1,6 @@
 """The triples from which messages are read, by subject."""
 
-from collections.abc import Collection, Container, Iterable, Mapping
+from collections.abc import Collection, Container, Iterable, Iterator, Mapping
 
 from maz.edge.terms import TYPE, TextTriple
 from sib.sparql.read_set import DEFAULT_GRAPH
@@ -66,6 +66,11 @@ class TripleIndex:
     def erase(self, subject: str) -> None:
         for predicate in list(self.about(subject)):
             self.replace(subject, predicate)
+
+    def triples(self, subjects: Iterable[str] | None = None) -> Iterator[TextTriple]:
+        for subject in self._about if subjects is None else subjects:
+            for predicate, objects in self.about(subject).items():
+                yield from ((subject, predicate, object_) for object_ in objects)
 
     def edits(self) -> Mapping[TextTriple, bool]:
         """Whether each triple is there now, of those that differ since the last `commit` or `roll_back`."""

@@ -8,7 +8,19 @@ from kps.store.base import STRAY_OPTION
 from kps.store.changes import Change, Delete, Facts, Malformed, Put, Set
 from maz.edge.fair_queue import Input
 from maz.edge.index import TripleIndex
-from maz.edge.kinds import ANSWERS, CLAIM, CLASS, DESCRIPTIONS, HOLD, LIMITS, PATHS, QUESTIONS, READINGS, Kind
+from maz.edge.kinds import (
+    ANSWERS,
+    CLAIM,
+    CLASS,
+    DESCRIPTIONS,
+    HOLD,
+    LIMITS,
+    PATHS,
+    QUESTIONS,
+    READINGS,
+    Kind,
+    is_time_command,
+)
 from maz.edge.reading import read_message, shared_values, touched_messages
 from maz.edge.terms import TYPE, TextTriple, text_of, value_of
 from ontology import IOE, MAZ, ChargeOption, ChargeResponse, Iri, Message, ReasonCode
@@ -19,9 +31,11 @@ from simbridge.iris import message_iri
 _STATUS, _REASON, _CODE = f"<{MAZ.status}>", f"<{MAZ.reason}>", f"<{MAZ.code}>"
 _FLAGS = f"<{IOE.confirmByUser}>", f"<{IOE.ackByUser}>"
 _QUESTION_CLASSES = frozenset(CLASS[kind] for kind in QUESTIONS)
-_ABSTRACT_CLASSES = f"<{MAZ.Command}>", f"<{MAZ.CarCommand}>"
+_ABSTRACT_CLASSES = f"<{MAZ.Command}>", f"<{MAZ.Fault}>"
 _MAZ = f"<{PREFIXES['maz']}"
 _MOST_SURPLUS_VALUES = 1000
+
+ReaderState = tuple[set[tuple[Kind, str]], dict[Kind, set[Iri]]]
 
 
 class InputReader:
@@ -61,6 +75,13 @@ class InputReader:
         # Whoever hears of a response must find its options.
         inputs.sort(key=lambda one: 0 if isinstance(one.change, Delete) else 1 + _is_response(one.change))
         return [*self._claims(edits), *self._facts(edits, LIMITS), *inputs, *self._facts(edits, [HOLD])]
+
+    def state(self) -> ReaderState:
+        return set(self._malformed), {kind: set(ids) for kind, ids in self._things.items()}
+
+    def restore(self, state: ReaderState) -> None:
+        self._malformed = set(state[0])
+        self._things = defaultdict(set, {kind: set(ids) for kind, ids in state[1].items()})
 
     def remember(self, change: Change) -> None:
         """For each input that is accepted, and each change that the city makes."""
@@ -113,7 +134,8 @@ class InputReader:
             sender = next(iter(self._index.objects(f"<{change.id}>", PATHS[change.kind]["user"][0])), None)
         elif change.kind in QUESTIONS:
             sender = "operator"
-        return Input(change, (change.id, sender) if sender else (change.id,))
+        comes_last = is_time_command(change) and not isinstance(change, Delete)
+        return Input(change, (change.id, sender) if sender else (change.id,), comes_last)
 
     def _claims(self, edits: Mapping[TextTriple, bool]) -> Iterator[Input]:
         claims = (triple for triple in edits if triple[1] == CLAIM)

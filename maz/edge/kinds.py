@@ -4,6 +4,7 @@ from importlib.resources import files
 
 import pyoxigraph as ox
 
+from kps.store.changes import Change, Facts
 from maz.edge.terms import TYPE
 from ontology import (
     MAZ,
@@ -27,12 +28,13 @@ from ontology.city import StationPower, VehicleBattery
 from ontology.commands import COMMANDS
 from ontology.households import WallboxPlace
 from ontology.message import fields_of
+from ontology.sandbox import SANDBOX_COMMANDS, TIME_COMMANDS
 from sib.engine.replica import as_text
 from sib.store.quads import Quad
 
 Kind = type[Message]
 
-QUESTIONS: tuple[Kind, ...] = ChargeRequest, AdviceRequest, ReservationRetire, *COMMANDS
+QUESTIONS: tuple[Kind, ...] = ChargeRequest, AdviceRequest, ReservationRetire, *COMMANDS, *SANDBOX_COMMANDS
 """The city answers each of these, and deletes it some time later."""
 
 ANSWERS: tuple[Kind, ...] = ChargeOption, Reservation, Advice, ChargeResponse
@@ -53,6 +55,10 @@ PATHS = {
     kind: {name: [f"<{step}>" for step in field.path] for name, field in fields_of(kind).items()}
     for kind in CLASS
 }
+
+
+def is_time_command(change: Change) -> bool:
+    return not isinstance(change, Facts) and change.kind in TIME_COMMANDS
 
 
 def ontology_quads() -> list[Quad]:

@@ -19,6 +19,7 @@ from maz.output.html import (
 from maz.output.plots import home_chart
 from maz.run import charts
 from maz.run.batch import Batch
+from maz.run.replay import Replay, timeline_blocks
 from maz.run.summary import METRICS, Summary
 from maz.run.time_series import TimeSeries
 from maz.run.totals import StationTotals
@@ -49,6 +50,7 @@ def report(batch: Batch, series: TimeSeries, summary: Summary, stations: Sequenc
         Paragraph(_setting(batch.world, summary)),
         *map(Caution, _cautions(summary)),
         Cards(cards),
+        *(timeline_blocks(batch) if isinstance(batch, Replay) else ()),
         *_stations(batch.world, stations),
         *_over_time(batch, series),
         *_durations(batch),

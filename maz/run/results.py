@@ -8,7 +8,10 @@ import numpy as np
 from maz.output.csv_file import Sheet, tidy, write_csv
 from maz.output.folder import staged, write_documents, writing_to
 from maz.output.metric import rounded
+from maz.recording.file import Recording
+from maz.recording.timeline import TimelineRow
 from maz.run.batch import Batch
+from maz.run.replay import Replay
 from maz.run.summary import Summary
 from maz.run.time_series import TimeSeries
 from maz.run.totals import CarTotals, StationTotals, car_totals, closing_decisions, station_totals
@@ -20,7 +23,7 @@ from simbridge.scenario.sizes import check_steps
 
 _FILES = (
     *("sessions.csv", "decisions.csv", "trips.csv", "cars.csv", "stations.csv", "load.csv", "load.xlsx"),
-    *("grid.csv", "grid_parts.csv", "homes.csv", "report.html", "run.json", "summary.json"),
+    *("grid.csv", "grid_parts.csv", "homes.csv", "timeline.csv", "report.html", "run.json", "summary.json"),
 )
 _TIME_COLUMNS = "sim_s", "length_s", "time"
 
@@ -33,13 +36,22 @@ def measure(scenario: Scenario) -> Summary:
         return rounded(batch.summary())
 
 
-def run(scenario: Scenario, out: Path, overwrite: bool, gui: bool) -> Summary:
-    """Returns the summary. Earlier results stay untouched until the new ones are all written."""
-    check_steps(scenario)
+def run(
+    scenario: Scenario, out: Path, overwrite: bool, gui: bool, replay: tuple[Recording, int] | None = None
+) -> Summary:
+    """Returns the summary. Earlier results stay untouched until the new ones are all written.
+
+    `replay` is a recording, and for how many steps to play it.
+    """
+    if not replay:
+        check_steps(scenario)
     started_s = time.monotonic()
-    with staged(out, _FILES, overwrite) as folder, Batch(scenario, gui) as batch:
+    with (
+        staged(out, _FILES, overwrite) as folder,
+        Replay(scenario, *replay) if replay else Batch(scenario, gui) as batch,
+    ):
         series = TimeSeries(batch.world)
-        for _ in with_progress(scenario.steps):
+        for _ in with_progress(replay[1] if replay else scenario.steps):
             batch.step()
             series.step()
         summary, wall_s = rounded(batch.summary()), time.monotonic() - started_s
@@ -73,6 +85,8 @@ def _write_details(folder: Path, batch: Batch, series: TimeSeries, summary: Summ
         "stations.csv": Sheet(StationTotals._fields, stations),
         "load.csv": over_time(by_station + by_evse, total_kw, load.station_kw, load.evse_kw),
     }
+    if isinstance(batch, Replay):
+        tables["timeline.csv"] = Sheet(TimelineRow._fields, batch.timeline.rows)
     if batch.world.homes:
         tables["homes.csv"] = over_time(["wallboxes_kw", "other_load_kw"], load.home_kw)
     if batch.grid and batch.grid_record:

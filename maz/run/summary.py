@@ -123,6 +123,9 @@ METRICS: dict[str, Metric] = {
     "energy_off_map_kwh": Metric(
         "Energy used off the map", "kWh", "What commutes took beyond the map's edge."
     ),
+    "energy_arranged_kwh": Metric(
+        "Energy set by hand", "kWh", "What the commands of a recorded test added to the batteries, net."
+    ),
     "energy_at_end_kwh": Metric("Energy at the end", "kWh", "What the batteries hold at the end."),
 }
 
@@ -147,7 +150,7 @@ def summarise(
         **(grid.figures() if grid else {name: None for name in METRICS if name.startswith("grid_")}),
         **_of_homes(world.homes),
         "energy_delivered_kwh": float(plugs.station_meter_kwh.sum()),
-        "cost": float(plugs.station_meter_kwh @ [site.price_per_kwh for site in world.stations.sites]),
+        "cost": float(plugs.station_cost.sum()),
     }
     for name in "mean_wait_s", "kwh_per_tonne_km":
         figures[name] = figures[name] or 0.0
@@ -208,6 +211,7 @@ def _of_cars(
         "energy_used_kwh": total(batteries.used_kwh),
         "energy_at_home_kwh": total(batteries.home_kwh),
         "energy_off_map_kwh": total(batteries.off_map_kwh),
+        "energy_arranged_kwh": total(batteries.arranged_kwh),
         "energy_at_end_kwh": total(batteries.stored_kwh),
     }
 

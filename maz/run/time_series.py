@@ -35,11 +35,13 @@ class TimeSeries:
         check_load_table(world.scenario, len(self._before_kwh))
         self._readings_kwh = [self._before_kwh]
         self._censuses = [self._census()]
+        self._sizes = len(world.stations.sites), len(world.stations.plugs.keys)
 
     def step(self) -> None:
         late_ms = self._clock.now_ms - self._due_ms
         if late_ms < -self._step_ms:
             return
+        self._follow_added_stations()
         meters_kwh = self._meters_kwh()
         if late_ms >= 0:
             # A minute may end within a step, over which the power is constant.
@@ -60,6 +62,7 @@ class TimeSeries:
 
     def load(self) -> Load:
         """Power times length sums to the energy delivered. Only the last interval can be under a minute."""
+        self._follow_added_stations()
         edges_s = self.edges_s
         readings_kwh = [*self._readings_kwh[: len(edges_s) - 1], self._meters_kwh()]
         power_kw = np.diff(readings_kwh, axis=0) * 3600 / np.diff(edges_s)[:, None]
@@ -70,6 +73,14 @@ class TimeSeries:
         """How many cars are in each state at each of `edges_s`."""
         censuses = [*self._censuses[: len(self.edges_s) - 1], self._census()]
         return {state: [census[state] for census in censuses] for state in CarState}
+
+    def _follow_added_stations(self) -> None:
+        """Their meters have stood at zero until now."""
+        (stations, plugs), now = self._sizes, self._world.stations
+        self._sizes = len(now.sites), len(now.plugs.keys)
+        if places := [stations] * (self._sizes[0] - stations) + [stations + plugs] * (self._sizes[1] - plugs):
+            self._before_kwh = np.insert(self._before_kwh, places, 0)
+            self._readings_kwh = [np.insert(reading, places, 0) for reading in self._readings_kwh]
 
     def _meters_kwh(self) -> Floats:
         plugs, homes = self._world.stations.plugs, self._world.homes

@@ -36,6 +36,7 @@ class CarTotals(NamedTuple):
     charging_s: float
     home_kwh: float
     off_map_kwh: float
+    arranged_kwh: float
 
 
 class StationTotals(NamedTuple):
@@ -65,7 +66,7 @@ def car_totals(batch: Batch) -> list[CarTotals]:
             model=car.model,
             strategy=label(car.strategy),
             capacity_kwh=batteries.capacity_kwh.item(n),
-            start_soc=batteries.initial_kwh.item(n) / batteries.capacity_kwh.item(n),
+            start_soc=batteries.initial_soc.item(n),
             end_soc=batteries.soc_of(n),
             end_state=car.state.name.lower(),
             distance_km=batteries.odometer_m.item(n) / 1000,
@@ -81,6 +82,7 @@ def car_totals(batch: Batch) -> list[CarTotals]:
             charging_s=activity.seconds_in(car, CarState.CHARGING),
             home_kwh=batteries.home_kwh.item(n),
             off_map_kwh=batteries.off_map_kwh.item(n),
+            arranged_kwh=batteries.arranged_kwh.item(n),
         )
         for n, car in enumerate(batch.world.cars)
     ]
@@ -103,7 +105,7 @@ def station_totals(batch: Batch, load: Load) -> list[StationTotals]:
             power_kw=float(min(site.limit_kw, sum(point.power_kw for point in site.points))),
             sessions=len(waits_s[n]),
             energy_kwh=energy_kwh[n],
-            cost=energy_kwh[n] * site.price_per_kwh,
+            cost=stations.plugs.station_cost.item(n),
             occupation=plugged_s[n] / (len(site.points) * batch.world.clock.sim_s),
             peak_minute_kw=peak_kw[n],
             mean_wait_s=fmean(waits_s[n]) if waits_s[n] else None,

@@ -23,6 +23,10 @@ class ClockProgress:
         self._clock = {name: column.item() for name, column in frame.items()}
         self._heard_s, self._due_s = self._now_s(), due_s
 
+    def hear_of_steps(self) -> None:
+        """An advance shows no clock on its way."""
+        self._heard_s = self._now_s()
+
     def lag_s(self) -> float:
         """It grows while no step ends."""
         # Steps may have ended since the last tick.

@@ -2,94 +2,97 @@
 
 import asyncio
 import gc
-import math
-import signal
-from collections.abc import Callable, Iterable, Mapping
-from functools import partial
+from collections.abc import Awaitable, Callable, Mapping
 from pathlib import Path
 
 from fastapi import Response
 
-from kps.store.changes import Change
 from maz.edge.edge import Edge
-from maz.serve.clock_progress import ClockProgress
+from maz.serve.api.links import add_links
+from maz.serve.api.routes import add_api
 from maz.serve.console import add_console
+from maz.serve.director import Director
 from maz.serve.gateways import Gateway, keep_running
 from maz.serve.population_routes import add_population
-from maz.serve.prometheus import CityMetrics
-from sib.child_process import Child
+from maz.serve.prometheus import CityMetrics, StepTime
+from maz.serve.publisher import Publisher
+from maz.serve.simulator import orders
+from maz.serve.simulator.link import SimulatorLink
 from sib.errors import RequestError
 from sib.http.server import Server
-from simbridge.errors import SumoError
-from simbridge.scenario.schema import Scenario
 
-_EXIT_GRACE_S = 2.0
+OnReady = Callable[[int, int], Awaitable[object]]
 
 
 class LiveCity:
+    """Make it in the event loop that will run it."""
+
     def __init__(
-        self,
-        server: Server,
-        scenario: Scenario,
-        speed: float,
-        gui: bool,
-        gateways: Mapping[str, Gateway],
-        certificate: Path | None,
+        self, server: Server, setup: orders.Setup, gateways: Mapping[str, Gateway], certificate: Path | None
     ) -> None:
         self._server = server
-        self._broker = server.broker
-        self._scenario = scenario
-        self._speed = speed
-        self._gui = gui
+        self._setup = setup
         self._gateways = gateways
         self._certificate = certificate
-        self._loaded = asyncio.Event()
-        self._size = 0, 0
-        self._edge = Edge(server.broker, scenario)
-        self._edge.on_input = self._send_round
-        self._child: Child | None = None
-        self._wants_round = False
         self._streets: bytes | None = None
-        self._progress = ClockProgress()
-        self._metrics = CityMetrics(server.metrics, self._progress.lag_s, self._edge.queue.__len__)
+        self._edge = Edge(server.broker, setup.scenario)
+        self._publisher = Publisher(server.broker, self._edge)
+        self._simulator = SimulatorLink(self._publisher.take, self._on_steps)
+        self._director = Director(setup.scenario, server, self._edge, self._publisher, self._simulator)
+        self._metrics = CityMetrics(server.metrics, self._publisher.progress.lag_s, self._edge.queue.__len__)
         server.health = self._health
         add_console(server)
         add_population(server)
+        add_api(server, self._edge, self._director, self._check_started)
+        add_links(server, setup.scenario, self._edge, self._publisher, self._director)
         server.app.add_api_route("/streets.geojson", self._get_streets, summary="The streets as GeoJSON")
 
-    async def run(self, on_ready: Callable[[int, int], None]) -> None:
-        """Serves until interrupted. If the simulator fails, the server stops and this raises the cause.
+    async def run(self, paused: bool, from_ms: int, on_ready: OnReady) -> None:
+        """Serves until interrupted, or until `on_ready` returns. If the simulator fails, this raises the cause.
 
-        `on_ready` gets the numbers of EVs and stations, once the city is in the broker and the gateways work.
+        The city is served from `from_ms` after its start. `on_ready` gets the numbers of EVs and stations, once the
+        city is in the broker and the gateways work.
         """
-        self._child = child = await Child.start("maz.serve.simulator")
-        child.send((self._scenario, self._speed, self._gui))
-        started = {name: asyncio.Event() for name in self._gateways}
-        jobs = [self._listen(child), self._announce(started.values(), on_ready)]
-        jobs += [self._run_gateway(name, event) for name, event in started.items()]
-        tasks = [asyncio.create_task(job) for job in jobs]
-        for task in tasks:
-            task.add_done_callback(lambda _: self._server.stop())
+        tasks: list[asyncio.Future[object]] = []
+
+        def begin(job: Awaitable[object]) -> None:
+            tasks.append(asyncio.ensure_future(job))
+            tasks[-1].add_done_callback(lambda _: self._server.stop())
+
+        begin(self._simulator.failure)
+        begin(self._start(paused, from_ms, on_ready, begin))
         try:
             await self._server.run()
         finally:
-            failed = [task for task in tasks if not task.cancel()]
-            await child.end(_EXIT_GRACE_S if self._streets else 0)
+            ended = [task for task in tasks if not task.cancel()]
             await asyncio.wait(tasks)
-        for task in failed:
+            await self._simulator.close()
+        for task in ended:
             task.result()
 
-    async def _announce(
-        self, gateways: Iterable[asyncio.Event], on_ready: Callable[[int, int], None]
+    async def _start(
+        self, paused: bool, from_ms: int, on_ready: OnReady, begin: Callable[[Awaitable[object]], None]
     ) -> None:
-        for event in self._loaded, *gateways:
+        streets, evs, stations = await self._simulator.start(self._setup)
+        await self._director.mark_start()
+        if from_ms:
+            await self._simulator.ask(
+                orders.RunUntil(round(self._setup.scenario.start.timestamp() * 1000) + from_ms)
+            )
+        await self._simulator.ask(orders.SetPaused(paused))
+        await self._publisher.wait()
+        begin(self._director.run())
+        self._streets = streets
+        # What exists now mostly lasts, and a collection that looked at it all would delay frames.
+        gc.freeze()
+        started = {name: asyncio.Event() for name in self._gateways}
+        for name, event in started.items():
+            begin(self._run_gateway(name, event))
+        for event in started.values():
             await event.wait()
-        on_ready(*self._size)
-        # The server stops when any task ends.
-        await asyncio.Future()
+        await on_ready(evs, stations)
 
     async def _run_gateway(self, name: str, started: asyncio.Event) -> None:
-        await self._loaded.wait()
         sib = self._server.url, self._server.token, self._certificate
         try:
             await keep_running(name, self._gateways[name], sib, started.set)
@@ -97,63 +100,20 @@ class LiveCity:
             if not self._server.stopping:
                 raise
 
-    async def _listen(self, child: Child) -> None:
-        while True:
-            try:
-                message = await child.receive()
-            except EOFError:
-                status = await child.end(_EXIT_GRACE_S)
-                how = f"by signal {signal.Signals(-status).name}" if status < 0 else f"with status {status}"
-                raise SumoError(f"the simulator ended {how}") from None
-            match message:
-                case ("frames", frames, due_s):
-                    if "clock" in frames and math.isinf(due_s):
-                        # Whoever sees the clock stand still must find the whole city at that time.
-                        await self._wait_for_publication()
-                    self._broker.publish(frames)
-                    if "clock" in frames:
-                        self._progress.hear(frames["clock"], due_s)
-                case ("changes", changes, wants_round):
-                    self._publish(changes)
-                    self._wants_round |= wants_round
-                    self._send_round()
-                    # Reading does not wait while the simulator is ahead, so clients would get no turn.
-                    await asyncio.sleep(0)
-                case ("steps", steps):
-                    self._metrics.observe(steps)
-                case ("tables", tables):
-                    for table in tables:
-                        self._edge.declare(table)
-                case ("ready", streets, evs, stations):
-                    await self._wait_for_publication()
-                    self._streets = streets
-                    # What exists now mostly lasts, and a collection that looked at it all would delay frames.
-                    gc.freeze()
-                    self._size = evs, stations
-                    self._loaded.set()
-                case ("failed", error):
-                    raise error
-
-    def _publish(self, changes: list[Change]) -> None:
-        self._broker.between_updates(partial(self._edge.publish, changes))
-
-    async def _wait_for_publication(self) -> None:
-        published = asyncio.Event()
-        self._broker.between_updates(published.set)
-        await published.wait()
-
-    def _send_round(self) -> None:
-        """The simulator has at most one round of inputs at a time, so the rest wait where they can be shared fairly."""
-        if self._child and self._wants_round and self._edge.queue:
-            self._wants_round = False
-            self._child.send(self._edge.queue.next_round())
+    def _on_steps(self, steps: list[StepTime]) -> None:
+        self._metrics.observe(steps)
+        self._publisher.progress.hear_of_steps()
 
     def _health(self) -> tuple[bool, dict[str, object]]:
-        status = self._progress.status() if self._streets else "starting"
-        report = {"status": status, **self._progress.clock(), "waiting_inputs": len(self._edge.queue)}
+        progress = self._publisher.progress
+        status = progress.status() if self._streets else "starting"
+        report = {"status": status, **progress.clock(), "waiting_inputs": len(self._edge.queue)}
         return status not in ("starting", "stalled"), report
 
-    async def _get_streets(self) -> Response:
+    def _check_started(self) -> bytes:
         if self._streets is None:
             raise RequestError(503, "starting", "the city is still loading its map")
-        return Response(self._streets, media_type="application/geo+json")
+        return self._streets
+
+    async def _get_streets(self) -> Response:
+        return Response(self._check_started(), media_type="application/geo+json")

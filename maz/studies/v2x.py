@@ -52,7 +52,7 @@ def measure(scenario: Scenario) -> Summary:
         for _ in range(scenario.steps):
             batch.step()
             queued += stations.queue_lengths()
-            charging += stations.plugs.counts - stations.free_evses()
+            charging += stations.plugs.counts - stations.equipment.free_evses()
         summary = batch.summary()
     sessions = defaultdict[str, list[SessionRecord]](list)
     for session in batch.sessions:

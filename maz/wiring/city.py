@@ -47,11 +47,10 @@ class City:
             on_failure.pop_all()
 
     def step(self) -> None:
-        """Lets one step of time pass, unless the city is paused."""
-        if not self.world.clock.paused:
-            self.world.step()
-            self._settle()
-            self._control_power()
+        """Lets one step of time pass. It is for the caller to heed a pause or a hold."""
+        self.world.step()
+        self._settle()
+        self._control_power()
 
     def apply(self, input: Change) -> None:
         """Takes in a change from outside, and does all that follows from it without time passing."""
@@ -72,7 +71,7 @@ class City:
         while writes != self.store.writes:
             writes = self.store.writes
             self.world.settle()
-            if self.service:
+            if self.service and not self.world.faults.silences:
                 self.service.step(clock.now_ms, clock.speed)
 
     def _control_power(self) -> None:

@@ -29,9 +29,17 @@ _KEY_PARAMETER = {"name": "key", "in": "path", "required": True, "schema": {"typ
 
 
 def add_routes(
-    app: FastAPI, broker: Broker, access: Access, namespaces: Mapping[str, str], row_prefix: str
+    app: FastAPI,
+    broker: Broker,
+    access: Access,
+    namespaces: Mapping[str, str],
+    row_prefix: str,
+    sessions: set[SepaSession],
 ) -> None:
-    """Serves the root SIB at `/`, and each row's SIB at `row_prefix`, which names the row `{key}`."""
+    """Serves the root SIB at `/`, and each row's SIB at `row_prefix`, which names the row `{key}`.
+
+    It keeps the open WebSocket sessions in `sessions`.
+    """
 
     def sparql_endpoint(kinds: list[str]) -> Callable[[Request], Awaitable[Response]]:
         async def sparql(request: Request) -> Response:
@@ -52,7 +60,11 @@ def add_routes(
             # Refuses the handshake for an unknown SIB, without telling a stranger which ones exist.
             broker.space(key)
         await socket.accept()
-        await SepaSession(broker, key, access, socket).serve()
+        sessions.add(session := SepaSession(broker, key, access, socket))
+        try:
+            await session.serve()
+        finally:
+            sessions.remove(session)
 
     async def graph(request: Request) -> Response:
         return await serve_graph(broker, request)

@@ -35,6 +35,36 @@ class SepaSession:
         self._subscribers: dict[str, _Subscriber] = {}
         self._woken: dict[_Subscriber, None] = {}
         self._has_woken = asyncio.Event()
+        self._takes_turns = self._has_new_news = self._is_asked = self._is_sending = False
+        self._progress = asyncio.Event()
+        self.is_late = False
+        """Set it if `take_turn` has taken too long. It is skipped then, until the client answers."""
+
+    @property
+    def needs_turn(self) -> bool:
+        is_unsent = bool(self._woken) or self._is_sending
+        return not self.is_late and (
+            is_unsent or self._is_asked or (self._takes_turns and self._has_new_news)
+        )
+
+    async def take_turn(self) -> None:
+        """Returns once all news has been sent and, if the client has subscribed with `sync`, it has reacted to it."""
+        while self.needs_turn:
+            self._progress.clear()
+            if not (self._woken or self._is_sending or self._is_asked):
+                self._is_asked, self._has_new_news = True, False
+                await self._send('{"sync":{}}')
+            else:
+                await self._progress.wait()
+
+    async def end_subscriptions(self, error: RequestError) -> None:
+        for subscriber in list(self._subscribers.values()):
+            self._unsubscribe(subscriber.spuid)
+            await self._send(_error(error, subscriber.alias, spuid=subscriber.spuid))
+
+    async def _send(self, text: str) -> None:
+        with suppress(WebSocketDisconnect, RuntimeError):
+            await self._socket.send_text(text)
 
     async def serve(self) -> None:
         """Returns when the client has gone, with its subscriptions ended."""
@@ -46,6 +76,8 @@ class SepaSession:
                         await self._socket.send_text(reply)
         finally:
             notifier.cancel()
+            self.is_late = True
+            self._progress.set()
             for subscriber in self._subscribers.values():
                 subscriber.subscription.cancel()
 
@@ -64,6 +96,11 @@ class SepaSession:
                         token = request.get("authorization", message.get("authorization"))
                         self._access.right_of(token).require(Right.READ)
                     self._subscribe(request)
+                    self._takes_turns |= request.get("sync") is True
+                    return None
+                case {"synced": dict()}:
+                    self._is_asked = self.is_late = False
+                    self._progress.set()
                     return None
                 case {"unsubscribe": {"spuid": str(spuid)}}:
                     return self._unsubscribe(spuid)
@@ -104,7 +141,10 @@ class SepaSession:
                     subscriber = next(iter(self._woken))
                     del self._woken[subscriber]
                     if text := self._news(subscriber):
+                        self._has_new_news = self._is_sending = True
                         await self._socket.send_text(text)
+                        self._is_sending = False
+                self._progress.set()
 
     def _news(self, subscriber: _Subscriber) -> str | None:
         try:

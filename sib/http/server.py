@@ -21,6 +21,7 @@ from sib.errors import RequestError
 from sib.http.access import Access, Gate
 from sib.http.endpoint import Endpoint, check_certificate, listen, resolve, urls
 from sib.http.routes import add_routes
+from sib.http.sepa import SepaSession
 from sib.limits import Limits
 from sib.ssap.server import SsapServer
 from sib.store.data_folder import DataFolder
@@ -54,6 +55,7 @@ class Server:
             self._held = held.pop_all()
         _allow_descriptors(limits.connections)
         self.ssap_port: int | None = self._ssap.listener.getsockname()[1] if self._ssap else None
+        self.sessions: set[SepaSession] = set()
         self.namespaces: dict[str, str] = {}
         self.url, self.lan_url = urls(endpoint, address, self._listener.getsockname()[1])
         self.open_paths = access.open_paths
@@ -71,7 +73,7 @@ class Server:
             Gauge(name, meaning, registry=self.metrics).set_function(count)
 
         self.app = FastAPI(title="Semantic Information Broker", redoc_url=None)
-        add_routes(self.app, self.broker, access, self.namespaces, row_prefix="/dash/{key}")
+        add_routes(self.app, self.broker, access, self.namespaces, "/dash/{key}", self.sessions)
         self.app.add_api_route("/health", self._report_health, summary="Whether the broker is serving")
         self.app.add_api_route("/metrics", self._report_metrics, summary="Metrics for Prometheus")
         self.app.add_middleware(Gate, access=access, check_room=self._check_room)
@@ -118,6 +120,12 @@ class Server:
     @property
     def connections(self) -> int:
         return len(self._uvicorn.server_state.connections) + (self._ssap.connections if self._ssap else 0)
+
+    def drop_connection(self, client: tuple[str, int]) -> None:
+        """Breaks the connection from this address and port, without a word."""
+        for connection in list(self._uvicorn.server_state.connections):
+            if connection.transport.get_extra_info("peername", ())[:2] == tuple(client):
+                connection.transport.abort()
 
     def _check_room(self) -> None:
         if self.connections > (most := self.broker.limits.connections):

@@ -51,6 +51,19 @@ class Space:
         self._columns_read.clear()
         return list(self.readers)
 
+    def hide(self, table: Table) -> None:
+        """Takes away a table that is shown whole. `show` must follow, for the readers' sake."""
+        skeleton = set(table.skeleton(slice(None)))
+        self._skeleton -= skeleton
+        self.commit({quad: False for quad in skeleton if quad in self.quads})
+        for columns in self._columns.values():
+            columns[:] = [column for column in columns if column.table is not table]
+        self._copies.clear()
+
+    def loose_quads(self) -> Iterator[Quad]:
+        """Those that belong to no table."""
+        return (quad for quad in self.quads if quad not in self._skeleton)
+
     def effect_of(self, change: Change) -> Change:
         """The part of a change that makes a difference. Raises if it touches a table's triples."""
         for quad, present in change.items():

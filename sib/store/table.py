@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import cached_property
 from itertools import compress, count
 from typing import TYPE_CHECKING, Any
 
@@ -70,8 +71,23 @@ class Table:
         self.versions.update(changed.keys())
         self.versions.update(name for name, (_, inputs) in self._formulas.items() if changed.keys() & inputs)
 
+    def clear(self) -> None:
+        self.versions.update(self.versions.keys())
+        self._columns.clear()
+
+    def row(self, key: str) -> dict[str, Any] | None:
+        """The cells that have a value, without those of formulas."""
+        if (row := self._rows.get(key)) is None:
+            return None
+        cells = ((name, column[row : row + 1].tolist()[0]) for name, column in self._columns.items())
+        return {name: cell for name, cell in cells if cell is not None and cell == cell}
+
+    @cached_property
+    def _rows(self) -> dict[str, int]:
+        return {key: row for row, key in enumerate(self.keys)}
+
     def cells(self, name: str, rows: slice) -> list[object]:
-        if not self.versions[name]:
+        if name not in self._columns and not (name in self._formulas and self.versions[name]):
             return [None] * len(self.keys[rows])
         if name in self._formulas:
             function, inputs = self._formulas[name]
@@ -94,7 +110,7 @@ class LiveColumn:
     """One template triple over some rows of a table."""
 
     def __init__(self, table: Table, rows: slice, subject: str, predicate: str, object_: str) -> None:
-        self._table = table
+        self.table = table
         self._rows = rows
         self._before, self._name, self._after = _CELL.split(object_)
         self._row_subjects = [subject.replace("{key}", key) for key in table.keys[rows]]
@@ -104,13 +120,13 @@ class LiveColumn:
 
     @property
     def version(self) -> int:
-        return self._table.versions.get(self._name, 0)
+        return self.table.versions.get(self._name, 0)
 
     def refresh(self, shown: Shown, change: Change) -> None:
         """Brings one copy's triples up to date, and adds to `change` what that copy must apply."""
         if shown.version != self.version:
             shown.version = self.version
-            self._show(self._table.cells(self._name, self._rows), self._before, self._after, shown, change)
+            self._show(self.table.cells(self._name, self._rows), self._before, self._after, shown, change)
 
     def mark(self, shown: Shown, change: Change) -> None:
         """Like `refresh`, but gives every row a marker in place of its cell."""

@@ -2,16 +2,14 @@
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from kps.store.base import Store
-from kps.store.changes import Facts
 from kps.store.lowest_values import LowestValues
 from ontology import MAZ, Iri
 from ontology.terms import Triple, short
-from simbridge.arrays import Floats
 from simbridge.fleet.car import Car
 from simbridge.iris import station_iri_of, wallbox_iri
 
@@ -28,13 +26,14 @@ class ExternalLimits:
     """
 
     def __init__(self, store: Store, stations: int, cars_with_homes: Sequence[Car]) -> None:
-        self._store = store
         self._warnings = 0
-        numbers = {station_iri_of(number): number for number in range(stations)}
-        wallboxes = {wallbox_iri(car.key): car.number for car in cars_with_homes}
-        self.allowed_kw = self._column(MAZ.allowedPowerKw, numbers, 0, math.inf)
-        self.grid_kw = self._column(MAZ.gridLimitKw, numbers, 0, math.inf)
-        self.setpoints_kw = self._column(MAZ.setpointKw, wallboxes, -math.inf, math.nan)
+        self._numbers = {station_iri_of(number): number for number in range(stations)}
+        self._wallboxes = {wallbox_iri(car.key): car.number for car in cars_with_homes}
+        self.allowed_kw, self.grid_kw = np.full((2, stations), math.inf)
+        self.setpoints_kw = np.full(len(cars_with_homes), math.nan)
+        self._allowed = LowestValues(store, MAZ.allowedPowerKw, self._on_station, on_ignored=self._warn)
+        self._grid = LowestValues(store, MAZ.gridLimitKw, self._on_station, on_ignored=self._warn)
+        self._setpoints = LowestValues(store, MAZ.setpointKw, self._on_wallbox, -math.inf, self._warn)
         self._hold_ms: float | None = None
         self._holds = LowestValues(store, MAZ.holdsClockAtMillisec, self._on_hold, on_ignored=self._warn)
 
@@ -45,22 +44,25 @@ class ExternalLimits:
             self._hold_ms = min(map(self._holds.of, self._holds.facts), default=math.inf)
         return self._hold_ms
 
-    def break_holds(self, now_ms: int) -> list[str]:
-        """Deletes the holds that have been reached, and returns whose they were."""
+    def reached_holds(self, now_ms: int) -> tuple[Triple, ...]:
         holds = (hold for of_holder in self._holds.facts.values() for hold in of_holder.items())
-        reached = tuple(fact for (fact, _), at_ms in holds if at_ms <= now_ms)
-        self._store.write(Facts(removed=reached))
-        return [holder for holder, _, _ in reached]
+        return tuple(fact for (fact, _), at_ms in holds if at_ms <= now_ms)
 
-    def _column(self, predicate: Iri, rows: Mapping[Iri, int], least: float, otherwise: float) -> Floats:
-        column = np.full(len(rows), otherwise)
+    def add_station(self) -> None:
+        number = len(self._numbers)
+        self._numbers[station := station_iri_of(number)] = number
+        self.allowed_kw, self.grid_kw = np.append(self.allowed_kw, 0), np.append(self.grid_kw, 0)
+        self._on_station(station)
 
-        def on_change(subject: Iri) -> None:
-            if subject in rows:
-                column[rows[subject]] = values.of(subject) if subject in values.facts else otherwise
+    def _on_station(self, station: Iri) -> None:
+        if (number := self._numbers.get(station)) is not None:
+            self.allowed_kw[number], self.grid_kw[number] = self._allowed.of(station), self._grid.of(station)
 
-        values = LowestValues(self._store, predicate, on_change, least, self._warn)
-        return column
+    def _on_wallbox(self, wallbox: Iri) -> None:
+        if (car := self._wallboxes.get(wallbox)) is not None:
+            self.setpoints_kw[car] = (
+                self._setpoints.of(wallbox) if wallbox in self._setpoints.facts else math.nan
+            )
 
     def _on_hold(self, holder: Iri) -> None:
         self._hold_ms = None

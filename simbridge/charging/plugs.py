@@ -10,6 +10,32 @@ from simbridge.energy.battery import Batteries
 
 NO_CAR = -1
 _NOTHING_KWH = 1e-9
+_OF_STATIONS = [
+    "limits_kw",
+    "top_kw",
+    "price_per_kwh",
+    "cap_kw",
+    "asked_kw",
+    "demand_kw",
+    "station_meter_kwh",
+    "station_cost",
+]
+_OF_PLUGS = {"car": NO_CAR, "slow_kw": np.inf} | dict.fromkeys(
+    [
+        "station",
+        "_is_dc",
+        "is_barred",
+        "_max_kw",
+        "_usable_kw",
+        "wanted_kwh",
+        "power_kw",
+        "session_kwh",
+        "session_cost",
+        "meter_kwh",
+        "_deadline_ms",
+    ],
+    0,
+)
 
 
 class Plugs:
@@ -17,7 +43,7 @@ class Plugs:
 
     After the real plugs, which have `keys`, come spare ones that can stand at any station and know no limit of its.
     For each station, `asked_kw` is what its cars would take, and `demand_kw` the part within its own limit. `cap_kw`
-    is a further limit from outside.
+    is a further limit from outside. A plug that `is_barred` has failed or is blocked, and none gives over `slow_kw`.
     """
 
     def __init__(
@@ -25,26 +51,54 @@ class Plugs:
     ) -> None:
         self._by_deadline = by_deadline
         self._batteries = batteries
-        self.limits_kw = np.array([site.limit_kw for site in sites], dtype=float)
-        self.top_kw = np.array([max(point.power_kw for point in site.points) for site in sites], dtype=float)
-        self.cap_kw: Floats = np.full(len(sites), np.inf)
-        self.asked_kw: Floats = np.zeros(len(sites))
-        self.demand_kw: Floats = np.zeros(len(sites))
-        self.keys = [
-            f"{n + 1}-{plug + 1}" for n, site in enumerate(sites) for plug in range(len(site.points))
-        ]
-        self.real = slice(len(self.keys))
-        self.counts = np.array([len(site.points) for site in sites])
-        points = [point for site in sites for point in site.points] + [sites[0].points[0]] * spares
-        self.station = np.append(np.repeat(np.arange(len(sites)), self.counts), np.zeros(spares, int))
-        self._max_kw = np.array([point.power_kw for point in points], dtype=float)
-        self._is_dc = np.array([point.is_dc for point in points])
-        self.car = np.full(len(points), NO_CAR)
-        self._usable_kw, self.wanted_kwh, self.session_kwh, self.power_kw = np.zeros((4, len(points)))
-        self.meter_kwh, self._deadline_ms = np.zeros((2, len(points)))
-        self.station_meter_kwh = np.zeros(len(sites))
+        self.keys: list[str] = []
+        self.counts = np.zeros(0, int)
+        self.limits_kw, self.top_kw, self.price_per_kwh, self.cap_kw = np.zeros((4, 0))
+        self.asked_kw, self.demand_kw, self.station_meter_kwh, self.station_cost = np.zeros((4, 0))
+        self.station, self.car = np.zeros(spares, int), np.full(spares, NO_CAR)
+        self._is_dc, self.is_barred = np.zeros((2, spares), bool)
+        self.slow_kw = np.full(spares, np.inf)
+        self._max_kw, self._usable_kw, self.wanted_kwh, self.power_kw = np.zeros((4, spares))
+        self.session_kwh, self.session_cost, self.meter_kwh, self._deadline_ms = np.zeros((4, spares))
         self.peak_kw = 0.0
         self.occupied_s = self.throttled_s = 0.0
+        self.add(sites)
+
+    def add(self, sites: Sequence[PlacedSite]) -> None:
+        """The plugs of these stations come after the other real ones, so the numbers of the spare ones rise."""
+        first_station, first_plug, counts = (
+            len(self.counts),
+            len(self.keys),
+            [len(site.points) for site in sites],
+        )
+        for name in _OF_STATIONS:
+            setattr(
+                self,
+                name,
+                np.append(getattr(self, name), np.full(len(sites), np.inf if name == "cap_kw" else 0)),
+            )
+        for name, value in _OF_PLUGS.items():
+            setattr(self, name, np.insert(getattr(self, name), first_plug, np.full(sum(counts), value)))
+        self.counts = np.append(self.counts, counts)
+        for number, site in enumerate(sites, start=first_station):
+            plugs = slice(len(self.keys), len(self.keys) + len(site.points))
+            self.keys += [f"{number + 1}-{plug + 1}" for plug in range(len(site.points))]
+            self.station[plugs] = number
+            self._describe(number, plugs, site)
+        self.real = slice(len(self.keys))
+
+    def change(self, number: int, site: PlacedSite) -> None:
+        """Takes over a station's new powers and price, also for the cars that charge there."""
+        first = int(self.counts[:number].sum())
+        self._describe(number, slice(first, first + len(site.points)), site)
+        for plug in np.flatnonzero((self.station == number) & (self.car != NO_CAR)).tolist():
+            self._read_usable_kw(plug)
+
+    def _describe(self, number: int, plugs: slice, site: PlacedSite) -> None:
+        self._max_kw[plugs] = [point.power_kw for point in site.points]
+        self._is_dc[plugs] = [point.is_dc for point in site.points]
+        self.limits_kw[number], self.price_per_kwh[number] = site.limit_kw, site.price_per_kwh
+        self.top_kw[number] = self._max_kw[plugs].max()
 
     def usable_kw(self, car: int) -> Floats:
         """What a car can take from each real plug."""
@@ -61,7 +115,11 @@ class Plugs:
         assert self.car[plug] == NO_CAR
         self._deadline_ms[plug] = deadline_ms
         self.car[plug], self.wanted_kwh[plug], self.session_kwh[plug] = car, energy_kwh, 0
-        is_real = plug < len(self.keys)
+        self.session_cost[plug] = 0
+        self._read_usable_kw(plug)
+
+    def _read_usable_kw(self, plug: int) -> None:
+        car, is_real = self.car.item(plug), plug < len(self.keys)
         self._usable_kw[plug] = (
             self.usable_kw(car)[plug] if is_real else self.best_kw(car)[self.station[plug]]
         )
@@ -84,7 +142,9 @@ class Plugs:
             return []
         cars, stations, is_real = self.car[plugs], self.station[plugs], plugs < len(self.keys)
         asked_kw = self._batteries.accepted_kw(cars, self._usable_kw[plugs])
-        asked_kw = np.minimum(asked_kw, self.wanted_kwh[plugs] * (3600 / step_s))
+        asked_kw = np.minimum(
+            np.minimum(asked_kw, self.slow_kw[plugs]), self.wanted_kwh[plugs] * (3600 / step_s)
+        )
         self.asked_kw = np.asarray(np.bincount(stations, asked_kw * is_real, len(self.counts)), float)
         self.demand_kw = np.minimum(self.asked_kw, self.limits_kw)
         given_kw, budgets_kw = asked_kw, np.minimum(self.demand_kw, self.cap_kw)
@@ -99,7 +159,10 @@ class Plugs:
         self.wanted_kwh[plugs] -= energy_kwh
         self.session_kwh[plugs] += energy_kwh
         self.meter_kwh[plugs] += energy_kwh
-        self.station_meter_kwh += np.bincount(stations, energy_kwh, len(self.counts))
+        self.session_cost[plugs] += energy_kwh * self.price_per_kwh[stations]
+        station_kwh = np.bincount(stations, energy_kwh, len(self.counts))
+        self.station_meter_kwh += station_kwh
+        self.station_cost += station_kwh * self.price_per_kwh
         self.power_kw[plugs] = power_kw = energy_kwh * (3600 / step_s)
         self.peak_kw = max(self.peak_kw, float(power_kw.sum()))
         in_use = (

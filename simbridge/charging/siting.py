@@ -113,6 +113,13 @@ def survey_stations(
     return Survey(sited, skipped, [*listed.notes, *problems.values(), *defaults])
 
 
+def added_site(site: SiteSection, keys: StationsSection, number: int, place: Place) -> PlacedSite:
+    """A station that is built while the city runs. What it leaves out comes from the scenario's keys."""
+    listed = _as_listed(site, number)
+    values = listed.points(keys), listed.limit_kw(keys), listed.price_per_kwh(keys)
+    return PlacedSite(site.name or f"Station {number}", site.lat, site.lon, place, *values)
+
+
 class _Reach:
     """The positions that are near a street. A box around the map rules most others out at once."""
 

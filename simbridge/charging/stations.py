@@ -9,22 +9,22 @@ import heapq
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from kps.charging.calendar import Calendar
 from kps.store.changes import Delete, Put, Set
 from kps.store.memory import MemoryStore
-from ontology import Iri, ReasonCode, Reservation, Station, Visit
-from simbridge.charging.plugs import NO_CAR
+from ontology import BlockPlug, FailPlug, Iri, ReasonCode, Reservation, Visit
+from simbridge.charging.equipment import ChargePlug, Equipment
 from simbridge.charging.siting import PlacedSite
 from simbridge.charging.throttling import Throttling
 from simbridge.clock import SimClock
 from simbridge.energy.battery import Batteries
 from simbridge.fleet.car import Car
 from simbridge.fleet.events import ChargeStarted, Events, ServiceChanged, VisitEnded
-from simbridge.iris import evse_iri, station_iri_of, visit_iri, walk_in_iri
+from simbridge.iris import station_iri_of, visit_iri, walk_in_iri
 from simbridge.records import SessionRecord
 
 _SHORTEST_USEFUL_MS = 300_000
@@ -37,6 +37,9 @@ ENDINGS = {
     ReasonCode.NEXT_RESERVATION: "another reservation has begun",
     ReasonCode.CANCELLED: "its reservation was cancelled",
     ReasonCode.OUT_OF_SERVICE: "the station is out of service",
+    ReasonCode.PLUG_FAILED: "the plug is out of order",
+    ReasonCode.PLUG_BLOCKED: "another car is blocking the plug",
+    ReasonCode.CAR_ARRANGED: "the car was moved or changed by hand",
 }
 # The share of a battery that a charge may fall short by and count as full, as when its reservation ends seconds early.
 _FULL_WITHIN = 0.005
@@ -53,21 +56,7 @@ class _Visit:
     start_s: float = 0
     # How the City SIB shows a walk-in to those who estimate waits.
     shown_as: Iri | None = None
-    plug: "_Plug | None" = None
-
-
-@dataclass(eq=False)
-class _Plug:
-    number: int
-    iri: Iri
-    visit: _Visit | None = None
-
-
-@dataclass
-class _Station:
-    iri: Iri
-    plugs: list[_Plug] = field(default_factory=list)
-    queue: dict[Iri, _Visit] = field(default_factory=dict)
+    plug: int | None = None
 
 
 class ChargingStations:
@@ -83,71 +72,66 @@ class ChargingStations:
         events: Events,
         record: Callable[[SessionRecord], object],
     ) -> None:
-        self.sites = sites
-        self.plugs = throttling.plugs
-        self.throttling = throttling
-        self.in_service = np.ones(len(sites), dtype=bool)
+        self.equipment = equipment = Equipment(store, sites, throttling)
+        self.sites, self.plugs, self.throttling = equipment.sites, throttling.plugs, throttling
         self._store = store
         self._clock = clock
         self._batteries = batteries
         self._events = events
         self._record = record
-        self._plugs = [_Plug(number, evse_iri(key)) for number, key in enumerate(self.plugs.keys)]
-        self._by_iri = {plug.iri: plug for plug in self._plugs}
-        self.evses = self._by_iri.keys()
-        self._stations = [_Station(station_iri_of(number)) for number in range(len(sites))]
-        for plug in self._plugs:
-            self._stations[self.plugs.station[plug.number]].plugs.append(plug)
-        self._spares: dict[int, _Plug] = {}
+        self._queues: list[dict[Iri, _Visit]] = [{} for _ in sites]
+        self._at_plug: dict[int, _Visit] = {}
         self._unlimited: list[_Visit] = []
         self._visits: dict[Iri, _Visit] = {}
         self._deadlines: list[tuple[int, int, _Visit]] = []
         self._serials = itertools.count(1)
         self._next_round_ms = 0
-        self._numbers = {station.iri: number for number, station in enumerate(self._stations)}
+        self._was_in_service = [True] * len(sites)
         self._cancelled: list[Reservation] = []
         self._calendar = Calendar(store)
         store.watch(Reservation, self._on_reservations)
 
-    def station_of(self, evse: Iri) -> int | None:
-        return int(self.plugs.station[self._by_iri[evse].number]) if evse in self._by_iri else None
+    def add(self, site: PlacedSite) -> int:
+        first_spare = len(self.plugs.keys)
+        number = self.equipment.add(site)
+        for plug, visit in self._at_plug.items():
+            visit.plug = plug + len(site.points) * (plug >= first_spare)
+        self._at_plug = {visit.plug: visit for visit in self._at_plug.values() if visit.plug is not None}
+        self._queues.append({})
+        self._was_in_service.append(False)
+        self.follow_equipment(number)
+        return number
 
-    def number_of(self, iri: Iri) -> int | None:
-        return self._numbers.get(iri)
-
-    def set_service(self, number: int, in_service: bool) -> None:
-        """Out of service, a station sends its cars away, ends its reservations, and admits no car."""
-        station = self._stations[number]
-        if self.in_service[number] == in_service:
-            return
-        self.in_service[number] = in_service
-        self._store.write(Set(Station, station.iri, {"in_service": in_service}))
+    def follow_equipment(self, number: int) -> None:
+        """Must follow a change to a station's equipment. Ends the charges and reservations that cannot go on."""
+        self._next_round_ms, in_service = 0, bool(self.equipment.in_service[number])
+        for plug in self.equipment.plugs_at[number]:
+            if plug.has(FailPlug):
+                self._clear(plug, ReasonCode.PLUG_FAILED)
+            elif not in_service:
+                self._clear(plug, ReasonCode.OUT_OF_SERVICE)
         if not in_service:
             for visit in [visit for visit in self._visits.values() if visit.station == number]:
                 self._send_away(visit, ReasonCode.OUT_OF_SERVICE)
-            for plug in station.plugs:
-                for reservation in self._calendar.at_evse(plug.iri):
-                    self._end_reservation(reservation, ReasonCode.OUT_OF_SERVICE)
-        self._events.append(ServiceChanged(number))
+        if in_service != self._was_in_service[number]:
+            self._was_in_service[number] = in_service
+            self._events.append(ServiceChanged(number))
 
     def queue_lengths(self) -> list[int]:
-        return [len(station.queue) for station in self._stations]
-
-    def free_evses(self) -> list[int]:
-        plugs = self.plugs
-        free = np.bincount(plugs.station[plugs.real], plugs.car[plugs.real] == NO_CAR) * self.in_service
-        return [int(count) for count in free]
+        return list(map(len, self._queues))
 
     def has_room(self, number: int) -> bool:
         """Whether a walk-in would get a plug at once."""
-        station, now_ms = self._stations[number], self._clock.now_ms
-        until_ms = now_ms + _SHORTEST_USEFUL_MS
+        now_ms, walk_ins = (
+            self._clock.now_ms,
+            sum(not visit.is_reserved for visit in self._queues[number].values()),
+        )
         free = sum(
-            self._calendar.is_free(plug.iri, now_ms, until_ms) for plug in station.plugs if not plug.visit
+            self._calendar.is_free(plug.iri, now_ms, now_ms + _SHORTEST_USEFUL_MS)
+            for plug in self.equipment.plugs_at[number]
+            if plug.number not in self._at_plug and not self.plugs.is_barred[plug.number]
         )
-        return bool(self.in_service[number]) and free > sum(
-            not visit.is_reserved for visit in station.queue.values()
-        )
+        return bool(self.equipment.in_service[number]) and free > walk_ins
 
     def arrive(
         self,
@@ -159,7 +143,7 @@ class ChargingStations:
         unlimited: bool,
     ) -> None:
         """The visit ends after `max_stay_s`, charged or not. An `unlimited` one gets a spare plug in `step`."""
-        serial, station, now_ms = next(self._serials), self._stations[number], self._clock.now_ms
+        serial, now_ms = next(self._serials), self._clock.now_ms
         visit = _Visit(
             car,
             number,
@@ -168,7 +152,7 @@ class ChargingStations:
             wanted_kwh,
             self._clock.sim_s,
         )
-        self._visits[car.iri] = station.queue[visit.reservation] = visit
+        self._visits[car.iri] = self._queues[number][visit.reservation] = visit
         self._next_round_ms = 0
         if max_stay_s is not None:
             heapq.heappush(self._deadlines, (now_ms + round(max_stay_s * 1000), serial, visit))
@@ -178,11 +162,11 @@ class ChargingStations:
             self._unlimited.append(visit)
         else:
             visit.shown_as = visit_iri(serial)
-            charge_s = self._charging_ms(station.plugs[0], visit, wanted_kwh) / 1000
+            charge_s = self._charging_ms(visit, wanted_kwh) / 1000
             shown = Visit(
                 id=visit.shown_as,
                 vehicle=car.iri,
-                station=station.iri,
+                station=station_iri_of(number),
                 arrival_ms=now_ms,
                 charge_s=charge_s,
                 max_stay_s=max_stay_s,
@@ -193,14 +177,14 @@ class ChargingStations:
         """Takes a car out of its queue, if it is in one. A reservation stays."""
         if car.iri in self._visits:
             visit = self._end_visit(car)
-            del self._stations[visit.station].queue[visit.reservation]
+            del self._queues[visit.station][visit.reservation]
             if visit.is_reserved:
                 self._calendar.note(visit.reservation, arrived=None)
 
     def unplug(self, car: Car, code: ReasonCode) -> None:
         visit = self._end_visit(car)
-        assert visit.plug
-        number, visit.plug.visit = visit.plug.number, None
+        assert visit.plug is not None
+        del self._at_plug[number := visit.plug]
         energy_kwh = float(self.plugs.session_kwh[number])
         self.plugs.disconnect(number)
         self._next_round_ms = 0
@@ -210,13 +194,13 @@ class ChargingStations:
             SessionRecord(
                 ev=car.key,
                 evse=f"{visit.station + 1}-spare-{car.key}"
-                if number in self._spares
+                if number >= len(self.plugs.keys)
                 else self.plugs.keys[number],
                 arrive_s=visit.arrive_s,
                 start_s=visit.start_s,
                 end_s=self._clock.sim_s,
                 energy_kwh=energy_kwh,
-                cost=energy_kwh * self.sites[visit.station].price_per_kwh,
+                cost=self.plugs.session_cost.item(number),
                 end_soc=self._batteries.soc_of(car.number),
                 booked=visit.is_reserved,
                 end_reason=ENDINGS[code],
@@ -228,6 +212,19 @@ class ChargingStations:
             )
         )
         self._events.append(VisitEnded(car, visit.reservation, ENDINGS[code]))
+
+    def fit_to_battery(self, car: Car) -> None:
+        """Must follow a change to a car's charge by hand, so that it is not given more than it can hold."""
+        if visit := self._visits.get(car.iri):
+            room_kwh = self._batteries.missing_kwh(car.number, 1)
+            visit.wanted_kwh = min(visit.wanted_kwh, room_kwh)
+            if visit.plug is not None:
+                self.plugs.wanted_kwh[visit.plug] = min(self.plugs.wanted_kwh[visit.plug], room_kwh)
+
+    def send_away(self, car: Car, code: ReasonCode) -> None:
+        """Does nothing if the car is at no station."""
+        if visit := self._visits.get(car.iri):
+            self._send_away(visit, code)
 
     def settle(self) -> None:
         """Sends away the cars whose reservations have left the calendar."""
@@ -241,8 +238,12 @@ class ChargingStations:
         reservation = self._calendar.reservations.get(id)
         if reservation is None or reservation.ended_ms is not None:
             return
-        if (station := self.station_of(reservation.evse)) is not None and not self.in_service[station]:
+        if (plug := self.equipment.by_evse.get(reservation.evse)) and not self.equipment.in_service[
+            plug.station
+        ]:
             self._end_reservation(reservation, ReasonCode.OUT_OF_SERVICE)
+        elif plug and plug.has(FailPlug):
+            self._end_reservation(reservation, ReasonCode.PLUG_FAILED)
         elif not self._calendar.is_free(
             reservation.evse, reservation.from_ms, reservation.to_ms, ignoring=id
         ):
@@ -252,30 +253,29 @@ class ChargingStations:
     def step(self, step_s: float) -> None:
         for new in self._unlimited:
             if self._visits.get(new.car.iri) is new:
-                spare = self.plugs.place_spare(new.station)
-                self._start(
-                    self._spares.setdefault(spare, _Plug(spare, self._stations[new.station].iri)), new
-                )
+                self._start(self.plugs.place_spare(new.station), new)
         self._unlimited.clear()
         self.throttling.apply_limits()
         for number in self.plugs.step(step_s):
-            visit = (self._spares.get(number) or self._plugs[number]).visit
-            assert visit
-            self.unplug(visit.car, ReasonCode.CHARGED)
+            self.unplug(self._at_plug[number].car, ReasonCode.CHARGED)
         while self._deadlines and self._deadlines[0][0] <= self._clock.now_ms:
             visit = heapq.heappop(self._deadlines)[2]
             if self._visits.get(visit.car.iri) is visit:
                 self._send_away(visit, ReasonCode.PARKING_TIME_OVER)
         for number in self.throttling.review(self._clock.now_ms):
-            self._plan_anew(self._stations[number])
+            self._plan_anew(number)
         if self._clock.now_ms >= self._next_round_ms:
             self._next_round_ms = self._clock.now_ms + _ROUND_MS
-            for station in itertools.compress(self._stations, self.in_service):
-                for plug in station.plugs:
-                    if plug.visit:
-                        self._keep_or_vacate(plug, plug.visit)
-                    elif station.queue:
-                        self._admit(plug, station)
+            for number in np.flatnonzero(self.equipment.in_service).tolist():
+                self.serve(number)
+
+    def serve(self, number: int) -> None:
+        """Gives the free plugs of a station to those who wait, and sends away cars that are in the way."""
+        for plug in self.equipment.plugs_at[number]:
+            if visit := self._at_plug.get(plug.number):
+                self._keep_or_vacate(plug, visit)
+            elif self._queues[number]:
+                self._admit(plug)
 
     def _end_visit(self, car: Car) -> _Visit:
         visit = self._visits.pop(car.iri)
@@ -293,22 +293,39 @@ class ChargingStations:
         self._cancelled += gone
 
     def _send_away(self, visit: _Visit, code: ReasonCode) -> None:
-        if visit.plug:
+        if visit.plug is not None:
             self.unplug(visit.car, code)
         else:
             self.leave(visit.car)
             self._events.append(VisitEnded(visit.car, visit.reservation, ENDINGS[code]))
 
-    def _admit(self, plug: _Plug, station: _Station) -> None:
-        now_ms = self._clock.now_ms
-        waiting = [
-            (reservation, station.queue[reservation.id])
-            for reservation in self._calendar.at_evse(plug.iri)
-            if reservation.id in station.queue
-        ]
+    def _clear(self, plug: ChargePlug, code: ReasonCode) -> None:
+        """Sends away the car at a plug and those that wait for it, and ends its reservations."""
+        for reservation in self._calendar.at_evse(plug.iri):
+            self._turn_down(reservation, code)
+        if visit := self._at_plug.get(plug.number):
+            self.unplug(visit.car, code)
+
+    def _turn_down(self, reservation: Reservation, code: ReasonCode) -> None:
+        if (visit := self._visits.get(reservation.vehicle)) and visit.reservation == reservation.id:
+            self._send_away(visit, code)
+        self._end_reservation(reservation, code)
+
+    def _admit(self, plug: ChargePlug) -> None:
+        now_ms, queue = self._clock.now_ms, self._queues[plug.station]
+        waiting = [(one, queue[one.id]) for one in self._calendar.at_evse(plug.iri) if one.id in queue]
+        if plug.has(BlockPlug):
+            for reservation, _ in waiting:
+                self._turn_down(reservation, ReasonCode.PLUG_BLOCKED)
+            if not plug.is_found_blocked:
+                plug.is_found_blocked = True
+                self.equipment.review_plug(plug)
+                self.follow_equipment(plug.station)
+        if self.plugs.is_barred[plug.number]:
+            return
         for reservation, visit in waiting:
             if reservation.from_ms <= now_ms < reservation.to_ms:
-                self._start(plug, visit)
+                self._start(plug.number, visit)
                 return
         for reservation, visit in waiting:
             # An early car moves only if all of its time fits. One that missed its time takes what there is.
@@ -319,16 +336,16 @@ class ChargingStations:
             )
             if until_ms - now_ms >= max(1, least_ms) and now_ms >= (reservation.not_before_ms or 0):
                 self._calendar.move(reservation, now_ms, until_ms)
-                self._start(plug, visit)
+                self._start(plug.number, visit)
                 return
         if self._calendar.is_free(plug.iri, now_ms, now_ms + 1):
-            self._reserve_for_walk_in(plug, station)
+            self._reserve_for_walk_in(plug)
 
-    def _reserve_for_walk_in(self, plug: _Plug, station: _Station) -> None:
-        visit = next((visit for visit in station.queue.values() if not visit.is_reserved), None)
+    def _reserve_for_walk_in(self, plug: ChargePlug) -> None:
+        visit = next((visit for visit in self._queues[plug.station].values() if not visit.is_reserved), None)
         if visit is None:
             return
-        now_ms, length_ms = self._clock.now_ms, self._charging_ms(plug, visit, visit.wanted_kwh)
+        now_ms, length_ms = self._clock.now_ms, self._charging_ms(visit, visit.wanted_kwh, plug.number)
         until_ms = self._calendar.free_until_ms(plug.iri, now_ms, now_ms + length_ms)
         if until_ms - now_ms >= min(length_ms, _SHORTEST_USEFUL_MS):
             self._calendar.place(
@@ -345,40 +362,39 @@ class ChargingStations:
                     arrived=True,
                 )
             )
-            self._start(plug, visit)
+            self._start(plug.number, visit)
 
-    def _start(self, plug: _Plug, visit: _Visit) -> None:
-        del self._stations[visit.station].queue[visit.reservation]
-        plug.visit, visit.plug, visit.start_s = visit, plug, self._clock.sim_s
+    def _start(self, plug: int, visit: _Visit) -> None:
+        del self._queues[visit.station][visit.reservation]
+        self._at_plug[plug], visit.plug, visit.start_s = visit, plug, self._clock.sim_s
         reservation = self._calendar.reservations.get(visit.reservation)
-        self.plugs.connect(
-            plug.number, visit.car.number, visit.wanted_kwh, reservation.to_ms if reservation else 0
-        )
+        self.plugs.connect(plug, visit.car.number, visit.wanted_kwh, reservation.to_ms if reservation else 0)
         self._calendar.note(visit.reservation, started_ms=self._clock.now_ms)
         if visit.shown_as:
             self._store.write(Set(Visit, visit.shown_as, {"started_ms": self._clock.now_ms}))
         self._events.append(ChargeStarted(visit.car))
 
-    def _plan_anew(self, station: _Station) -> None:
+    def _plan_anew(self, number: int) -> None:
         """Lengthens the reservations of the cars that charge where there is room, and corrects what walk-ins show."""
-        charging = [plug.visit for plug in station.plugs if plug.visit]
-        for visit in (*charging, *station.queue.values()):
-            if plug := visit.plug:
+        plugs = self.equipment.plugs_at[number]
+        for plug in plugs:
+            if visit := self._at_plug.get(plug.number):
                 self._keep_or_vacate(plug, visit, ahead_ms=math.inf)
-            if visit.shown_as and self._visits.get(visit.car.iri) is visit:
-                left_kwh = self.plugs.wanted_kwh[plug.number] if plug else visit.wanted_kwh
-                left_s = self._charging_ms(plug or station.plugs[0], visit, left_kwh) / 1000
-                charge_s = left_s + (self._clock.sim_s - visit.start_s if plug else 0)
+        for visit in (*(self._at_plug.get(plug.number) for plug in plugs), *self._queues[number].values()):
+            if visit and visit.shown_as:
+                left_kwh = visit.wanted_kwh if visit.plug is None else self.plugs.wanted_kwh[visit.plug]
+                charged_s = 0 if visit.plug is None else self._clock.sim_s - visit.start_s
+                charge_s = charged_s + self._charging_ms(visit, left_kwh, visit.plug) / 1000
                 self._store.write(Set(Visit, visit.shown_as, {"charge_s": charge_s}))
 
-    def _keep_or_vacate(self, plug: _Plug, visit: _Visit, ahead_ms: float = _EXTEND_AHEAD_MS) -> None:
+    def _keep_or_vacate(self, plug: ChargePlug, visit: _Visit, ahead_ms: float = _EXTEND_AHEAD_MS) -> None:
         now_ms, reservation = self._clock.now_ms, self._calendar.reservations.get(visit.reservation)
         if reservation is None or reservation.ended_ms is not None or reservation.evse != plug.iri:
             self.unplug(visit.car, ReasonCode.CANCELLED)
             return
         if now_ms < reservation.to_ms - ahead_ms:
             return
-        done_ms = now_ms + self._charging_ms(plug, visit, self.plugs.wanted_kwh[plug.number])
+        done_ms = now_ms + self._charging_ms(visit, self.plugs.wanted_kwh[plug.number], plug.number)
         if done_ms <= reservation.to_ms:
             return
         until_ms = self._calendar.free_until_ms(
@@ -389,10 +405,12 @@ class ChargingStations:
         elif until_ms > reservation.to_ms:
             self._calendar.move(reservation, reservation.from_ms, until_ms)
 
-    def _charging_ms(self, plug: _Plug, visit: _Visit, energy_kwh: float) -> int:
-        """How long the energy takes at the station's present pace, if its own limit is not in the way."""
+    def _charging_ms(self, visit: _Visit, energy_kwh: float, plug: int | None = None) -> int:
+        """How long the energy takes at a plug (by default the first), at the station's pace and without its limit."""
         car = visit.car.number
-        power_kw = self.plugs.usable_kw(car)[plug.number]
+        power_kw = self.plugs.usable_kw(car)[
+            self.equipment.plugs_at[visit.station][0].number if plug is None else plug
+        ]
         hours = energy_kwh / power_kw * self._batteries.taper_factor(car, energy_kwh, power_kw)
         hours /= self.throttling.pace[visit.station]
         return max(math.ceil(hours * 3_600_000), _EXTEND_AHEAD_MS * (visit.plug is None))

@@ -14,13 +14,12 @@ from ontology.terms import Triple
 from simbridge.charging.stations import ChargingStations
 from simbridge.clock import SimClock
 from simbridge.commands.dispatcher import CommandDispatcher
+from simbridge.commands.targets import Targets
 from simbridge.drivers.reservations import ReservationDialogues
 from simbridge.drivers.state_machine import DriverStateMachine
 from simbridge.fleet.car import Car, CarState
 from simbridge.iris import claim_iri
-from simbridge.maps.roads import Roads
 
-_FARTHEST_FROM_STREET_M = 500
 _TAKEN = "another user controls this car"
 
 
@@ -33,8 +32,7 @@ class CarCommands:
         dispatcher: CommandDispatcher,
         idle_s: float,
         clock: SimClock,
-        cars: Sequence[Car],
-        roads: Roads,
+        targets: Targets,
         drivers: DriverStateMachine,
         stations: ChargingStations,
         dialogues: ReservationDialogues,
@@ -43,8 +41,7 @@ class CarCommands:
         self._dispatcher = dispatcher
         self._idle_s = idle_s
         self._clock = clock
-        self._cars = {car.iri: car for car in cars}
-        self._roads = roads
+        self._targets = targets
         self._drivers = drivers
         self._stations = stations
         self._dialogues = dialogues
@@ -72,6 +69,8 @@ class CarCommands:
         for car in list(self._journeys):
             if car.at_destination:
                 self._dispatcher.finish(self._journeys.pop(car), MAZ.Done)
+            elif car.sent_to is None and car.state is not CarState.STRANDED and not car.station_goal:
+                self._cancel_journey(car, "the car was given another goal", ReasonCode.CAR_ARRANGED)
             elif car.station_goal:
                 self._cancel_journey(car, "the car has left for its booking", ReasonCode.RESERVATION_DUE)
             elif car.state is CarState.STRANDED:
@@ -83,7 +82,7 @@ class CarCommands:
     def _apply_claims(self) -> None:
         while self._claims:
             claim, is_added = self._claims.popleft()
-            if (car := self._cars.get(claim[0])) is None:
+            if (car := self._targets.cars.get(claim[0])) is None:
                 continue
             user = claim[2] if isinstance(claim[2], Iri) else None
             if not is_added:
@@ -114,8 +113,7 @@ class CarCommands:
         self._store.write(Facts(removed=(claim,)), Put(refusal))
 
     def _answer(self, command: CarCommand) -> Iri:
-        if (car := self._cars.get(command.vehicle)) is None:
-            raise Refused(f"{command.vehicle} is not a simulated car", ReasonCode.UNKNOWN_CAR)
+        car = self._targets.car(command.vehicle)
         if isinstance(command, TakeControl) and car.controller is None:
             self._store.write(Facts(added=((car.iri, MAZ.controlledBy, command.user),)))
             self._apply_claims()
@@ -133,10 +131,7 @@ class CarCommands:
         return MAZ.Accepted if isinstance(command, DriveTo) else MAZ.Done
 
     def _drive(self, car: Car, command: DriveTo) -> None:
-        place, distance_m = self._roads.nearest(command.lat, command.lon)
-        if distance_m > _FARTHEST_FROM_STREET_M:
-            reason = f"no street that cars can reach is within {_FARTHEST_FROM_STREET_M} m of the point"
-            raise Refused(reason, ReasonCode.NO_STREET)
+        place = self._targets.place(command.lat, command.lon)
         if car.state is CarState.CHARGING:
             raise Refused("the car is charging: stop that first", ReasonCode.CHARGING)
         if car.state is CarState.STRANDED:

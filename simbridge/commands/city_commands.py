@@ -1,13 +1,15 @@
 """The commands that control the city itself: its clock, and which stations are in service."""
 
-from kps.client import Refused
-from ontology import MAZ, Iri, Pause, ReasonCode, Resume, ReturnToService, SetSpeed, TakeOutOfService
+from ontology import MAZ, Iri, Pause, Resume, ReturnToService, SetSpeed, TakeOutOfService
 from simbridge.charging.stations import ChargingStations
 from simbridge.clock import SimClock
 from simbridge.commands.dispatcher import CommandDispatcher
+from simbridge.commands.targets import Targets
 
 
-def handle_city_commands(dispatcher: CommandDispatcher, clock: SimClock, stations: ChargingStations) -> None:
+def handle_city_commands(
+    dispatcher: CommandDispatcher, clock: SimClock, targets: Targets, stations: ChargingStations
+) -> None:
     """A command that asks for what already holds is done, so it is safe to send again."""
 
     def set_paused(command: Pause | Resume) -> Iri:
@@ -19,9 +21,9 @@ def handle_city_commands(dispatcher: CommandDispatcher, clock: SimClock, station
         return MAZ.Done
 
     def set_service(command: TakeOutOfService | ReturnToService) -> Iri:
-        if (number := stations.number_of(command.station)) is None:
-            raise Refused(f"{command.station} is not a simulated station", ReasonCode.UNKNOWN_STATION)
-        stations.set_service(number, isinstance(command, ReturnToService))
+        number = targets.station(command.station)
+        stations.equipment.set_closed(number, "operator", isinstance(command, TakeOutOfService))
+        stations.follow_equipment(number)
         return MAZ.Done
 
     dispatcher.handle(Pause, set_paused)

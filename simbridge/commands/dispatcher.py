@@ -25,16 +25,20 @@ class CommandDispatcher:
         self._store = store
         self._clock = clock
         self._handlers: dict[type[Command], Callable[[Any], Iri]] = {}
+        self._on_deleted: dict[type[Command], Callable[[Any], object] | None] = {}
         self._news: deque[_Key] = deque()
         self._under_way: dict[_Key, Command] = {}
         self._kept: Timeouts[_Key] = Timeouts()
 
-    def handle(self, kind: type[C], obey: Callable[[C], Iri]) -> None:
+    def handle(
+        self, kind: type[C], obey: Callable[[C], Iri], on_deleted: Callable[[C], object] | None = None
+    ) -> None:
         """`obey` gets each well-formed command, and returns its status or raises Refused.
 
-        After `maz:Accepted`, its caller must call `finish`.
+        After `maz:Accepted`, its caller must call `finish`, or `on_deleted` hears that the sender has deleted it.
         """
         self._handlers[kind] = obey
+        self._on_deleted[kind] = on_deleted
         self._store.watch(kind, on_id=lambda id: self._news.append((kind, id)))
 
     def carry_out(self) -> Iterator[None]:
@@ -45,8 +49,10 @@ class CommandDispatcher:
         while self._news:
             kind, id = key = self._news.popleft()
             if not self._store.watch(kind).has(id):
-                self._under_way.pop(key, None)
                 self._kept.cancel(key)
+                if (command := self._under_way.pop(key, None)) and (on_deleted := self._on_deleted[kind]):
+                    on_deleted(command)
+                    yield
             elif key not in self._under_way and key not in self._kept:
                 self._answer(kind, id)
                 yield

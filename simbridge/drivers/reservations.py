@@ -59,7 +59,7 @@ class ReservationDialogues:
     def next(self, car: Car) -> Reservation | None:
         """The car's earliest reservation. A controlled car heeds only those that its user made."""
         heeded = (one for one in self._held.get(car, {}).values() if car.controller in (None, one.user))
-        return min(heeded, key=lambda reservation: (reservation.from_ms, reservation.id), default=None)
+        return min(heeded, key=lambda reservation: reservation.from_ms, default=None)
 
     def spend(self, car: Car, id: Iri) -> None:
         if self._held.get(car, {}).pop(id, None) and id in self._reservations:

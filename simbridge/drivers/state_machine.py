@@ -63,6 +63,8 @@ class DriverStateMachine:
         match event:
             case events.Arrived(car):
                 self._on_arrival(car)
+            case events.CarArranged(car, place, goal):
+                self._on_arranged(car, place, goal)
             case events.ChargeStarted(car):
                 self._enter(car, CarState.CHARGING)
                 car.refusals, car.found_busy = 0, []
@@ -143,6 +145,33 @@ class DriverStateMachine:
     def forget_destination(self, car: Car) -> None:
         car.sent_to = None
 
+    def _on_arranged(self, car: Car, place: Place | None, goal: Place | None) -> None:
+        if place:
+            self._stations.leave(car)
+            if car.state is not CarState.STRANDED:
+                self._enter(car, CarState.PARKED)
+            self._trips.put(car, place)
+            car.station_goal = car.top_up_stop = None
+            car.refusals, car.found_busy, car.at_destination = 0, [], False
+        if goal:
+            self._trips.redirect(car, goal)
+            car.top_up_stop, car.sent_to = None, None
+        if car.state is CarState.STRANDED and self._batteries.stored_kwh[car.number] >= _EMPTY_KWH:
+            self._trips.end_rest(car)
+            self._enter(car, CarState.PARKED)
+        self._note(car, "is arranged", "by a command")
+        self.reconsider(car)
+
+    def bring_to(self, car: Car, station: int) -> None:
+        """Puts a car in the queue of a station, by hand."""
+        self._reservations.give_up(car)
+        self._trips.put(car, self._stations.sites[station].place)
+        car.station_goal, car.top_up_stop = StationGoal(station), None
+        self._note(car, f"is brought to {self._name(station)}", "by a command")
+        self._queue(car, car.station_goal)
+        self._search.withdraw_outdated(car)
+        self._trips.plug_in_if_home(car)
+
     def _begin_due_trip(self, car: Car) -> None:
         if car.trip or car.sent_to or not car.next_trip:
             return
@@ -167,7 +196,7 @@ class DriverStateMachine:
             car.station_goal = None
         if car.station_goal and (car.state is CarState.QUEUED or self._clock.now_ms < car.choose_again_ms):
             return
-        if not self._stations.in_service.any():
+        if not self._stations.equipment.in_service.any():
             self._stations.leave(car)
             self._trips.head_for(car, None)
             self._enter(car, CarState.DISCHARGED)
@@ -235,7 +264,9 @@ class DriverStateMachine:
 
     def _tow(self, car: Car, reservation: Reservation | None) -> None:
         """A controlled car is towed only to a reservation of its user."""
-        has_somewhere_to_go = self._stations.in_service.any() and (reservation or not car.controller)
+        has_somewhere_to_go = self._stations.equipment.in_service.any() and (
+            reservation or not car.controller
+        )
         if self._clock.now_ms < car.rests_until_ms or not has_somewhere_to_go:
             return
         if reservation:
@@ -244,7 +275,7 @@ class DriverStateMachine:
             goal, reason = StationGoal(self._search.views.nearest_in_service(car)), "it is the nearest"
         site = self._stations.sites[goal.station]
         car.station_goal, car.sent_to = goal, None
-        self._trips.tow(car, site.place)
+        self._trips.put(car, site.place)
         self._note(car, f"is towed to {site.name}", reason)
         self._queue(car, goal)
 
@@ -293,8 +324,8 @@ class DriverStateMachine:
                 self.reconsider(car)
 
     def _on_advice(self, car: Car, advice: Advice) -> None:
-        station = self._stations.number_of(advice.station) if advice.station else None
-        if station is None or not self._stations.in_service[station]:
+        station = self._stations.equipment.numbers.get(advice.station) if advice.station else None
+        if station is None or not self._stations.equipment.in_service[station]:
             self._on_no_advice(car, "the station advised is not in service on this map")
         else:
             self._go_to_station(car, StationGoal(station), advice.reason)
@@ -306,9 +337,7 @@ class DriverStateMachine:
         self.reconsider(car)
 
     def _goal_for(self, reservation: Reservation) -> StationGoal:
-        station = self._stations.station_of(reservation.evse)
-        assert station is not None
-        return StationGoal(station, reservation.id)
+        return StationGoal(self._stations.equipment.by_evse[reservation.evse].station, reservation.id)
 
     def _name(self, station: int) -> str:
         return self._stations.sites[station].name

@@ -1,13 +1,15 @@
 """Moving an EV: along its own trips, or to wherever its driver decides to go."""
 
 import math
-from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from simbridge.charging.equipment import Equipment
 from simbridge.charging.homes import Homes
 from simbridge.clock import SimClock
+from simbridge.demand.trips import Trip
 from simbridge.energy.battery import Batteries
 from simbridge.fleet.activity_log import ActivityLog
 from simbridge.fleet.car import Car, CarState
@@ -28,7 +30,7 @@ class TripFollower:
         traffic: Traffic,
         batteries: Batteries,
         activity: ActivityLog,
-        station_places: Sequence[Place],
+        equipment: Equipment,
         homes: Homes | None,
     ) -> None:
         self._charging, self._tow_s = scenario.charging, scenario.fleet.tow_s
@@ -36,8 +38,8 @@ class TripFollower:
         self._traffic = traffic
         self._batteries = batteries
         self._activity = activity
-        self._station_places = station_places
-        self._station_index = KDTree(traffic.roads.geometry.points_of(station_places)[:, :2])
+        self._equipment = equipment
+        self._index_of_layout = lru_cache(1)(self._index_stations)
         self._homes = homes
 
     def next_departure_ms(self, car: Car) -> int:
@@ -54,7 +56,7 @@ class TripFollower:
         if trip.off_map_km:
             self._batteries.drive_off_map(np.array([car.number]), trip.off_map_km)
         near = self._station_near(car, trip.goal)
-        car.trip = trip if near is None else trip._replace(goal=self._station_places[near], edges=None)
+        car.trip = trip if near is None else trip._replace(goal=self._equipment.sites[near].place, edges=None)
 
     def end(self, car: Car) -> int | None:
         """Ends the present trip. Returns the station at which the car has parked, if any."""
@@ -85,8 +87,19 @@ class TripFollower:
         self.head_for(car, None)
         car.rests_until_ms = self._clock.now_ms + round(self._tow_s * 1000)
 
-    def tow(self, car: Car, place: Place) -> None:
+    def put(self, car: Car, place: Place) -> None:
+        """Moves a car without driving it."""
+        car.heading = None
         self._traffic.halt(car.number, place)
+
+    def redirect(self, car: Car, goal: Place) -> None:
+        """Gives the present trip another goal, or begins one."""
+        if not car.trip:
+            self._activity.set_off(car)
+        car.trip = car.trip._replace(goal=goal, edges=None) if car.trip else Trip(goal)
+
+    def end_rest(self, car: Car) -> None:
+        car.rests_until_ms = min(car.rests_until_ms, self._clock.now_ms)
 
     def low_kwh(self, car: Car) -> float:
         """The energy below which the driver looks for a station."""
@@ -103,5 +116,11 @@ class TripFollower:
         """Nobody parks at a station in place of their own wallbox."""
         if self._charging.top_up == "never" or (self._homes and self._homes.is_home(car, goal)):
             return None
-        distance_m, number = self._station_index.query(self._traffic.roads.geometry.points_of([goal])[0, :2])
-        return int(number) if distance_m <= self._charging.top_up_m else None
+        index, numbers = self._index_of_layout(self._equipment.layout)
+        distance_m, nearest = index.query(self._traffic.roads.geometry.points_of([goal])[0, :2])
+        return numbers[nearest] if distance_m <= self._charging.top_up_m else None
+
+    def _index_stations(self, layout: int) -> tuple[KDTree, list[int]]:
+        numbers = list(self._equipment.numbers.values())
+        points = self._traffic.roads.geometry.points_of([site.place for site in self._equipment.sites])
+        return KDTree(points[numbers, :2]), numbers

@@ -17,6 +17,7 @@ from kps.strategies.built_in import has_radio
 from ontology import Evse, Intention, Reservation, Station
 from ontology.advice import LONGEST_CHARGE_S
 from simbridge.arrays import Floats
+from simbridge.charging.siting import PlacedSite
 from simbridge.clock import SimClock
 from simbridge.fleet.car import Car
 from simbridge.iris import intention_iri, station_iri_of
@@ -38,14 +39,15 @@ class V2xRadio:
         clock: SimClock,
         cars: Sequence[Car],
         traffic: Traffic,
-        at: Floats,
+        sites: Sequence[PlacedSite],
     ) -> None:
-        """`at` has the x and y of each station."""
+        """`sites` may grow."""
         self._keys = scenario.v2x
         self._store = store
         self._clock = clock
         self._traffic = traffic
-        self._at = at
+        self._sites = sites
+        self._at = at = self._points_of_sites()
         self._chance = np.random.default_rng(scenario.random("radio").getrandbits(64))
         self._equipped = [car.number for car in cars if has_radio(car.strategy)]
         check_radio(len(cars) if self._equipped else 0, len(at))
@@ -65,6 +67,7 @@ class V2xRadio:
 
     def heard(self, car: Car, station: int) -> Notice | None:
         """The last notice that a car has received from a station, less the arrival that it knows as its own."""
+        self._follow_sites()
         notice: Notice | None = None if self._heard is None else self._heard[car.number, station]
         if notice and (own := self._ever_told.get((car, station))) in notice.arrivals:
             place = notice.arrivals.index(own)
@@ -86,6 +89,7 @@ class V2xRadio:
         if self._heard is None:
             return
         now_ms = self._clock.now_ms
+        self._follow_sites()
         if now_ms >= self._next_broadcast_ms and self._stations:
             interval_ms = round(self._keys.interval_s * 1000)
             self._next_broadcast_ms += ((now_ms - self._next_broadcast_ms) // interval_ms + 1) * interval_ms
@@ -93,9 +97,19 @@ class V2xRadio:
             for car in self._meant | self._told:
                 self._tell(car)
         for notices, reaches in self._notices.receive(self._clock.sim_s):
-            self._heard[self._equipped] = np.where(reaches, notices, self._heard[self._equipped])
+            senders = self._equipped, slice(len(notices))
+            self._heard[senders] = np.where(reaches, notices, self._heard[senders])
         for intention, stands in self._requests.receive(self._clock.sim_s):
             self._store.write(Put(intention) if stands else Delete(Intention, intention.id))
+
+    def _points_of_sites(self) -> Floats:
+        return self._traffic.roads.geometry.points_of([site.place for site in self._sites])[:, :2]
+
+    def _follow_sites(self) -> None:
+        if added := len(self._sites) - len(self._at):
+            self._at = self._points_of_sites()
+            if self._heard is not None:
+                self._heard = np.hstack([self._heard, np.full((len(self._heard), added), None)])
 
     def _broadcast(self) -> None:
         now_ms, notices = self._clock.now_ms, np.full(len(self._at), None)

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from kps.strategies import StationView, View
 from ontology import AdviceRequest, ChargeRequest
 from ontology.advice import SCHEMES, nearest_valid_request
 from ontology.reservation import PREFERENCES
+from simbridge.arrays import Floats
 from simbridge.charging.stations import ChargingStations
 from simbridge.clock import SimClock
 from simbridge.drivers.v2x import V2xRadio
@@ -44,11 +46,19 @@ class ViewBuilder:
         self._stations = stations
         self._radio = radio
         self._serials = itertools.count(1)
-        places = [site.place for site in stations.sites]
-        self._to_stations_m = np.array([roads.distances_m(place) for place in places]).T
+        self._distances_of = lru_cache(1)(self._measure_distances)
+        self._distances_of(len(stations.sites), roads.closed)
+
+    @property
+    def _to_stations_m(self) -> Floats:
+        """From the start of each edge to each station."""
+        return self._distances_of(len(self._stations.sites), self._roads.closed)
+
+    def _measure_distances(self, stations: int, closed: frozenset[int]) -> Floats:
+        return np.array([self._roads.distances_m(site.place) for site in self._stations.sites]).T
 
     def nearest_in_service(self, car: Car) -> int:
-        in_service = np.flatnonzero(self._stations.in_service)
+        in_service = np.flatnonzero(self._stations.equipment.in_service)
         return int(in_service[self._to_stations_m[self._traffic.place(car.number).edge, in_service].argmin()])
 
     def view(self, car: Car, driving_s: float) -> View:
@@ -57,12 +67,12 @@ class ViewBuilder:
         distances_m = (self._to_stations_m[place.edge] - place.along_m).tolist()
         onward_m = self._roads.distances_m(car.trip.goal) if car.trip else None
         free, queues, powers_kw = (
-            self._stations.free_evses(),
+            self._stations.equipment.free_evses(),
             self._stations.queue_lengths(),
             self._powers_kw(car),
         )
         stations = {}
-        for number in np.flatnonzero(self._stations.in_service).tolist():
+        for number in np.flatnonzero(self._stations.equipment.in_service).tolist():
             site = sites[number]
             if distances_m[number] < 0:
                 distances_m[number] = self._roads.route(place, site.place, shortest=True).length_m

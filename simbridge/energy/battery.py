@@ -22,12 +22,26 @@ _PRIOR_M = 5000.0
 
 
 class Batteries:
-    """For each car, `stored_kwh` is `initial_kwh + charged_kwh + recovered_kwh + home_kwh - used_kwh - off_map_kwh`."""
+    """`stored_kwh` is the initial, charged, recovered, home and arranged energy, less that used on and off the map."""
 
     def __init__(self, constants: BatterySection, types: Sequence[VehicleType], soc: Floats) -> None:
         self._recuperation, self._auxiliary_kw = constants.recuperation_and_auxiliary_kw
         self._constants = constants
-        self.types = types
+        self.types = list(types)
+        self._read_types()
+        self.stored_kwh: Floats = soc * self.capacity_kwh
+        self.restart_accounts()
+
+    def arrange(self, car: int, soc: float, type_: VehicleType) -> None:
+        """Gives a car another charge or battery by hand."""
+        if type_ is not self.types[car]:
+            self.types = [*self.types[:car], type_, *self.types[car + 1 :]]
+            self._read_types()
+        before_kwh, self.stored_kwh[car] = self.stored_kwh[car], soc * self.capacity_kwh[car]
+        self.arranged_kwh[car] += self.stored_kwh[car] - before_kwh
+
+    def _read_types(self) -> None:
+        types, constants = self.types, self._constants
         _, firsts, kinds = np.unique(list(map(id, types)), return_index=True, return_inverse=True)
 
         def column(value_of: Callable[[VehicleType], float]) -> Floats:
@@ -48,8 +62,6 @@ class Batteries:
         self.curve_is_of_peak = column(lambda one: one.curve_of == "peak") > 0
         self.rated_kwh_per_km = column(lambda one: one.kwh_per_km)
         self._rated_kwh_per_m = self.rated_kwh_per_km / 1000
-        self.stored_kwh: Floats = soc * self.capacity_kwh
-        self.restart_accounts()
 
         # The curves lie side by side on one axis, two units apart, so that one lookup serves all types.
         curves = sorted({tuple(types[first].charging_curve) for first in firsts})
@@ -64,7 +76,8 @@ class Batteries:
 
     def restart_accounts(self) -> None:
         cars = len(self.stored_kwh)
-        self.initial_kwh = self.stored_kwh.copy()
+        self.initial_kwh, self.initial_soc = self.stored_kwh.copy(), self.soc
+        self.arranged_kwh: Floats = np.zeros(cars)
         self.used_kwh: Floats = np.zeros(cars)
         self.recovered_kwh: Floats = np.zeros(cars)
         self.charged_kwh: Floats = np.zeros(cars)

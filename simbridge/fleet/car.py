@@ -50,6 +50,7 @@ class Car:
 
     number: int
     model: str
+    """Only `Arranging` changes it."""
     strategy: str
     soc_min: float
     trips: Iterator[Trip]

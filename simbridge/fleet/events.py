@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from ontology import Advice, Iri
 from simbridge.fleet.car import Car
+from simbridge.maps.geometry import Place
 
 
 @dataclass(frozen=True)
@@ -74,8 +75,18 @@ class AdviceFailed:
     reason: str
 
 
+@dataclass(frozen=True)
+class CarArranged:
+    """A command has changed the car, and may give it another place or goal. For a place, it has left its station."""
+
+    car: Car
+    place: Place | None
+    goal: Place | None
+
+
 Event = (
     Arrived
+    | CarArranged
     | ChargeStarted
     | VisitEnded
     | ServiceChanged

@@ -25,14 +25,19 @@ class Wallboxes:
     def __init__(self, keys: HouseholdsSection, people: People, batteries: Batteries) -> None:
         self._keys, self._batteries = keys, batteries
         self.rated_kw = people.wallbox_kw
-        self._in_kw = np.minimum(self.rated_kw, batteries.max_ac_kw)
-        self._out_kw = np.minimum(self.rated_kw, batteries.max_discharge_kw) * people.has_v2g
+        self._has_v2g = people.has_v2g
+        self.read_cars_limits()
         self._site_kw = [
             math.inf if kw is None else kw for kw in (keys.site_charge_kw, keys.site_discharge_kw)
         ]
         self.is_plugged = np.zeros(people.count, bool)
         self.min_kwh: Floats = np.zeros(people.count)
         self.restart_accounts()
+
+    def read_cars_limits(self) -> None:
+        """Must follow a change of a car's type."""
+        self._in_kw = np.minimum(self.rated_kw, self._batteries.max_ac_kw)
+        self._out_kw = np.minimum(self.rated_kw, self._batteries.max_discharge_kw) * self._has_v2g
 
     def restart_accounts(self) -> None:
         self.power_kw, self.drawn_kwh, self.fed_kwh = np.zeros((3, len(self.rated_kw)))

@@ -21,6 +21,8 @@ _TURN_AROUND_S = 20.0
 _PLACE_SPACING_M = 10.0
 # A car that starts or stops on a shorter edge would stand in a junction.
 _SHORTEST_PARKING_EDGE_M = 12.0
+# More metres or seconds than any route has.
+_CLOSED_COST = 1e8
 _TREES_KEPT = 1024
 _POSITIONS_KEPT = 16_384
 
@@ -83,6 +85,8 @@ class Roads:
         self._metres = csr_array((arc_m, (targets, origins)), shape=self._successors.shape)
         self._seconds = csr_array((arc_s, (targets, origins)), shape=self._successors.shape)
         self._tree = lru_cache(_TREES_KEPT)(self._search)
+        self.closed: frozenset[int] = frozenset()
+        self._open_costs = self._metres.data, self._seconds.data
         self._snapped = lru_cache(_POSITIONS_KEPT)(self.nearest)
 
     @cached_property
@@ -97,6 +101,18 @@ class Roads:
             for count in [int(edge.length_m // _PLACE_SPACING_M)]
             for step in range(count)
         ]
+
+    def close(self, edges: frozenset[int]) -> None:
+        """From now on, these and no others are closed: a route enters one only if it has no other way."""
+        self.closed, is_closed = edges, np.isin(np.arange(len(self.edges)), list(edges))
+        for graph, costs in zip((self._metres, self._seconds), self._open_costs, strict=True):
+            graph.data = costs + _CLOSED_COST * np.repeat(is_closed, np.diff(graph.indptr))
+        self._tree.cache_clear()
+
+    def both_directions(self, edge: int) -> set[int]:
+        """An edge, and the one that goes back between the same junctions if there is one."""
+        id = self.edges[edge].id
+        return {edge, self.numbers.get(id[1:] if id.startswith("-") else f"-{id}", edge)}
 
     def nearest(self, lat: float, lon: float) -> tuple[Place, float]:
         """The place nearest to a position, and its distance in metres."""
@@ -176,6 +192,8 @@ class Roads:
         costs, following = dijkstra(
             self._metres if shortest else self._seconds, indices=[goal], return_predecessors=True
         )
+        if self.closed:
+            np.fmod(costs, _CLOSED_COST, out=costs, where=np.isfinite(costs))
         return costs[0].astype(np.float32), following[0]
 
     def _length_m(self, start: Place, edges: list[int], goal: Place) -> float:

@@ -12,6 +12,7 @@ from pydantic import AwareDatetime, Field, model_validator
 from kps.strategies.built_in import UNLIMITED
 from simbridge.scenario.sections.charging import ChargingSection
 from simbridge.scenario.sections.demand import DemandSection, JamsSection
+from simbridge.scenario.sections.faults import FaultSection
 from simbridge.scenario.sections.fleet import BatterySection, FleetSection
 from simbridge.scenario.sections.grid import GridSection
 from simbridge.scenario.sections.households import HouseholdsSection
@@ -79,6 +80,7 @@ class NetworkSection(Section):
 class ControlSection(Section):
     idle_s: Limit = 600
     hold_s: Limit = 10
+    max_snapshots: Annotated[int, Field(ge=0, le=1000)] = 8
 
 
 class Scenario(Section):
@@ -103,6 +105,7 @@ class Scenario(Section):
     grid: GridSection = GridSection()
     control: ControlSection = ControlSection()
     inputs: InputsSection = InputsSection()
+    faults: list[FaultSection] = []
 
     @property
     def vehicle_types(self) -> dict[str, VehicleType]:

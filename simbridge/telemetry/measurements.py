@@ -74,6 +74,7 @@ class Measurements:
         return wallbox_iri(self._world.cars[car].key)
 
     def _update(self, kind: type[Any], field: str, id_of: Callable[[int], Iri], powers_kw: Floats) -> None:
-        before, self._powers_kw[kind] = self._powers_kw.get(kind, np.nan), powers_kw
+        known, self._powers_kw[kind] = self._powers_kw.get(kind, ()), powers_kw
+        before = known if len(known) == len(powers_kw) else np.nan
         for row in np.flatnonzero(powers_kw != before).tolist():
             self._store.take(Put(kind(id=id_of(row), **{field: powers_kw.item(row)})))

@@ -11,6 +11,7 @@ from ontology import (
     IOE,
     MAZ,
     RDF,
+    BlockPlug,
     Clock,
     Dashboard,
     EvseStatus,
@@ -44,19 +45,12 @@ _DRIVER = [
 class PowerDemandTables:
     """The tables from which a grid learns what the stations would draw, and what the wallboxes do."""
 
-    def __init__(self, world: World) -> None:
-        self._plugs, self._homes = world.stations.plugs, world.homes
+    def __init__(self, world: World, stations: list[int]) -> None:
+        self._plugs, self._homes, self._stations = world.stations.plugs, world.homes, stations
         self._sent: dict[str, bytes] = {}
-        stations = [str(number + 1) for number in range(len(world.stations.sites))]
-        self.tables = [TableSpec("demands", stations, template(StationDemand, station_iri("{key}")), "root")]
-        if world.homes:
-            cars = [car.key for car in world.cars]
-            self.tables += [
-                TableSpec("wallbox_powers", cars, template(WallboxPower, wallbox_iri("{key}")), "root")
-            ]
 
     def changes(self) -> Frames:
-        frames = self._if_changed("demands", "demand_kw", self._plugs.demand_kw.round(1))
+        frames = self._if_changed("demands", "demand_kw", self._plugs.demand_kw[self._stations].round(1))
         if self._homes:
             frames |= self._if_changed("wallbox_powers", "power_kw", self._homes.wallboxes.power_kw.round(2))
         return frames
@@ -67,11 +61,22 @@ class PowerDemandTables:
 
 
 class Telemetry:
-    """Every frame must reach the broker, in order: text columns are sent as differences."""
+    """Every frame must reach the broker, in order: text columns are sent as differences.
+
+    Its first frames have every value. It serves for one `layout` of the stations.
+    """
 
     def __init__(self, world: World) -> None:
         self._world = world
-        self.demands = PowerDemandTables(world)
+        self.layout = world.stations.equipment.layout
+        self._stations = list(world.stations.equipment.numbers.values())
+        self._plugs = [
+            plug for number in self._stations for plug in world.stations.equipment.plugs_at[number]
+        ]
+        self._plug_numbers = [plug.number for plug in self._plugs]
+        self._types_sent: dict[str, object] = {}
+        world.activity.changed.update(world.cars)
+        self.demands = PowerDemandTables(world, self._stations)
         self.homes = HomeTelemetry(world)
         self._decision_table = DecisionTable(world.cars, world.clock.start_ms)
         self._sent: dict[tuple[str, str], Sequence[object]] = {}
@@ -79,7 +84,7 @@ class Telemetry:
     def tables(self) -> list[TableSpec]:
         world, car = self._world, vehicle_iri("{key}")
         cars = [car.key for car in world.cars]
-        stations = [str(number + 1) for number in range(len(world.stations.sites))]
+        wallboxes = TableSpec("wallbox_powers", cars, template(WallboxPower, wallbox_iri("{key}")), "root")
         streets = world.roads.geometry
         lon, lat = world.roads.projection.to_lon_lat(streets.vertices)
         route_ahead = RouteAhead(streets.with_vertices(np.column_stack([lon, lat, streets.vertices[:, 2]])))
@@ -87,10 +92,8 @@ class Telemetry:
             TableSpec("clock", [""], template(Clock, MAZ.clock), "root"),
             TableSpec("fleet", cars, template(Vehicle, car, "identifier"), "root"),
             TableSpec("drivers", cars, _DRIVER, "root"),
-            TableSpec("stations", stations, template(StationStatus, station_iri("{key}")), "root"),
-            *self.demands.tables,
+            *[wallboxes] * bool(world.homes),
             *self.homes.tables,
-            TableSpec("evses", world.stations.plugs.keys, template(EvseStatus, evse_iri("{key}")), "root"),
             TableSpec("dash_clock", [""], template(Clock, MAZ.clock), "every"),
             TableSpec(
                 "dash",
@@ -99,7 +102,22 @@ class Telemetry:
                 "own",
                 {"route": (route_ahead, ["whole_route", "remaining_m"])},
             ),
-            TableSpec("decisions", cars, DecisionTable.template(), "own"),
+            *self.changing_tables(),
+        ]
+
+    def changing_tables(self) -> list[TableSpec]:
+        """Those that must be declared again before the first frames, if another `Telemetry` has sent some before."""
+        stations, keys = [str(number + 1) for number in self._stations], self._world.stations.plugs.keys
+        return [
+            TableSpec("stations", stations, template(StationStatus, station_iri("{key}")), "root"),
+            TableSpec("demands", stations, template(StationDemand, station_iri("{key}")), "root"),
+            TableSpec(
+                "evses",
+                [keys[n] for n in self._plug_numbers],
+                template(EvseStatus, evse_iri("{key}")),
+                "root",
+            ),
+            TableSpec("decisions", [car.key for car in self._world.cars], DecisionTable.template(), "own"),
         ]
 
     def clock(self, lag_s: float) -> Frame:
@@ -147,20 +165,24 @@ class Telemetry:
         return {"dash": frame, "decisions": {**self._decision_table.changes(car.number for car in cars)}}
 
     def stations(self) -> Frames:
-        stations, plugs = self._world.stations, self._world.stations.plugs
-        vehicles = [None if car == NO_CAR else self._world.cars[car].iri for car in plugs.car[plugs.real]]
+        stations, plugs, rows = self._world.stations, self._world.stations.plugs, self._stations
+        vehicles = [
+            None if car == NO_CAR else self._world.cars[car].iri for car in plugs.car[self._plug_numbers]
+        ]
+        is_plugged = (car or plug.has(BlockPlug) for car, plug in zip(vehicles, self._plugs, strict=True))
+        causes = stations.throttling.causes()
         frames: Frames = {
             "stations": {
-                "free_evses": np.array(stations.free_evses()),
-                "queue_length": np.array(stations.queue_lengths()),
-                "power_kw": np.bincount(plugs.station, plugs.power_kw).round(2),
-                "limited_by": self._changes("stations", "limited_by", stations.throttling.causes()),
+                "free_evses": np.array(stations.equipment.free_evses())[rows],
+                "queue_length": np.array(stations.queue_lengths())[rows],
+                "power_kw": np.bincount(plugs.station, plugs.power_kw)[rows].round(2),
+                "limited_by": self._changes("stations", "limited_by", [causes[row] for row in rows]),
             },
             "evses": {
                 "status": self._changes(
-                    "evses", "status", ["plugged" if car else "unplugged" for car in vehicles]
+                    "evses", "status", ["plugged" if one else "unplugged" for one in is_plugged]
                 ),
-                "power_kw": plugs.power_kw[plugs.real].round(2),
+                "power_kw": plugs.power_kw[self._plug_numbers].round(2),
                 "vehicle": self._changes("evses", "vehicle", vehicles),
             },
         }
@@ -177,7 +199,8 @@ class Telemetry:
             "soc": batteries.soc.round(6),
             "power_kw": batteries.power_kw.round(2),
         }
-        if (table, "model") not in self._sent:
+        if self._types_sent.get(table) is not batteries.types:
+            self._types_sent[table] = batteries.types
             curves = {
                 name: curve_text(type_.charging_curve) for name, type_ in world.scenario.vehicle_types.items()
             }

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -21,6 +22,7 @@ _EV_COLOUR = (0, 200, 90, 255)
 class SumoTrip:
     vehicle: str
     route: Route
+    shortest: bool
     departed: bool = False
 
 
@@ -47,11 +49,8 @@ class Traffic(ABC):
         self._batteries = batteries
         self._evs = len(lengths_m)
         self._places = places
-        self._types = [f"ev-{length_m}" for length_m in lengths_m]
-        for type_, length_m in dict(zip(self._types, lengths_m, strict=True)).items():
-            sumo.api.vehicletype.copy("DEFAULT_VEHTYPE", type_)
-            sumo.api.vehicletype.setLength(type_, length_m)
-            sumo.api.vehicletype.setColor(type_, _EV_COLOUR)
+        self._type_of = cache(self._add_type)
+        self._types = list(map(self._type_of, lengths_m))
         self._serials = itertools.count()
         self._trips: dict[int, SumoTrip] = {}
         self._cars: dict[str, int] = {}
@@ -82,7 +81,7 @@ class Traffic(ABC):
         """
         trip = self._trips.get(car)
         if trip and trip.departed:
-            self._turning[car] = goal, shortest
+            self._turning[car], trip.shortest = (goal, shortest), shortest
             self._try_turn(car)
             return
         self.halt(car)
@@ -105,7 +104,7 @@ class Traffic(ABC):
         )
         self._vehicles.setRoute(vehicle, self.roads.ids(route.edges))
         self._cars[vehicle] = car
-        self._trips[car] = SumoTrip(vehicle, route)
+        self._trips[car] = SumoTrip(vehicle, route, shortest)
         self._set_route(car, route)
 
     def halt(self, car: int, at: Place | None = None) -> None:
@@ -119,6 +118,22 @@ class Traffic(ABC):
             self._points[car] = self.roads.geometry.points_of([place])[0]
             self.routes[car], self._goal_m[car] = None, 0
         self._places[car] = place
+
+    def set_length(self, car: int, length_m: float) -> None:
+        """It holds from the EV's next trip."""
+        self._types[car] = self._type_of(length_m)
+
+    def close_streets(self, edges: frozenset[int]) -> None:
+        """From now on, these edges and no others are closed. Cars that were to take one look for another way."""
+        newly_closed = edges - self.roads.closed
+        self.roads.close(edges)
+        for car, trip in list(self._trips.items()):
+            if newly_closed.isdisjoint(trip.route.edges) or car in self._turning:
+                continue
+            if car < self._evs or not trip.departed:
+                self.drive(car, trip.route.goal, trip.shortest)
+            else:
+                self._divert(trip)
 
     def place(self, car: int) -> Place:
         """Where an EV is. In a junction, that is the end of the edge that it has left."""
@@ -190,6 +205,25 @@ class Traffic(ABC):
     @abstractmethod
     def _locate(self, cars: Indices, vehicles: list[str]) -> Floats: ...
 
+    def _add_type(self, length_m: float) -> str:
+        type_, types = f"ev-{length_m}", self._sumo.api.vehicletype
+        types.copy("DEFAULT_VEHTYPE", type_)
+        types.setLength(type_, length_m)
+        types.setColor(type_, _EV_COLOUR)
+        return type_
+
+    def _divert(self, trip: SumoTrip) -> None:
+        """For a background car. It keeps its next edge, as it may be in the junction before it."""
+        ahead = self._vehicles.getRoute(trip.vehicle)[self._vehicles.getRouteIndex(trip.vehicle) :]
+        if len(ahead) > 2:
+            with suppress(NoRoute, self._sumo.refusal):
+                trip.route = self.roads.route(Place(self.roads.numbers[ahead[1]], 0), trip.route.goal)
+                self._vehicles.setRoute(trip.vehicle, [ahead[0], *self.roads.ids(trip.route.edges)])
+                self._after_new_route(trip.vehicle)
+
+    def _after_new_route(self, vehicle: str) -> None:  # noqa: B027
+        """What the model must tell SUMO then, if anything."""
+
     def _try_turn(self, car: int) -> None:
         # A car that is leaving town turns only at the end of its route.
         with suppress(NoRoute):
@@ -198,7 +232,7 @@ class Traffic(ABC):
 
     def _route_from_rest(self, car: int, goal: Place, shortest: bool, edges: list[int] | None) -> Route:
         roads, start = self.roads, self._places[car]
-        if edges and edges[0] == start.edge:
+        if edges and edges[0] == start.edge and roads.closed.isdisjoint(edges):
             return roads.along(start, goal, edges)
         try:
             return roads.route(start, goal, shortest)

@@ -69,14 +69,15 @@ class MicroTraffic(Traffic):
             self._vehicles.setRoute(trip.vehicle, self.roads.ids(route.edges))
         except self._sumo.refusal:
             return False
-        # Between two reactions a driver keeps to its plan, and SUMO crashes if that leaves the new route.
-        self._vehicles.setActionStepLength(
-            trip.vehicle, self._vehicles.getActionStepLength(trip.vehicle), True
-        )
+        self._after_new_route(trip.vehicle)
         self._set_route(car, route)
         self._stopless[car] = None
         self._set_stop(car)
         return True
+
+    def _after_new_route(self, vehicle: str) -> None:
+        # Between two reactions a driver keeps to its plan, and SUMO crashes if that leaves the new route.
+        self._vehicles.setActionStepLength(vehicle, self._vehicles.getActionStepLength(vehicle), True)
 
     def _place_on_trip(self, car: int, trip: SumoTrip) -> Place:
         road = self._vehicles.getRoadID(trip.vehicle)

@@ -16,6 +16,7 @@ from kps.client.transport.base import Json, OnError, OnNews, SibError
 
 _log = logging.getLogger("kps.client")
 
+CALLBACK_THREAD = "kp-subscriptions"
 _PING_S = 10
 _FIRST_RESULT_S = 60
 _RETRY_S = (0.1, 0.2, 0.5, 1, 2)
@@ -41,7 +42,7 @@ class SubscriptionSocket:
         self._aliases = map(str, itertools.count())
         self._entries: dict[str, _Entry] = {}
         self._socket: websocket.WebSocket | None = None
-        self._thread = threading.Thread(target=self._run, name="kp-subscriptions", daemon=True)
+        self._thread = threading.Thread(target=self._run, name=CALLBACK_THREAD, daemon=True)
 
     def subscribe(self, sparql: str, on_news: OnNews, on_error: OnError) -> Callable[[], None]:
         # Our own thread cannot wait for the answer, since it is the one that would read it.
@@ -54,7 +55,7 @@ class SubscriptionSocket:
                 self._thread.start()
             alias = next(self._aliases)
             self._entries[alias] = entry
-            self._send({"subscribe": {"sparql": sparql, "alias": alias}})
+            self._send({"subscribe": {"sparql": sparql, "alias": alias, "sync": True}})
 
         def cancel() -> None:
             with self._lock:
@@ -124,10 +125,15 @@ class SubscriptionSocket:
                     self._socket = socket
                     for alias, entry in self._entries.items():
                         entry.spuid = None
-                        self._send({"subscribe": {"sparql": entry.sparql, "alias": alias}})
+                        self._send({"subscribe": {"sparql": entry.sparql, "alias": alias, "sync": True}})
                 return
 
     def _receive(self, message: Json) -> None:
+        if "sync" in message:
+            # Every callback for the earlier messages has returned, as they run on this thread.
+            with self._lock:
+                self._send({"synced": {}})
+            return
         news = message.get("notification")
         with self._lock:
             alias = (news or message).get("alias", "")

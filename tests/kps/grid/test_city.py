@@ -26,7 +26,7 @@ NEARLY_FULL_KW = 1570
 
 
 def until_all_charge(city):
-    city.until(lambda: city.world.stations.free_evses() == [0])
+    city.until(lambda: city.world.stations.equipment.free_evses() == [0])
     city.run(5)
 
 

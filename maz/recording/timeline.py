@@ -1,0 +1,123 @@
+"""What each app sent to a city and was answered, as rows for a person to read."""
+
+from typing import Any, NamedTuple
+
+from kps.store.changes import Change, Delete, Facts, Malformed, Put, Set
+from maz.edge.kinds import ANSWERS, QUESTIONS
+from ontology import ChargeOption, Iri, Reservation
+from ontology.message import fields_of
+from ontology.terms import short
+from simbridge.iris import is_simulated_driver, vehicle_iri
+from simbridge.world import World
+
+_NAMED_IN_OWN_COLUMNS = "user", "vehicle"
+_NO_USER = "(test)"
+
+
+class TimelineRow(NamedTuple):
+    sim_s: float
+    app: str
+    direction: str
+    message: str
+    details: str
+    ev: str
+    soc: float | None
+
+
+def describe(change: Change) -> tuple[str, str]:
+    """What kind of change it is, and its values."""
+    match change:
+        case Put(message):
+            values = {name: getattr(message, name) for name in fields_of(change.kind)}
+            return change.kind.__name__, _values(
+                {name: one for name, one in values.items() if one is not None}
+            )
+        case Set():
+            return f"{change.kind.__name__} changed", _values(
+                {n: v for n, v in change.values.items() if v is not None}
+            )
+        case Delete():
+            return f"{change.kind.__name__} deleted", change.id
+        case Malformed():
+            return f"{change.kind.__name__}, malformed", change.problem
+        case Facts(added, removed):
+            facts = [*(("+", *fact) for fact in added), *(("-", *fact) for fact in removed)]
+            return "Triples", "; ".join(" ".join(short(str(term)) for term in fact) for fact in facts)
+
+
+class Timeline:
+    """Hears of every input and of every change that the city makes. `socs` follows the cars that apps have named."""
+
+    def __init__(self) -> None:
+        self.rows: list[TimelineRow] = []
+        self.socs: dict[str, list[tuple[float, float]]] = {}
+        self._world: World | None = None
+        # The app and the car of each message that is an app's concern.
+        self._owners: dict[Iri, tuple[str, Iri | None]] = {}
+
+    def follow(self, world: World) -> None:
+        self._world, self._cars = world, {car.iri: car for car in world.cars}
+
+    def add_input(self, change: Change) -> None:
+        if isinstance(change, Facts):
+            claim = next((fact for fact in (*change.added, *change.removed) if fact[0] in self._cars), None)
+            self._add(change, "sent", *((str(claim[2]), claim[0]) if claim else (_NO_USER, None)))
+            return
+        if isinstance(change, Put | Malformed):
+            source = change.message if isinstance(change, Put) else change
+            self._owners[change.id] = (
+                getattr(source, "user", None) or _NO_USER,
+                getattr(source, "vehicle", None),
+            )
+        self._add(change, "sent", *self._owners.get(change.id, (_NO_USER, None)))
+
+    def add_change(self, change: Change) -> None:
+        if isinstance(change, Facts) or not self._world:
+            return
+        if isinstance(change, Put) and change.kind in ANSWERS:
+            user, request = (
+                getattr(change.message, "user", None),
+                getattr(change.message, "request", change.id),
+            )
+            if user and not is_simulated_driver(user):
+                vehicle = getattr(change.message, "vehicle", self._owners.get(request, (user, None))[1])
+                self._owners[change.id] = user, vehicle
+        is_routine = isinstance(change, Put if change.kind is ChargeOption else ()) or (
+            isinstance(change, Delete) and change.kind is not Reservation
+        )
+        if change.id in self._owners and change.kind in (*QUESTIONS, *ANSWERS) and not is_routine:
+            self._add(change, "answered", *self._owners[change.id])
+
+    def sample(self) -> None:
+        assert self._world
+        for key, samples in self.socs.items():
+            samples.append(
+                (self._world.clock.sim_s, self._world.batteries.soc_of(self._cars[vehicle_iri(key)].number))
+            )
+
+    def _add(self, change: Change, direction: str, app: str, vehicle: Iri | None) -> None:
+        assert self._world
+        car = self._cars.get(vehicle) if vehicle else None
+        soc = self._world.batteries.soc_of(car.number) if car else None
+        self.rows.append(
+            TimelineRow(
+                self._world.clock.sim_s, app, direction, *describe(change), car.key if car else "", soc
+            )
+        )
+        if car and soc is not None:
+            self.socs.setdefault(car.key, []).append((self._world.clock.sim_s, soc))
+
+
+def _values(values: dict[str, Any]) -> str:
+    def shown(value: object) -> str:
+        return (
+            str(len(value))
+            if isinstance(value, tuple)
+            else f"{value:g}"
+            if isinstance(value, float)
+            else short(str(value))
+        )
+
+    return ", ".join(
+        f"{name} {shown(value)}" for name, value in values.items() if name not in _NAMED_IN_OWN_COLUMNS
+    )

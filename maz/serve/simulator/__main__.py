@@ -1,0 +1,3 @@
+from maz.serve.simulator.loop import main
+
+main()
