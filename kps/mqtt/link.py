@@ -30,6 +30,8 @@ _LONGEST_PACKET_BYTES = 2**20
 _HEADER_BYTES = 16
 _INBOX_MESSAGES = 1000
 _UNACKNOWLEDGED_MESSAGES = 20
+# AWS IoT Core allows no more in one SUBSCRIBE packet.
+_FILTERS_AT_ONCE = 8
 _KEEP_ALIVE_S = 15
 _HANDSHAKE_S = 5
 _RETRY_S = 1
@@ -72,6 +74,7 @@ class MqttLink:
         self._room = 0
         self._longest_packet_bytes = 0
         self._unacknowledged: set[int] = set()
+        self._subscribing: set[int | None] = set()
         self._warned_s: dict[str, float] = {}
         self._first_try: queue.SimpleQueue[OSError | None] = queue.SimpleQueue()
         self._tried = False
@@ -209,16 +212,21 @@ class MqttLink:
             qos=1, retainAsPublished=True, retainHandling=SubscribeOptions.RETAIN_DO_NOT_SEND
         )
         kept = SubscribeOptions(noLocal=True)
-        client.subscribe(
-            [(self._root + topic, live) for topic in self._incoming_filters]
-            + [(self._root + topic, kept) for topic in (*self._retained_filters, STATUS)]
-        )
+        filters = [(self._root + topic, live) for topic in self._incoming_filters]
+        filters += [(self._root + topic, kept) for topic in (*self._retained_filters, STATUS)]
+        self._subscribing = {
+            client.subscribe(filters[first : first + _FILTERS_AT_ONCE])[1]
+            for first in range(0, len(filters), _FILTERS_AT_ONCE)
+        }
 
     def _on_subscribe(self, client: Client, _: Any, mid: int, codes: list[ReasonCode], more: Any) -> None:
         if refused := [code for code in codes if code.is_failure]:
             self._failure = _Refusal(
                 f"it refused a subscription under {self._root}: {str(refused[0]).lower()}"
             )
+            return
+        self._subscribing.discard(mid)
+        if self._subscribing:
             return
         with self._lock:
             self._connected = True
