@@ -35,7 +35,10 @@ class Solution(NamedTuple):
 
 
 class PowerFlow:
-    """Nodes and branches are numbered from 0. Stations draw balanced power, with a power factor of 1."""
+    """Nodes and branches are numbered from 0. Stations draw balanced power, with a power factor of 1.
+
+    A rated switch is one more branch, with the ends and the flows of the branch that it switches.
+    """
 
     def __init__(self, network: PowerNetwork) -> None:
         tables, self.unbalanced = network.tables, network.unbalanced
@@ -48,17 +51,24 @@ class PowerFlow:
 
         self._kinds = [kind for kind in _BRANCHES if kind in tables]
         rows = [(kind, row) for kind in self._kinds for row in tables[kind]]
+        self._branch_of = {int(row["id"]): (number, kind) for number, (kind, row) in enumerate(rows)}
+        parts = [(kind, int(row["id"])) for kind, row in rows] + [("switch", id) for id in network.switches]
+        switched = [self._branch_of[switch.branch_id][0] for switch in network.switches.values()]
+        self._carriers: Indices = np.array([*range(len(rows)), *switched], np.intp)
+        ratings = network.ratings | {id: switch.rating for id, switch in network.switches.items()}
+        self._rated = [number for number, (_, id) in enumerate(parts) if id in ratings]
+        self._rated_a = np.array([(*ratings[id], np.inf)[:3] for _, id in parts if id in ratings])
         ends = [
             row[["node_1", "node_2"] if kind == _THREE_WINDING else ["from_node", "to_node"]]
             for kind, row in rows
         ]
-        self.branches = names_of(network, ((kind, int(row["id"])) for kind, row in rows))
+        ends += [ends[branch] for branch in switched]
+        self.branches = names_of(network, parts)
         self.ends: Indices = np.array([[numbers[id] for id in pair] for pair in ends], np.intp).reshape(-1, 2)
-        self.is_transformer = np.array([kind in _TRANSFORMERS for kind, _ in rows], bool)
-        self.taps: Floats = np.array(
-            [row["tap_pos"] if kind in _TRANSFORMERS else np.nan for kind, row in rows], float
-        )
-        self._branch_of = {int(row["id"]): (number, kind) for number, (kind, row) in enumerate(rows)}
+        self.is_transformer = np.array([kind in _TRANSFORMERS for kind, _ in parts], bool)
+        self.is_switch = np.arange(len(parts)) >= len(rows)
+        self.taps: Floats = np.full(len(parts), np.nan)
+        self.taps[self.is_transformer] = [row["tap_pos"] for kind, row in rows if kind in _TRANSFORMERS]
         self.loads = sum(len(tables[kind]) for kind in _LOADS if kind in tables)
 
         self.loaded_nodes = sorted(
@@ -145,18 +155,25 @@ class PowerFlow:
         def phases(column: Floats) -> Floats:
             return column.reshape(len(column), 3 if self.unbalanced else 1)
 
-        def of_branches(name: str) -> Floats:
+        def of_branches(name: str, end: int = 0) -> Floats:
+            """A branch with two ends gives its second again as its third."""
+            usual = "to" if end else "from"
             parts = [
-                found[kind][f"{name}_1" if kind == _THREE_WINDING else f"{name}_from"] for kind in self._kinds
+                found[kind][f"{name}_{end + 1 if kind == _THREE_WINDING else usual}"] for kind in self._kinds
             ]
-            return phases(np.concatenate(parts or [np.zeros(0)]))
+            return phases(np.concatenate(parts or [np.zeros(0)]))[self._carriers]
 
+        loading = np.concatenate([found[kind]["loading"] for kind in self._kinds] or [np.zeros(0)])
+        loading = loading[self._carriers]
+        if self._rated:
+            ends_a = np.column_stack([of_branches("i", end)[self._rated].max(axis=1) for end in range(3)])
+            loading[self._rated] = (ends_a / self._rated_a).max(axis=1)
         voltage_pu = np.where(nodes["energized"][:, None], phases(nodes["u_pu"]), np.nan)
         return Solution(
             voltage_pu.min(axis=1),
             voltage_pu.max(axis=1),
             phases(nodes["u_angle"])[:, 0],
-            np.concatenate([found[kind]["loading"] for kind in self._kinds] or [np.zeros(0)]),
+            loading,
             of_branches("i").max(axis=1),
             of_branches("p").sum(axis=1) / 1000,
             of_branches("q").sum(axis=1) / 1000,

@@ -2,6 +2,7 @@
 
 import json
 import logging
+from dataclasses import replace
 from typing import Any
 
 from power_grid_model import CalculationType
@@ -65,7 +66,7 @@ def _checked(network: PowerNetwork) -> PowerNetwork:
     if unbalanced and (faults := _faults(tables, network.names, symmetric=False)):
         _log.warning("The grid's loads are unbalanced, but it is solved as balanced: %s", faults)
         unbalanced = False
-    return PowerNetwork(tables, network.names, network.positions, unbalanced)
+    return replace(network, tables=tables, unbalanced=unbalanced)
 
 
 def _faults(tables: Tables, names: dict[int, str], symmetric: bool) -> str:

@@ -4,12 +4,20 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
-from typing import Any
+from typing import Any, NamedTuple
 
 MAX_NODES = 5000
 
 Tables = dict[Any, Any]
 """A dataset of power-grid-model: a structured array for each kind of component, in W, V and ohms."""
+
+Rating = tuple[float, ...]
+"""The current at each end of a branch, in A, at which the loading is 1."""
+
+
+class RatedSwitch(NamedTuple):
+    branch_id: int
+    rating: Rating
 
 
 class GridError(ValueError):
@@ -18,12 +26,17 @@ class GridError(ValueError):
 
 @dataclass(frozen=True)
 class PowerNetwork:
-    """`names` and `positions`, as latitude and longitude, are by the components' ids, and may have gaps."""
+    """`names` and `positions`, as latitude and longitude, are by the components' ids, and may have gaps.
+
+    A branch without one of the `ratings` has power-grid-model's loading, which for a transformer is by power.
+    """
 
     tables: Tables
     names: dict[int, str]
     positions: dict[int, tuple[float, float]] = field(default_factory=dict)
     unbalanced: bool = False
+    ratings: dict[int, Rating] = field(default_factory=dict)
+    switches: dict[int, RatedSwitch] = field(default_factory=dict)
 
 
 def find(name: str, names: Sequence[str], what: str) -> int:

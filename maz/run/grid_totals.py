@@ -25,7 +25,7 @@ def grid_parts(grid: GridOperator, record: GridRecord) -> Sheet:
         for n, name in enumerate(flow.nodes)
     ]
     for n, name in enumerate(flow.branches):
-        kind = "transformer" if flow.is_transformer[n] else "line"
+        kind = "transformer" if flow.is_transformer[n] else "switch" if flow.is_switch[n] else "line"
         rows.append([kind, name, None, None, None, *_known([record.peak_loading[n], record.overloaded_s[n]])])
     return Sheet(
         ["kind", "name", "stations", "min_voltage_pu", "max_voltage_pu", "peak_loading", "overloaded_s"], rows

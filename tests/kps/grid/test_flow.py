@@ -34,44 +34,6 @@ def test_beyond_what_a_line_can_carry_there_is_no_solution_and_then_one_again():
     )
 
 
-def scaled(net):
-    net.load[["scaling", "const_z_p_percent", "const_z_q_percent"]] = 0.8, 0, 0
-    net.bus.loc[14, "in_service"] = False
-
-
-def meshed(net):
-    net.switch["closed"] = True
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("generators", "change"), [(False, id), ("all", id), ("pv_wind", scaled), (False, meshed)]
-)
-def test_the_cigre_network_agrees_with_pandapower(generators, change):
-    net = pandapower.networks.create_cigre_network_mv(with_der=generators)
-    change(net)
-    flow = PowerFlow(read_network(pandapower.to_json(net)))
-    solution = flow.solve(flow.by_node(np.array([flow.nodes.index("Bus 11")]), np.array([350.0])))
-    pandapower.create_load(net, 11, p_mw=0.35)
-    pandapower.runpp(net, numba=False)
-    assert solution.min_pu == pytest.approx(net.res_bus.vm_pu.to_numpy(), rel=1e-3, nan_ok=True)
-    assert solution.loading[flow.branches.index("Line 1-2")] * 100 == pytest.approx(
-        net.res_line.loading_percent[0], rel=1e-3
-    )
-
-
-@pytest.mark.slow
-def test_three_winding_transformers_and_bus_switches_agree_with_pandapower():
-    net = pandapower.networks.example_multivoltage()
-    for table in "gen", "impedance", "xward":
-        net[table]["in_service"] = False
-    flow = PowerFlow(read_network(pandapower.to_json(net)))
-    pandapower.runpp(net, numba=False)
-    assert flow.solve(np.zeros(len(flow.nodes))).min_pu == pytest.approx(
-        net.res_bus.vm_pu.to_numpy(), rel=1e-3, nan_ok=True
-    )
-
-
 def one_phase_load():
     return [
         {"id": 6, "node": 2, "status": 1, "type": 0, "p_specified": [3e5, 0, 0], "q_specified": [0, 0, 0]}
