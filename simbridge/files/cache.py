@@ -21,33 +21,44 @@ def cached(key: bytes, suffix: str, make: Callable[[Path], None]) -> Path:
     Its name holds a checksum of its content, and a file that no longer matches is made again. `make` is given a path
     in an empty folder, where it may leave other files.
     """
-    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    folder = Path(os.environ.get("MAZ_CACHE_DIR") or user_cache / "maz").absolute()
-    stem = hashlib.sha256(key).hexdigest()[:24]
-
-    def place_of(file: Path) -> Path:
-        with file.open("rb") as content:
-            return folder / f"{stem}-{hashlib.file_digest(content, 'sha256').hexdigest()[:16]}{suffix}"
-
+    stem = _stem(key)
+    folder = stem.parent
     try:
-        for path in sorted(folder.glob(f"{stem}-*{suffix}")):
-            if path == place_of(path):
-                return path
-            path.unlink(missing_ok=True)
-        if _is_whole_download(path := folder / f"{stem}{suffix}"):
+        if path := in_cache(key, suffix):
             return path
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder) as scratch:
-            draft = Path(scratch, path.name)
+            draft = Path(scratch, stem.name + suffix)
             try:
                 make(draft)
             finally:
                 # On a full disk, SUMO's programs cut their output short, and report success or another cause.
                 Path(scratch, "spare").write_bytes(bytes(_SPARE_BYTES))
-            return draft.replace(place_of(draft))
+            return draft.replace(_place_of(draft, stem, suffix))
     except OSError as error:
         cause = error.strerror or error
         raise ScenarioError(f"cannot write the cache {folder}: {cause}; set MAZ_CACHE_DIR") from None
+
+
+def in_cache(key: bytes, suffix: str) -> Path | None:
+    """The file for this key, if it has been made and is whole."""
+    stem = _stem(key)
+    for path in sorted(stem.parent.glob(f"{stem.name}-*{suffix}")):
+        if path == _place_of(path, stem, suffix):
+            return path
+        path.unlink(missing_ok=True)
+    return path if _is_whole_download(path := Path(f"{stem}{suffix}")) else None
+
+
+def _stem(key: bytes) -> Path:
+    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    folder = Path(os.environ.get("MAZ_CACHE_DIR") or user_cache / "maz").absolute()
+    return folder / hashlib.sha256(key).hexdigest()[:24]
+
+
+def _place_of(file: Path, stem: Path, suffix: str) -> Path:
+    with file.open("rb") as content:
+        return Path(f"{stem}-{hashlib.file_digest(content, 'sha256').hexdigest()[:16]}{suffix}")
 
 
 def _is_whole_download(path: Path) -> bool:

@@ -15,11 +15,12 @@ import time
 import urllib.error
 import urllib.parse
 import urllib.request
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from simbridge.errors import ScenarioError
-from simbridge.files.cache import cached
+from simbridge.files.cache import cached, in_cache
 from simbridge.maps.osm_streets import STREET_CLASSES
 from simbridge.scenario.sections.map import Bounds
 
@@ -31,6 +32,9 @@ _NOMINATIM_TIMEOUT_S = 30
 _OVERPASS_TIMEOUT_S = 180
 _BUSY = (429, 502, 503, 504)
 _BACK_OFF_S = (15, 30, 60)
+_TOO_MANY_REQUESTS = 429
+# What the usage policies ask for after that status.
+_NOMINATIM_PAUSE_S, _OVERPASS_PAUSE_S = 1, 30
 _LONGEST_WAIT_S = 120
 _LARGEST_ANSWER_MB = 300
 _LARGEST_AREA_KM2 = 1000
@@ -55,7 +59,7 @@ def find_place(name: str, url: str) -> Town:
     def look_up(file: Path) -> None:
         _log.info("Looking up %s at %s, once", name, url)
         try:
-            town = _best_match(_fetch(address, None, _NOMINATIM_TIMEOUT_S))
+            town = _best_match(_fetch(address, None, _NOMINATIM_TIMEOUT_S, _NOMINATIM_PAUSE_S))
         except _FAILURES as error:
             raise ScenarioError(
                 f"cannot look up {name!r} at {url}: {error}; --bbox needs no look-up"
@@ -87,17 +91,29 @@ def download_map(box: Bounds, url: str) -> Path:
     check_area(box)
     west, south, east, north = box
     inside = f"({south},{west},{north},{east})"
-    query = (
-        f"[out:xml][timeout:{_OVERPASS_TIMEOUT_S}];"
-        f'way["highway"~"^({"|".join(STREET_CLASSES)})$"]{inside}->.streets;'
-        f'nw["amenity"="charging_station"]{inside}->.chargers;'
-        '(.streets;node(w.streets);rel(bw.streets)["type"="restriction"];.chargers;node(w.chargers););out;'
-    )
+
+    def query_for(charger_kinds: str, their_parts: str) -> str:
+        return (
+            f"[out:xml][timeout:{_OVERPASS_TIMEOUT_S}];"
+            f'way["highway"~"^({"|".join(STREET_CLASSES)})$"]{inside}->.streets;'
+            f'{charger_kinds}["amenity"="charging_station"]{inside}->.chargers;'
+            f'(.streets;node(w.streets);rel(bw.streets)["type"="restriction"];.chargers;{their_parts});out;'
+        )
+
+    # A download of an earlier release stays in use, since a new one would be a different map.
+    with suppress(OSError):
+        if old := in_cache(f"{url} {query_for('nw', 'node(w.chargers);')}".encode(), ".osm.gz"):
+            _log.info(
+                "This download lacks chargers that are mapped as relations; for a new one, delete %s", old
+            )
+            return old
+    query = query_for("nwr", "node(w.chargers);node(r.chargers);way(r.chargers);node(w);")
 
     def download(osm: Path) -> None:
         _log.info("Downloading the map from %s, once", url)
         try:
-            data = _fetch(url, urllib.parse.urlencode({"data": query}).encode(), _OVERPASS_TIMEOUT_S + 30)
+            form = urllib.parse.urlencode({"data": query}).encode()
+            data = _fetch(url, form, _OVERPASS_TIMEOUT_S + 30, _OVERPASS_PAUSE_S)
             _check_map(data)
         except _FAILURES as error:
             raise ScenarioError(
@@ -132,7 +148,7 @@ def _check_map(answer: bytes) -> None:
         raise ValueError("the box has no streets (its order is west, south, east, north)")
 
 
-def _fetch(url: str, form: bytes | None, timeout_s: float) -> bytes:
+def _fetch(url: str, form: bytes | None, timeout_s: float, pause_s: float) -> bytes:
     if not url.startswith(("http://", "https://")):
         raise ValueError("the address must begin with http:// or https://")
     request = urllib.request.Request(url, form, {"User-Agent": _USER_AGENT})
@@ -149,6 +165,8 @@ def _fetch(url: str, form: bytes | None, timeout_s: float) -> bytes:
             if error.code not in _BUSY or not back_off_s:
                 raise
             wait_s = _wait_s(error.headers.get("Retry-After", ""), back_off_s.pop(0))
+            if error.code == _TOO_MANY_REQUESTS:
+                wait_s = max(wait_s, pause_s)
             if wait_s > _LONGEST_WAIT_S:
                 raise ValueError(
                     f"the server is busy ({error.code}) and asks to wait {wait_s:.0f} s"

@@ -1,4 +1,4 @@
-"""Records from the stations of a map: OpenStreetMap's nodes and ways, and SUMO's additional files."""
+"""Records from the stations of a map: OpenStreetMap's chargers, and SUMO's additional files."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,6 +10,7 @@ import osmium
 from simbridge.maps.files import UNREADABLE_XML, open_xml
 from simbridge.maps.geometry import Place
 from simbridge.station_list import cells
+from simbridge.station_list.osm_relations import Member, corners_of, member_corners
 from simbridge.station_list.records import Cell, ListError, ListRecord, centre
 
 if TYPE_CHECKING:
@@ -21,17 +22,27 @@ _SUMO_POWER_W = "22000"
 
 
 def osm_records(path: Path, file_format: str) -> Iterator[ListRecord]:
-    """An area stands at the middle of its corners."""
+    """An area or a relation stands at the middle of its corners. A relation of chargers is not one more."""
     chargers = osmium.filter.TagFilter(*((key, "charging_station") for key in _AMENITY_KEYS))
     try:
         source = osmium.io.File(str(path.absolute()), file_format)
+        listed: set[Member] = set()
+        relations: list[tuple[str, dict[str, Cell], list[Member]]] = []
         for found in osmium.FileProcessor(source).with_locations().with_filter(chargers):
-            nodes = [found] if isinstance(found, osmium.osm.Node) else getattr(found, "nodes", ())
             tags: dict[str, Cell] = dict(found.tags)
             if tags.get("amenity") != "charging_station":
                 tags |= {"amenity": "charging_station", "status": "closed"}
-            corners = [(node.lon, node.lat) for node in nodes if node.location.valid()]
-            yield ListRecord(f"{type(found).__name__.lower()} {found.id}", tags | centre(corners))
+            where = f"{type(found).__name__.lower()} {found.id}"
+            if isinstance(found, osmium.osm.Relation):
+                tags.pop("type", None)
+                relations.append((where, tags, [(one.type, one.ref) for one in found.members]))
+            else:
+                listed.add((found.type_str(), found.id))
+                yield ListRecord(where, tags | centre(corners_of(found)))
+        corners = member_corners(source, {member for *_, members in relations for member in members})
+        for where, tags, members in relations:
+            if listed.isdisjoint(members):
+                yield ListRecord(where, tags | centre([at for one in members for at in corners.get(one, ())]))
     except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
         raise ListError(f"it is damaged OpenStreetMap data ({cells.text(str(error)):.100})") from None
 

@@ -8,12 +8,15 @@ import pytest
 
 from maz import __version__
 from simbridge.errors import ScenarioError
+from simbridge.files.cache import cached
 from simbridge.maps import network_file, osm_services
 from simbridge.maps.osm_services import download_map, find_place
+from simbridge.maps.osm_streets import STREET_CLASSES
 from simbridge.maps.roads import Roads
 from simbridge.scenario.load import load_scenario
+from simbridge.station_list import read_station_list
 from tests.osm_server import osm_server, place
-from tests.town import town_osm
+from tests.town import lat_lon, town_osm
 
 OSM = town_osm().encode()
 BOX = 11.3, 44.4, 11.4, 44.5
@@ -47,9 +50,54 @@ def test_bologna_is_downloaded_and_converted_once(server, monkeypatch):
 
 def test_a_busy_server_is_given_the_time_that_it_asks_for(server):
     date = email.utils.formatdate(NOW_S + 45, usegmt=True)
-    server.answers = [(429, {"Retry-After": "7"}), (504, {}), (429, {"Retry-After": date}), OSM]
+    server.answers = [(503, {"Retry-After": "7"}), (504, {}), (429, {"Retry-After": date}), OSM]
     assert download_map(BOX, server.url).exists()
     assert server.waits_s == [7, 30, 45]
+
+
+@pytest.mark.parametrize("headers", [{}, {"Retry-After": "7"}])
+def test_overpass_gets_at_least_30_s_after_too_many_requests(server, headers):
+    server.answers = [(429, headers), OSM]
+    assert download_map(BOX, server.url).exists()
+    assert server.waits_s == [30]
+
+
+def test_chargers_that_are_relations_are_downloaded_and_placed(server):
+    def node(id, east_m, north_m, tags=""):
+        return '<node id="{}" lat="{}" lon="{}">{}</node>'.format(id, *lat_lon(east_m, north_m), tags)
+
+    def relation(id, kind, members):
+        listed = "".join(f'<member type="{type}" ref="{ref}" role=""/>' for type, ref in members)
+        return f'<relation id="{id}">{listed}{charger}<tag k="type" v="{kind}"/></relation>'
+
+    charger = '<tag k="amenity" v="charging_station"/>'
+    corners = (100, 0), (140, 0), (140, 20), (100, 20), (300, 200), (320, 200)
+    nodes = "".join(node(id, *at) for id, at in enumerate(corners, start=101)) + node(107, 600, 500, charger)
+    rest = '<way id="105">' + "".join(f'<nd ref="{id}"/>' for id in (101, 102, 103, 104, 101)) + "</way>"
+    rest += relation(1, "multipolygon", [("way", 105)]) + relation(2, "site", [("node", 105), ("node", 106)])
+    rest += relation(3, "site", [("node", 107), ("node", 1)])
+    server.answers = [
+        town_osm().replace("<way", nodes + "<way", 1).replace("</osm>", rest + "</osm>").encode()
+    ]
+    sites = read_station_list(download_map(BOX, server.url)).sites
+    assert 'nwr["amenity"="charging_station"]' in server.requests[0]["data"]
+    assert "node(r.chargers);way(r.chargers);node(w);" in server.requests[0]["data"]
+    assert sorted((site.lat, site.lon) for site in sites) == [
+        pytest.approx(lat_lon(*at), abs=1e-6) for at in ((120, 10), (310, 200), (600, 500))
+    ]
+
+
+def test_a_download_of_an_earlier_release_is_kept_and_its_lack_is_named(server, caplog):
+    caplog.set_level("INFO", "maz")
+    inside = "(44.4,11.3,44.5,11.4)"
+    query = (
+        f'[out:xml][timeout:180];way["highway"~"^({"|".join(STREET_CLASSES)})$"]{inside}->.streets;'
+        f'nw["amenity"="charging_station"]{inside}->.chargers;'
+        '(.streets;node(w.streets);rel(bw.streets)["type"="restriction"];.chargers;node(w.chargers););out;'
+    )
+    old = cached(f"{server.url} {query}".encode(), ".osm.gz", lambda path: path.write_bytes(OSM))
+    assert download_map(BOX, server.url) == old
+    assert f"relations; for a new one, delete {old}" in caplog.text
 
 
 @pytest.mark.parametrize(
