@@ -179,7 +179,7 @@ def _problem(reason: str, sites: list[ListedSite], roads: Roads, keys: StationsS
     labels = [*map(label, sites[:_NAMES_SHOWN]), *["..."] * (len(sites) > _NAMES_SHOWN)]
     cause = {
         _SWAPPED: "latitude and longitude seem to be swapped",
-        _FAR: f"over stations.max_snap_m = {keys.max_snap_m:g} m from a street that cars can reach",
+        _FAR: f"over stations.max_snap_m = {keys.max_snap_m:g} m from a street on which cars can stop",
         _OUTSIDE: _OUTSIDE,
     }[reason]
     return f"{len(sites)} left out, {cause}: {', '.join(labels)}"

@@ -92,7 +92,8 @@ class Faults:
 
     def _edges_of(self, fault: CloseStreet) -> set[int]:
         if fault.lat is not None and fault.lon is not None:
-            return self._traffic.roads.both_directions(self._targets.place(fault.lat, fault.lon).edge)
+            place = self._targets.place(fault.lat, fault.lon, in_passing=True)
+            return self._traffic.roads.both_directions(place.edge)
         if not (fault.street and (edges := self._edges_by_name.get(fault.street))):
             raise Refused(f"the map has no street named {fault.street!r}", ReasonCode.NO_STREET)
         return edges

@@ -34,8 +34,8 @@ class Targets:
             raise Refused(f"{evse} is not a simulated plug", ReasonCode.UNKNOWN_EVSE)
         return plug
 
-    def place(self, lat: float, lon: float) -> Place:
-        place, distance_m = self._roads.nearest(lat, lon)
+    def place(self, lat: float, lon: float, in_passing: bool = False) -> Place:
+        place, distance_m = self._roads.nearest(lat, lon, in_passing)
         if distance_m > _FARTHEST_FROM_STREET_M:
             reason = f"no street that cars can reach is within {_FARTHEST_FROM_STREET_M} m of the point"
             raise Refused(reason, ReasonCode.NO_STREET)

@@ -8,6 +8,7 @@ from pathlib import Path
 from simbridge.errors import ScenarioError
 from simbridge.maps.anchoring import on_earth
 from simbridge.maps.conversion import convert_osm, crop_network
+from simbridge.maps.driving_side import check_side
 from simbridge.maps.files import MapFormat, format_of
 from simbridge.maps.osm_services import download_map
 from simbridge.scenario.sections.map import MapSection
@@ -39,12 +40,13 @@ def network_file(source: MapSection) -> Path:
         path = read_sumo_config(path).network
     if format_of(path) is MapFormat.NETWORK:
         network = on_earth(path, source.anchor)
+        check_side(network, source.driving_side, path)
         if source.bbox:
             network = crop_network(network, source.bbox, path)
     elif source.anchor:
         raise ScenarioError(f"the map {path} has positions of its own: remove map.anchor")
     else:
-        network = convert_osm(path, source.bbox)
+        network = convert_osm(path, source.bbox, source.driving_side)
     if source.elevation_file:
         # Imported here because GDAL is slow to load.
         from simbridge.maps.heights import with_heights

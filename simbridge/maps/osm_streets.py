@@ -17,7 +17,7 @@ _MARGIN_DEG = 0.01
 
 
 def extract_streets(pbf: Path, box: Bounds | None, xml: Path) -> None:
-    """Writes the streets in and near the box, and their turn restrictions, as the XML that netconvert reads."""
+    """Writes the streets in and near the box, with rows of bollards and turn restrictions, as XML."""
     import osmium
 
     def is_near_box(way: osmium.osm.Way) -> bool:
@@ -29,7 +29,8 @@ def extract_streets(pbf: Path, box: Bounds | None, xml: Path) -> None:
         )
 
     source, streets = osmium.io.File(str(pbf.absolute()), "pbf"), set[int]()
-    tags = [("type", "restriction"), *(("highway", name) for name in STREET_CLASSES)]
+    tags = [("barrier", "bollard"), *(("highway", name) for name in STREET_CLASSES)]
+    tags += [("type", f"restriction{mode}") for mode in ("", ":vehicle", ":motor_vehicle", ":motorcar")]
     try:
         reader = osmium.FileProcessor(source).with_filter(osmium.filter.TagFilter(*tags))
         if box:

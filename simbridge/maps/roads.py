@@ -1,5 +1,6 @@
 """The streets on which a car can get from anywhere to anywhere: places and routes."""
 
+import logging
 import math
 from functools import cached_property, lru_cache
 from itertools import pairwise
@@ -14,6 +15,8 @@ from simbridge.arrays import Floats, Indices
 from simbridge.errors import ScenarioError
 from simbridge.maps.geometry import Geometry, Place, Route
 from simbridge.maps.sumo_network import read_network
+
+_log = logging.getLogger("maz")
 
 _JUNCTION_S = 3.0
 _ACCELERATION_MPS2 = 2.0
@@ -91,7 +94,15 @@ class Roads:
 
     @cached_property
     def places(self) -> list[Place]:
-        """Everywhere that a car may start or stop, evenly spaced."""
+        """Everywhere that a car may start or stop, evenly spaced. It avoids motorways and tunnels if it can."""
+        places = [place for place in self._passed if not self.edges[place.edge].is_motorway_or_tunnel]
+        if not places:
+            _log.warning("The map has only motorways and tunnels, so cars and stations stand on those")
+        return places or self._passed
+
+    @cached_property
+    def _passed(self) -> list[Place]:
+        """The places, and the like points on motorways and in tunnels."""
         return [
             Place(number, (step + 0.5) * edge.length_m / count)
             for number, edge in enumerate(self.edges)
@@ -114,13 +125,13 @@ class Roads:
         id = self.edges[edge].id
         return {edge, self.numbers.get(id[1:] if id.startswith("-") else f"-{id}", edge)}
 
-    def nearest(self, lat: float, lon: float) -> tuple[Place, float]:
-        """The place nearest to a position, and its distance in metres."""
+    def nearest(self, lat: float, lon: float, in_passing: bool = False) -> tuple[Place, float]:
+        """The place nearest to a position, and its distance in metres. In passing, motorways and tunnels count too."""
         point = self.projection.to_xy(lat, lon)
         if not all(map(math.isfinite, point)):
             return self.places[0], math.inf
-        distance_m, index = self._place_index.query(point)
-        return self.places[index], float(distance_m)
+        distance_m, index = (self._passed_index if in_passing else self._place_index).query(point)
+        return (self._passed if in_passing else self.places)[index], float(distance_m)
 
     def place_on(self, edge_id: str, along_m: float) -> Place | None:
         """The place nearest to a point of an edge, if that edge is one of these."""
@@ -131,7 +142,7 @@ class Roads:
 
     def street_m(self, start: tuple[float, float], goal: tuple[float, float]) -> float:
         """About how far it is along the streets from one latitude and longitude to another."""
-        (edge, along_m), goal_place = self._snapped(*start)[0], self._snapped(*goal)[0]
+        (edge, along_m), goal_place = self._snapped(*start, True)[0], self._snapped(*goal)[0]
         return abs(self._tree(goal_place.edge, True)[0].item(edge) + goal_place.along_m - along_m)
 
     def is_way_through_town(self, edges: list[int]) -> bool:
@@ -203,6 +214,10 @@ class Roads:
         """The way across each junction, as a straight line."""
         gaps_m: Floats = np.hypot(*(self._starts[targets] - self._ends[origins]).T)
         return gaps_m
+
+    @cached_property
+    def _passed_index(self) -> KDTree:
+        return KDTree(self.geometry.points_of(self._passed)[:, :2])
 
     @cached_property
     def _place_index(self) -> KDTree:

@@ -4,17 +4,24 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
+from xml.sax.saxutils import unescape
 
 import numpy as np
 import pyproj
 
 from simbridge.arrays import Floats
 from simbridge.errors import ScenarioError
-from simbridge.maps.files import UNREADABLE_XML, open_xml
+from simbridge.maps.files import UNREADABLE_XML, open_xml, reading_network
+from simbridge.scenario.sections.map import Side
+
+NO_STOPPING_TAGS = "tunnel", "motorroad"
+"""OpenStreetMap's keys, which netconvert can copy to an edge's parameters."""
 
 # The states of a link without right of way. SUMO's drivers see such a junction 4.5 m ahead, and can stop by then.
 _GIVING_WAY = ("m", "=", "s", "w")
 _GIVING_WAY_MPS = 6.0
+# Over 100 km/h, a road is a motorway in all but name. Many networks have no types to tell by.
+_MOTORWAY_MPS = 28.0
 
 
 @dataclass(frozen=True)
@@ -27,6 +34,7 @@ class Edge:
     length_m: float
     speed_mps: float
     shape: Floats
+    is_motorway_or_tunnel: bool
 
 
 class Projection:
@@ -70,7 +78,7 @@ def read_network(path: Path) -> tuple[list[Edge], dict[tuple[int, int], float], 
                         giving_way_mps = _GIVING_WAY_MPS if element.get("state") in _GIVING_WAY else math.inf
                         turn = element.attrib["from"], element.attrib["to"]
                         turns_mps[turn] = min(car_lanes_mps[used[-1]], giving_way_mps)
-                if element.tag != "lane":
+                if element.tag not in ("lane", "param"):
                     element.clear()
     except (*UNREADABLE_XML, ValueError, pyproj.exceptions.ProjError) as error:
         raise ScenarioError(f"the network {path} is damaged: {error}") from None
@@ -84,6 +92,29 @@ def read_network(path: Path) -> tuple[list[Edge], dict[tuple[int, int], float], 
     )
 
 
+def side_and_middle(path: Path) -> tuple[Side, float, float]:
+    """The side that a network with a projection is built for, and the latitude and longitude of its middle."""
+    with reading_network(path) as file:
+        elements = (element for _, element in ElementTree.iterparse(file, ("start",)))
+        is_left = next(elements).get("lefthand", "").lower() in ("true", "1", "yes", "on", "x")
+        location = next(element for element in elements if element.tag == "location")
+        corners = np.array(location.get("convBoundary", "0,0,0,0").split(","), float).reshape(2, -1)
+        try:
+            lon, lat = Projection(location).to_lon_lat(corners.mean(axis=0, keepdims=True))
+        except pyproj.exceptions.ProjError as error:
+            raise ValueError(error) from None
+    return "left" if is_left else "right", lat.item(), lon.item()
+
+
+def _is_motorway_or_tunnel(edge: ElementTree.Element, speed_mps: float) -> bool:
+    tags = {param.get("key"): param.get("value", "") for param in edge.iter("param")}
+    return (
+        "motorway" in edge.get("type", "")
+        or speed_mps > _MOTORWAY_MPS
+        or any(tags.get(key, "no") != "no" for key in NO_STOPPING_TAGS)
+    )
+
+
 def _admits_cars(lane: ElementTree.Element) -> bool:
     if "allow" in lane.attrib:
         return not {"passenger", "all"}.isdisjoint(lane.attrib["allow"].split())
@@ -94,9 +125,11 @@ def _edge(edge: ElementTree.Element, lane: ElementTree.Element) -> Edge:
     shape = [[*map(float, point.split(",")), 0][:3] for point in lane.attrib["shape"].split()]
     return Edge(
         id=edge.attrib["id"],
-        name=edge.get("name", ""),
+        # netconvert escapes the names of OpenStreetMap twice.
+        name=unescape(edge.get("name", ""), {"&apos;": "'", "&quot;": '"'}),
         lane=int(lane.attrib["index"]),
         length_m=float(lane.attrib["length"]),
         speed_mps=float(lane.attrib["speed"]),
+        is_motorway_or_tunnel=_is_motorway_or_tunnel(edge, float(lane.attrib["speed"])),
         shape=np.array(shape),
     )

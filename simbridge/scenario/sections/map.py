@@ -1,7 +1,7 @@
 """Where the streets come from."""
 
 import os
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
@@ -9,6 +9,7 @@ from simbridge.scenario.sections.section import FromList, Latitude, Longitude, S
 
 Bounds = tuple[float, float, float, float]
 """West, south, east and north, in degrees."""
+Side = Literal["left", "right"]
 
 
 def _ordered(box: Bounds) -> Bounds:
@@ -40,6 +41,7 @@ class MapSection(Section):
     overpass_url: str = Field(default_factory=_overpass_url, pattern="^https?://")
     bbox: Box | None = None
     anchor: Anchor | None = None
+    driving_side: Side | None = None
     elevation_file: str | None = None
     smoothing_m: Annotated[float, Field(ge=0, le=1000)] = 40
 

@@ -125,7 +125,7 @@ def test_a_gzipped_map_keeps_its_connected_part_in_wgs84(tmp_path):
         (b"", "not OSM XML"),
         (b"<html/>", "begins with <html>"),
         (gzip.compress(OSM)[:300], "map"),
-        (OSM[:1500], "netconvert cannot convert"),
+        (OSM[:1500], "damaged"),
         (b'<net><location netOffset="0,0" projParameter="!"/></net>', "no geographic projection"),
         (b"<net><edge", "damaged"),
         (b"\0\0\0\r\n\tOSMHeader\x18", "damaged"),
