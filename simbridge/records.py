@@ -3,6 +3,9 @@
 from enum import Enum, auto
 from typing import NamedTuple
 
+DECISIONS_KEPT = 10
+"""How many of a driver's decisions its Dash SIB shows."""
+
 
 class SessionRecord(NamedTuple):
     ev: str

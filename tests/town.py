@@ -74,7 +74,7 @@ class City(Batch):
     def __init__(self, folder, overrides=()):
         scenario, self._changes = load_scenario(str(folder), overrides), []
         super().__init__(scenario, on_write=self._changes.append)
-        self.sib = LocalSib()
+        self.sib, self.on_step = LocalSib(), lambda: None
         self.edge = Edge(self.sib.broker, scenario)
         self.kp, self.cars, self.car = KP(self.sib), self.world.cars, self.world.cars[0]
         self._telemetry = Telemetry(self.world)
@@ -87,7 +87,17 @@ class City(Batch):
             self.apply(input)
         if not self.world.clock.paused:
             super().step()
+            self.on_step()
         self._publish_changes()
+
+    def order(self, command):
+        """Sends a command, lets no time pass, and returns it with its answer."""
+        self.kp.insert(command)
+        while inputs := self.edge.queue.next_round():
+            for input in inputs:
+                self.apply(input)
+        self._publish_changes()
+        return self.edge.read(type(command), command.id)
 
     def _publish_changes(self):
         if self._changes:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from kps.store.changes import Change, Facts
+from kps.store.changes import Change, Facts, Malformed, Put
 from maz.edge.fair_queue import FairQueue
 from maz.edge.index import TripleIndex
 from maz.edge.inputs import InputReader, ReaderState
@@ -98,24 +98,19 @@ class Edge:
         return self._read_each(Reservation, self._index.owners(_RESERVED_BY, f"<{vehicle}>"))
 
     def save(self) -> SavedEdge:
-        """All triples and waiting inputs, apart from the commands that govern time."""
-        left_out = set(self._index.triples(self._time_commands()))
+        """All triples and waiting inputs, apart from the commands that `restore` keeps."""
+        left_out = self._triples_of_open_commands()
         return SavedEdge(
             self._broker.save(_quads(left_out)),
             {triple: None for triple in self._index.triples() if triple not in left_out},
             set(self._policy.owned),
             self._reader.state(),
-            [change for change in self.queue.waiting() if not is_time_command(change)],
+            [change for change in self.queue.waiting() if not _is_open_command(change)],
         )
 
     def restore(self, saved: SavedEdge) -> None:
         """The commands that govern time stay, and so do the commands that are waiting."""
-        waiting = [
-            one
-            for one in self.queue.waiting()
-            if not isinstance(one, Facts) and issubclass(one.kind, Command)
-        ]
-        kept = set(self._index.triples([*self._time_commands(), *(f"<{one.id}>" for one in waiting)]))
+        waiting, kept = filter(_is_open_command, self.queue.waiting()), self._triples_of_open_commands()
         for triple in [
             triple for triple in self._index.triples() if triple not in saved.indexed and triple not in kept
         ]:
@@ -131,8 +126,14 @@ class Edge:
         for callback in self.on_published:
             callback([])
 
-    def _time_commands(self) -> list[str]:
-        return [node for kind in TIME_COMMANDS for node in self._index.owners(TYPE, CLASS[kind])]
+    def _triples_of_open_commands(self) -> set[TextTriple]:
+        nodes = [node for kind in TIME_COMMANDS for node in self._index.owners(TYPE, CLASS[kind])]
+        nodes += [
+            f"<{one.id}>"
+            for one in self.queue.waiting()
+            if _is_open_command(one) and not isinstance(one, Facts)
+        ]
+        return set(self._index.triples(nodes))
 
     def _read_each(self, kind: type[M], nodes: Iterable[str]) -> list[M]:
         return [message for node in nodes if node[0] == "<" and (message := self.read(kind, Iri(node[1:-1])))]
@@ -162,6 +163,12 @@ class Edge:
         for callback in self.on_accepted if inputs else ():
             callback([one.change for one in inputs])
         return effect
+
+
+def _is_open_command(change: Change) -> bool:
+    return is_time_command(change) or (
+        isinstance(change, Put | Malformed) and issubclass(change.kind, Command)
+    )
 
 
 def _quads(triples: Iterable[TextTriple]) -> set[quads.Quad]:

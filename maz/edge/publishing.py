@@ -7,7 +7,7 @@ from maz.edge.index import TripleIndex
 from maz.edge.kinds import KINDS_OF_CLASS, Kind
 from maz.edge.terms import TYPE, text_of, value_of
 from ontology import ChargeOption, Message
-from ontology.message import fields_of
+from ontology.message import Part, fields_of
 from ontology.terms import Triple
 
 
@@ -63,19 +63,26 @@ def _delete(index: TripleIndex, owned: Container[str], kind: Kind, root: str) ->
         index.set((root, TYPE, class_), False)
         return
     fields = fields_of(kind).values()
-    for part in {field.parts[0] for field in fields if field.parts}:
-        link = f"<{part.predicate}>"
-        for node in list(index.objects(root, link)):
-            is_its_own = node not in owned and len(index.owners(link, node)) == 1
-            if (root in owned and node in owned) or (
-                is_its_own and all(one[1:-1] in part.types for one in index.types(node))
-            ):
-                index.erase(node)
+    _erase_parts(index, owned, root, {field.parts for field in fields if field.parts}, root in owned)
     if class_ in types:
         index.erase(root)
     elif kind is ChargeOption:
         for field in fields:
             index.replace(root, f"<{field.path[0]}>")
+
+
+def _erase_parts(
+    index: TripleIndex, owned: Container[str], owner: str, paths: set[tuple[Part, ...]], is_the_city_s: bool
+) -> None:
+    for part in {path[0] for path in paths}:
+        link, below = f"<{part.predicate}>", {path[1:] for path in paths if path[0] == part and path[1:]}
+        for node in list(index.objects(owner, link)):
+            is_only_that = len(index.owners(link, node)) == 1 and all(
+                one[1:-1] in part.types for one in index.types(node)
+            )
+            if is_the_city_s if node in owned else is_only_that:
+                _erase_parts(index, owned, node, below, is_the_city_s)
+                index.erase(node)
 
 
 def _remove(index: TripleIndex, fact: Triple) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from kps.store.changes import Change
 from kps.strategies.built_in import STRATEGIES
@@ -17,7 +17,9 @@ from maz.output.folder import write_file
 from maz.recording.entries import FORMAT, Entry, entry_json, entry_of
 from simbridge.scenario.load import apply_overrides, scenario_of
 from simbridge.scenario.schema import Scenario
-from simbridge.world import World
+
+if TYPE_CHECKING:
+    from simbridge.world import World
 
 _log = logging.getLogger("maz")
 
@@ -81,7 +83,7 @@ class Recorder:
     A UUID is written as its serial number. So the same test gives the same file, whatever names it draws.
     """
 
-    def __init__(self, path: Path, world: World) -> None:
+    def __init__(self, path: Path, world: "World") -> None:
         self._file = path.open("ab", buffering=0)
         self._world = world
         self._serials: dict[str, str] = {}

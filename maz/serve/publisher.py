@@ -8,7 +8,7 @@ from functools import partial
 from kps.store.changes import Change
 from maz.edge.edge import Edge, SavedEdge
 from maz.serve.clock_progress import ClockProgress
-from maz.serve.simulator.broadcast import News
+from maz.serve.simulator.orders import News
 from sib.broker import Broker
 
 

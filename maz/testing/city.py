@@ -172,6 +172,7 @@ class City:
 
         if not self._process:
             raise ValueError("only a city from City.start is recorded; start another with maz serve --record")
+        self._api.call("GET", "clock")
         Recording.read(self._process.recording).write(Path(path))
 
     def close(self) -> None:

@@ -11,9 +11,7 @@ from ontology import MAZ, Iri
 from simbridge.demand.trips import Trip
 from simbridge.iris import driver_iri, vehicle_iri
 from simbridge.maps.geometry import Place
-from simbridge.records import DecisionRecord
-
-DECISIONS_KEPT = 10
+from simbridge.records import DECISIONS_KEPT, DecisionRecord
 
 
 class CarState(Enum):

@@ -4,8 +4,9 @@ from collections.abc import Iterable, Sequence
 
 from ontology import MAZ, RDF, Decision
 from ontology.message import template
-from simbridge.fleet.car import DECISIONS_KEPT, Car
+from simbridge.fleet.car import Car
 from simbridge.iris import vehicle_iri
+from simbridge.records import DECISIONS_KEPT
 
 
 class DecisionTable:

@@ -12,6 +12,7 @@ import ontology
 from kps.client import KP
 from ontology import IOE, MAZ, ChargeRequest, Iri, MalformedMessage, Message
 from ontology.message import fields_of
+from ontology.sandbox import SandboxCommand
 from sib import LocalSib
 
 TYPES = [kind for name in ontology.__all__ if dataclasses.is_dataclass(kind := getattr(ontology, name))]
@@ -24,6 +25,8 @@ FIXED = {
     "to_ms": 2**51,
     "scheme": MAZ.ShortestQueue,
 }
+SANDBOX = {"soc": 0.5, "loss": 0.5, "delay_s": 2.0, "count": 3, "connectors": 4, "name": "a"}
+SANDBOX |= dict.fromkeys(["near", "street", "until"])
 REQUEST = ChargeRequest(
     user=Iri("urn:u"), vehicle=Iri("urn:v"), energy_kwh=12, from_ms=1, to_ms=2, lat=44.5, lon=11.3
 )
@@ -39,7 +42,10 @@ def values(field):
 @settings(max_examples=15)
 @given(st.data())
 def test_a_message_comes_back_from_triples_and_from_a_sib(kind, data):
-    message = kind(**{name: data.draw(values(field)) for name, field in fields_of(kind).items()})
+    drawn = {name: data.draw(values(field)) for name, field in fields_of(kind).items()}
+    if issubclass(kind, SandboxCommand):
+        drawn |= {name: value for name, value in SANDBOX.items() if name in drawn}
+    message = kind(**drawn)
     assert kind.from_triples(message.id, message.triples()) == message
     kp = KP(LocalSib())
     kp.insert(message)

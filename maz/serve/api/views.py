@@ -20,8 +20,8 @@ from ontology.message import M, fields_of
 from ontology.sandbox import FAULTS, Fault
 from sib.broker import Broker
 from sib.errors import RequestError
-from simbridge.fleet.car import DECISIONS_KEPT
 from simbridge.iris import key_of, station_iri, vehicle_iri
+from simbridge.records import DECISIONS_KEPT
 
 _KIND_NAMES = {kind: name for name, kind in FAULTS.items()}
 

@@ -2,10 +2,10 @@
 
 import time
 from collections import deque
-from typing import NamedTuple
 
 from kps.store.changes import Change
 from maz.serve.clock_progress import TICK_S
+from maz.serve.simulator.orders import News
 from maz.serve.simulator.pipe import ServerPipe
 from simbridge.pacing import Pacer, PeriodicTimer
 from simbridge.telemetry.frames import Frames, TableSpec
@@ -13,15 +13,6 @@ from simbridge.telemetry.tables import Telemetry
 from simbridge.world import World
 
 _DASH_PERIOD_S = 0.02
-
-
-class News(NamedTuple):
-    """The broker shows all of it at once. `due_s` is when the next step is due, by `time.monotonic`."""
-
-    changes: list[Change]
-    tables: list[TableSpec]
-    frames: list[Frames]
-    due_s: float
 
 
 class Broadcast:

@@ -10,7 +10,7 @@ from typing import Any
 from kps.client import Refused
 from maz.serve.prometheus import StepTime
 from maz.serve.simulator import orders
-from maz.serve.simulator.broadcast import News
+from maz.serve.simulator.orders import News
 from ontology import ReasonCode
 from sib.child_process import Channel, Child
 from simbridge.errors import SumoError

@@ -1,11 +1,13 @@
-"""What the server tells the simulator. Each order gets one reply, after all that it has changed."""
+"""What the server and the simulator tell each other. Each order gets one reply, after the news of what it changed."""
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from kps.store.changes import Change
 from maz.recording.file import Recording
 from simbridge.scenario.schema import Scenario
+from simbridge.telemetry.frames import Frames, TableSpec
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,15 @@ class Thaw:
 @dataclass(frozen=True)
 class Leave:
     """Ends the process, but not its copies. The reply is whether the city was paused."""
+
+
+class News(NamedTuple):
+    """The broker shows all of it at once. `due_s` is when the next step is due, by `time.monotonic`."""
+
+    changes: list[Change]
+    tables: list[TableSpec]
+    frames: list[Frames]
+    due_s: float
 
 
 Order = Apply | RunUntil | SetPaused | Show | Freeze | Leave

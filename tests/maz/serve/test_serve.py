@@ -210,7 +210,7 @@ def test_a_frozen_city_is_not_healthy_and_a_dead_one_stops_the_server(town):
 
 
 def test_the_city_needs_no_query_engine_and_outlasts_a_flood(town):
-    keys = "--set=fleet.evs=5", "--set=fleet.initial_soc=[0.1, 0.1]"
+    keys = "--set=fleet.evs=5", "--set=fleet.initial_soc=[0.1, 0.1]", "--limit=query_s=100"
     with started("serve", town, "--port=0", *keys) as city, KP(city.url) as kp:
         now_ms = kp.read(Clock)[0].time_ms
         flood = [
@@ -219,7 +219,9 @@ def test_the_city_needs_no_query_engine_and_outlasts_a_flood(town):
         ]
         kp.insert(*flood)
         for _ in range(3):
-            for engine in eventually(lambda: [one for one in city.children() if one != simulator(city)]):
+            for engine in eventually(
+                lambda: [one for one in city.children() if "sib.engine.worker" in one.cmdline()]
+            ):
                 engine.kill()
             eventually(lambda: city.get("/health")[0] == 200)
         eventually(lambda: kp.ask("ASK { [] ioe:hasRelatedRequest $last }", last=flood[-1].id))

@@ -19,7 +19,8 @@ from ontology import (
     StationStatus,
     TakeOutOfService,
 )
-from simbridge.fleet.car import DECISIONS_KEPT, CarState
+from simbridge.fleet.car import CarState
+from simbridge.records import DECISIONS_KEPT
 from tests.town import ALICE, BOB, HOUR_MS, lat_lon, site
 
 MARKET, MILL = Iri("urn:maz:station:1"), Iri("urn:maz:station:2")

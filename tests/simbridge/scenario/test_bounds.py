@@ -53,6 +53,7 @@ def keys(town):
         "households={enabled=false, days=1, warm_up_days=0, groups.NAME={}}",
         "grid.enabled=false",
         "jams.count=1",
+        'faults=[{kind="fail_plug", duration_s=5}]',
         "network.jitter_s=0.1",
         "step_s=1",
     )
