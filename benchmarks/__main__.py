@@ -2,11 +2,12 @@
 
 import argparse
 
-from benchmarks import broker, households, live, unpaced
+from benchmarks import broker, households, live, sandbox, unpaced
 
 _ALL = (
     *(broker.notifications, broker.overwrites),
     *(live.real_time, live.large_fleet, live.start, live.endurance),
+    sandbox.sandbox,
     *(unpaced.batch, unpaced.day, unpaced.consumption, unpaced.growth, unpaced.grid),
     *(households.acn_sim, households.population),
 )

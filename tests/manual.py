@@ -9,6 +9,8 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").g
 MQTT = ROOT / "docs" / "mqtt.md"
 # Its examples build on each other, and run in tests/test_tutorial.py.
 TUTORIAL = ROOT / "docs" / "tutorial.md"
+# Its examples change the clock, and run in tests/maz/testing.
+API = ROOT / "docs" / "api.md"
 
 
 def examples(page):

@@ -20,7 +20,7 @@ from ontology import Pause, Resume
 from simbridge.scenario.load import load_scenario
 from simbridge.scenario.schema import Scenario
 from tests.commands import ROOT, eventually, maz_here, started
-from tests.manual import MQTT, PAGES, TUTORIAL, examples
+from tests.manual import API, MQTT, PAGES, TUTORIAL, examples
 
 SERVERS = ("maz serve", "maz sib")
 WITHOUT_THE_DEMO = (*SERVERS, "maz population", "maz run", "maz scenario", "maz study", "maz sweep")
@@ -72,12 +72,14 @@ def run_line(line, url, folder):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if examples(page) and page not in (MQTT, TUTORIAL)],
+    [page for page in PAGES if examples(page) and page not in (API, MQTT, TUTORIAL)],
     ids=lambda page: page.name,
 )
 def test_the_examples_run(page, demo, tmp_path, program, caplog):
     program("make")
     for language, text in examples(page):
+        if text.startswith("def test_"):
+            continue  # These run in tests/maz/testing.
         if language == "python":
             run([sys.executable, "-c", text.replace(DEFAULT_URL, demo)], demo, tmp_path)
         elif language == "sh":
