@@ -94,7 +94,7 @@ class Director:
                 while True:
                     updates = broker.updates
                     await self.wait_for_city()
-                    await broker.wait_until_idle()
+                    await broker.activity.wait_until_idle()
                     if (
                         not (waiting := [one for one in sessions if one.needs_turn])
                         and updates == broker.updates

@@ -22,7 +22,7 @@ class Publisher:
     def __init__(self, broker: Broker, edge: Edge) -> None:
         self.progress = ClockProgress()
         self.on_frames: Callable[[], object] = lambda: None
-        self.after = broker.between_updates
+        self.after = broker.activity.between_updates
         self._broker = broker
         self._edge = edge
         self._frames_waiting = 0

@@ -4,6 +4,7 @@ import http.client
 import json
 import select
 import threading
+from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 from urllib.parse import quote, urlsplit
@@ -17,6 +18,7 @@ class Api:
 
     def __init__(self, url: str, token: str | None) -> None:
         self.url = url.rstrip("/")
+        self.why_gone: Callable[[], str] = lambda: ""
         self._headers = {"Content-Type": "application/json"} | (
             {"Authorization": f"Bearer {token}"} if token else {}
         )
@@ -42,7 +44,9 @@ class Api:
         except BaseException as error:
             connection.close()
             if isinstance(error, OSError | http.client.HTTPException | json.JSONDecodeError):
-                raise ConnectionError(f"cannot reach a city at {self.url}: {error}") from None
+                raise ConnectionError(
+                    f"cannot reach a city at {self.url}: {error}\n{self.why_gone()}".strip()
+                ) from None
             raise
         if response.status >= 300:
             reason = getattr(reply, "error_description", f"{self.url} is not a live city")

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -37,7 +38,7 @@ class City:
         """Starts a city of its own, paused at second 0. `keys` override the scenario's, as `{"fleet.evs": 3}` does."""
         process = CityProcess(scenario, keys or {})
         city = cls(process.url)
-        city._process = process
+        city._process, city._api.why_gone = process, lambda: process.log
         return city
 
     @property
@@ -172,7 +173,9 @@ class City:
 
         if not self._process:
             raise ValueError("only a city from City.start is recorded; start another with maz serve --record")
-        self._api.call("GET", "clock")
+        # This waits for the last inputs. A city that has died has written all that it took.
+        with suppress(ConnectionError):
+            self._api.call("GET", "clock")
         Recording.read(self._process.recording).write(Path(path))
 
     def close(self) -> None:

@@ -62,11 +62,8 @@ class CityProcess:
 
     @property
     def log(self) -> str:
-        return self._log.read_text(errors="replace")
-
-    @property
-    def is_alive(self) -> bool:
-        return self._process.poll() is None
+        """What the city has said on its standard error."""
+        return self._log.read_text(errors="replace") if self._log.exists() else ""
 
     def close(self) -> None:
         assert self._process.stdin

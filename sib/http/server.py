@@ -68,7 +68,7 @@ class Server:
             ("sib_connections", "Open connections", lambda: self.connections),
             ("sib_subscriptions", "Subscriptions", lambda: len(self.broker.subscriptions)),
             ("sib_triples", "Triples held for the root SIB", lambda: len(self.broker.root.quads)),
-            ("sib_data_bytes", "What clients have stored, as text", lambda: self.broker.data_bytes),
+            ("sib_data_bytes", "What clients have stored, as text", lambda: self.broker.data_size.bytes),
         ):
             Gauge(name, meaning, registry=self.metrics).set_function(count)
 

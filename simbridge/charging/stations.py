@@ -9,7 +9,6 @@ import heapq
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from ontology import BlockPlug, FailPlug, Iri, ReasonCode, Reservation, Visit
 from simbridge.charging.equipment import ChargePlug, Equipment
 from simbridge.charging.siting import PlacedSite
 from simbridge.charging.throttling import Throttling
+from simbridge.charging.visits import ENDINGS, CarVisit
 from simbridge.clock import SimClock
 from simbridge.energy.battery import Batteries
 from simbridge.fleet.car import Car
@@ -30,33 +30,6 @@ from simbridge.records import SessionRecord
 _SHORTEST_USEFUL_MS = 300_000
 _EXTEND_AHEAD_MS = 60_000
 _ROUND_MS = 1000
-ENDINGS = {
-    ReasonCode.CHARGED: "it has the energy that it came for",
-    ReasonCode.STOPPED_BY_USER: "its user stopped the charge",
-    ReasonCode.PARKING_TIME_OVER: "its parking time is over",
-    ReasonCode.NEXT_RESERVATION: "another reservation has begun",
-    ReasonCode.CANCELLED: "its reservation was cancelled",
-    ReasonCode.OUT_OF_SERVICE: "the station is out of service",
-    ReasonCode.PLUG_FAILED: "the plug is out of order",
-    ReasonCode.PLUG_BLOCKED: "another car is blocking the plug",
-    ReasonCode.CAR_ARRANGED: "the car was moved or changed by hand",
-}
-# The share of a battery that a charge may fall short by and count as full, as when its reservation ends seconds early.
-_FULL_WITHIN = 0.005
-
-
-@dataclass(eq=False)
-class _Visit:
-    car: Car
-    station: int
-    reservation: Iri
-    is_reserved: bool
-    wanted_kwh: float
-    arrive_s: float
-    start_s: float = 0
-    # How the City SIB shows a walk-in to those who estimate waits.
-    shown_as: Iri | None = None
-    plug: int | None = None
 
 
 class ChargingStations:
@@ -79,11 +52,11 @@ class ChargingStations:
         self._batteries = batteries
         self._events = events
         self._record = record
-        self._queues: list[dict[Iri, _Visit]] = [{} for _ in sites]
-        self._at_plug: dict[int, _Visit] = {}
-        self._unlimited: list[_Visit] = []
-        self._visits: dict[Iri, _Visit] = {}
-        self._deadlines: list[tuple[int, int, _Visit]] = []
+        self._queues: list[dict[Iri, CarVisit]] = [{} for _ in sites]
+        self._at_plug: dict[int, CarVisit] = {}
+        self._unlimited: list[CarVisit] = []
+        self._visits: dict[Iri, CarVisit] = {}
+        self._deadlines: list[tuple[int, int, CarVisit]] = []
         self._serials = itertools.count(1)
         self._next_round_ms = 0
         self._was_in_service = [True] * len(sites)
@@ -144,7 +117,7 @@ class ChargingStations:
     ) -> None:
         """The visit ends after `max_stay_s`, charged or not. An `unlimited` one gets a spare plug in `step`."""
         serial, now_ms = next(self._serials), self._clock.now_ms
-        visit = _Visit(
+        visit = CarVisit(
             car,
             number,
             reservation or walk_in_iri(serial),
@@ -184,33 +157,12 @@ class ChargingStations:
     def unplug(self, car: Car, code: ReasonCode) -> None:
         visit = self._end_visit(car)
         assert visit.plug is not None
-        del self._at_plug[number := visit.plug]
-        energy_kwh = float(self.plugs.session_kwh[number])
-        self.plugs.disconnect(number)
+        self._record(session := visit.session(self._clock.sim_s, code, self.plugs, self._batteries))
+        del self._at_plug[visit.plug]
+        self.plugs.disconnect(visit.plug)
         self._next_round_ms = 0
         if reservation := self._calendar.reservations.get(visit.reservation):
-            self._end_reservation(reservation, code, energy_kwh)
-        self._record(
-            SessionRecord(
-                ev=car.key,
-                evse=f"{visit.station + 1}-spare-{car.key}"
-                if number >= len(self.plugs.keys)
-                else self.plugs.keys[number],
-                arrive_s=visit.arrive_s,
-                start_s=visit.start_s,
-                end_s=self._clock.sim_s,
-                energy_kwh=energy_kwh,
-                cost=self.plugs.session_cost.item(number),
-                end_soc=self._batteries.soc_of(car.number),
-                booked=visit.is_reserved,
-                end_reason=ENDINGS[code],
-                station=visit.station + 1,
-                full=bool(
-                    self.plugs.wanted_kwh[number] < _FULL_WITHIN * self._batteries.capacity_kwh[car.number]
-                ),
-                end_code=code.value,
-            )
-        )
+            self._end_reservation(reservation, code, session.energy_kwh)
         self._events.append(VisitEnded(car, visit.reservation, ENDINGS[code]))
 
     def fit_to_battery(self, car: Car) -> None:
@@ -277,7 +229,7 @@ class ChargingStations:
             elif self._queues[number]:
                 self._admit(plug)
 
-    def _end_visit(self, car: Car) -> _Visit:
+    def _end_visit(self, car: Car) -> CarVisit:
         visit = self._visits.pop(car.iri)
         if visit.shown_as:
             self._store.write(Delete(Visit, visit.shown_as))
@@ -292,7 +244,7 @@ class ChargingStations:
         self._next_round_ms = 0
         self._cancelled += gone
 
-    def _send_away(self, visit: _Visit, code: ReasonCode) -> None:
+    def _send_away(self, visit: CarVisit, code: ReasonCode) -> None:
         if visit.plug is not None:
             self.unplug(visit.car, code)
         else:
@@ -364,7 +316,7 @@ class ChargingStations:
             )
             self._start(plug.number, visit)
 
-    def _start(self, plug: int, visit: _Visit) -> None:
+    def _start(self, plug: int, visit: CarVisit) -> None:
         del self._queues[visit.station][visit.reservation]
         self._at_plug[plug], visit.plug, visit.start_s = visit, plug, self._clock.sim_s
         reservation = self._calendar.reservations.get(visit.reservation)
@@ -387,7 +339,7 @@ class ChargingStations:
                 charge_s = charged_s + self._charging_ms(visit, left_kwh, visit.plug) / 1000
                 self._store.write(Set(Visit, visit.shown_as, {"charge_s": charge_s}))
 
-    def _keep_or_vacate(self, plug: ChargePlug, visit: _Visit, ahead_ms: float = _EXTEND_AHEAD_MS) -> None:
+    def _keep_or_vacate(self, plug: ChargePlug, visit: CarVisit, ahead_ms: float = _EXTEND_AHEAD_MS) -> None:
         now_ms, reservation = self._clock.now_ms, self._calendar.reservations.get(visit.reservation)
         if reservation is None or reservation.ended_ms is not None or reservation.evse != plug.iri:
             self.unplug(visit.car, ReasonCode.CANCELLED)
@@ -405,7 +357,7 @@ class ChargingStations:
         elif until_ms > reservation.to_ms:
             self._calendar.move(reservation, reservation.from_ms, until_ms)
 
-    def _charging_ms(self, visit: _Visit, energy_kwh: float, plug: int | None = None) -> int:
+    def _charging_ms(self, visit: CarVisit, energy_kwh: float, plug: int | None = None) -> int:
         """How long the energy takes at a plug (by default the first), at the station's pace and without its limit."""
         car = visit.car.number
         power_kw = self.plugs.usable_kw(car)[

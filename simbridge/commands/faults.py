@@ -34,6 +34,7 @@ class Faults:
         self._stations = stations
         self._service_is_embedded = service_is_embedded
         self._closures: dict[Fault, set[int]] = {}
+        self._closed = frozenset[int]()
         self._durations: Timeouts[Fault] = Timeouts()
         for kind in FAULTS.values():
             dispatcher.handle(kind, self._begin, on_deleted=self._end)
@@ -86,7 +87,9 @@ class Faults:
                 self._closures[fault] = self._edges_of(fault)
                 if not begins:
                     del self._closures[fault]
-                self._traffic.close_streets(frozenset[int]().union(*self._closures.values()))
+                if (closed := frozenset[int]().union(*self._closures.values())) != self._closed:
+                    self._closed = closed
+                    self._traffic.close_streets(closed)
             case SilenceService():
                 (self.silences.add if begins else self.silences.remove)(fault)
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from kps.strategies.built_in import UNLIMITED
 from ontology import Advice, Iri, ReasonCode, Reservation
-from simbridge.charging.stations import ENDINGS, ChargingStations
+from simbridge.charging.stations import ChargingStations
+from simbridge.charging.visits import ENDINGS
 from simbridge.clock import SimClock
 from simbridge.drivers.reservations import ReservationDialogues
 from simbridge.drivers.station_search import StationSearch

@@ -32,7 +32,6 @@ class HomeTelemetry:
                 "lon": lon.round(6),
                 "vehicle": {car.number: car.iri for car in world.cars},
                 "rated_kw": homes.wallboxes.rated_kw,
-                "capacity_kwh": world.batteries.capacity_kwh,
             }
 
     def frames_if_due(self) -> Frames:
@@ -62,6 +61,7 @@ class HomeTelemetry:
         return {
             "wallboxes": constants
             | {
+                "capacity_kwh": world.batteries.capacity_kwh,
                 "is_plugged": is_plugged,
                 "soc": np.where(is_plugged, world.batteries.soc.round(6), np.nan),
                 "min_soc": (wallboxes.min_kwh / world.batteries.capacity_kwh).round(6),

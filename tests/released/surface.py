@@ -19,6 +19,7 @@ from kps.strategies.built_in import STRATEGIES
 from maz.cli.app import app
 from maz.serve.gateways import gateway_settings
 from maz.serve.server import LiveCity
+from maz.serve.simulator.orders import Setup
 from maz.settings import read_settings
 from maz.studies import NAMES
 from sib.http.endpoint import Endpoint
@@ -87,12 +88,16 @@ def routes():
     server = Server(Endpoint(port=0))
     try:
         snapshot = {"maz sib": _routes(server.app)}
-        LiveCity(server, load_scenario("demo"), 1, False, {}, None)
+        asyncio.run(_add_city(server))
         return snapshot | {"maz serve": _routes(server.app)}
     finally:
         # Only a run gives the port back.
         server.stop()
         asyncio.run(server.run())
+
+
+async def _add_city(server):
+    LiveCity(server, Setup(load_scenario("demo")), {}, None)
 
 
 def _routes(application):

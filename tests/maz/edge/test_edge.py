@@ -289,7 +289,7 @@ def test_outside_data_has_a_limit_that_the_city_s_own_does_not_count_towards(cit
     assert refusal(city, *(Evse(max_power_kw=1) for _ in range(3))) == (507, "too_much_data")
     city.book()
     city.run(130)
-    assert (city.sib.broker.data_bytes, city.kp.read(ChargeRequest)) == (0, [])
+    assert (city.sib.broker.data_size.bytes, city.kp.read(ChargeRequest)) == (0, [])
     city.sib.broker.limits = Limits(data_bytes=10_000)
     city.kp.insert(note)
     assert refusal(city, (*note[:2], "y" * 6000)) == (507, "too_much_data")

@@ -1,18 +1,22 @@
 """The live city, through its command and its port."""
 
+import os
 import signal
 import socket
 import subprocess
 import sys
 import urllib.request
+from contextlib import suppress
 from importlib.resources import files
 
+import psutil
 import pyshacl
 import pytest
 import rdflib
 from prometheus_client.parser import text_string_to_metric_families
 
 from kps.client import KP, Advisor, Control, Reservations
+from maz import testing
 from ontology import (
     MAZ,
     AdviceRequest,
@@ -175,7 +179,7 @@ def test_a_paused_city_is_healthy_answers_commands_and_goes_on_at_the_new_speed(
         eventually(lambda: kp.read(Clock)[0].sim_s > paused.sim_s + 20)
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
 def test_ending_the_server_leaves_no_process(town, how):
     with started("serve", town, "--port=0") as city:
         assert city.get("/health")[0] == 200
@@ -185,6 +189,25 @@ def test_ending_the_server_leaves_no_process(town, how):
         assert city.process.wait(WAIT_S) == (-how if how == signal.SIGKILL else 0)
         eventually(lambda: not any(map(is_alive, children)))
         assert "Traceback" not in city.output
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_a_city_that_was_reset_leaves_no_process_and_no_file(town, tmp_path, how):
+    with started("serve", town, "--port=0", env=os.environ | {"TMPDIR": str(tmp_path)}) as city:
+        with testing.City(city.url) as control:
+            group = os.getpgid(simulator(city).pid)
+            control.snapshot("a")
+            control.reset("a")
+        copies = [one for one in psutil.process_iter() if is_alive(one) and _group_of(one) == group]
+        assert len(copies) >= 3
+        city.process.send_signal(how)
+        eventually(lambda: not any(map(is_alive, copies)))
+        assert (city.output.count("\n"), list(tmp_path.glob("maz-*"))) == (1, [])
+
+
+def _group_of(process):
+    with suppress(ProcessLookupError):
+        return os.getpgid(process.pid)
 
 
 def test_ctrl_c_while_the_map_loads_leaves_no_process():

@@ -14,6 +14,11 @@ def test_that_fails(maz_city):
     assert maz_city.sim_s == 0
 
 
+def test_whose_city_dies(maz_city):
+    maz_city._process._process.kill()
+    maz_city.advance(1e6)
+
+
 def test_after_it(maz_city):
     assert (maz_city.sim_s, maz_city.car("ev-2").soc > 0.5) == (0, True)
 """
@@ -24,10 +29,14 @@ def test_the_example_s_tests_pass_and_a_failed_test_leaves_its_recording(tmp_pat
     (folder / "test_failing.py").write_text(FAILING)
     environment = {name: value for name, value in os.environ.items() if not name.startswith("PYTEST_")}
     result = subprocess.run(
-        [sys.executable, "-m", "pytest"], cwd=folder, env=environment, capture_output=True, text=True
+        [sys.executable, "-m", "pytest", "test_failing.py", "test_my_app.py"],
+        cwd=folder,
+        env=environment,
+        capture_output=True,
+        text=True,
     )
-    assert "1 failed, 4 passed" in result.stdout, result.stdout
-    (recording,) = (folder / "maz-recordings").iterdir()
+    assert "2 failed, 4 passed, 1 error" in result.stdout, result.stdout
+    (recording,) = (folder / "maz-recordings").glob("*that_fails*")
     assert f"maz replay {recording}\n" in result.stdout
     assert maz_here("replay", recording, "--inputs").stdout == "0 s\tArrangeCar\tsoc 0.3\n"
 

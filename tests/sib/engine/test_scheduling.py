@@ -78,7 +78,8 @@ class Hold:
 
 def test_concurrent_updates_are_serialised_and_each_is_notified(monkeypatch):
     # On a busy machine a quick subscription could count as slow, and have its news merged.
-    monkeypatch.setattr("sib.broker.OVERTAKE_AFTER_S", 60)
+    monkeypatch.setattr("sib.subscriptions.registry.OVERTAKE_AFTER_S", 60)
+    monkeypatch.setattr("sib.subscriptions.registry.Turn", partial(Turn, overtake_after_s=60))
     monkeypatch.setattr("sib.broker.Turn", partial(Turn, overtake_after_s=60))
 
     async def scenario():
