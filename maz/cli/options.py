@@ -1,9 +1,12 @@
 """The arguments and options that several commands share."""
 
+import math
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
+
+from maz.errors import UsageError
 
 ScenarioName = Annotated[
     str, Argument(metavar="SCENARIO", help="A TOML file, its folder, demo, sandbox or bologna.")
@@ -30,3 +33,13 @@ V2x = Annotated[str | None, Option(metavar="[HOST:]PORT", help="Speak ETSI's V2X
 V2xSet = Annotated[
     list[str] | None, Option(metavar="NAME=VALUE", help="Change a V2X setting, such as mode=booking.")
 ]
+
+
+def degrees_of(text: str, option: str, form: str) -> list[float]:
+    try:
+        numbers = [float(word) for word in text.strip("[]() ").replace(",", " ").split()]
+    except ValueError:
+        numbers = []
+    if len(numbers) != len(form.split(",")) or not all(map(math.isfinite, numbers)):
+        raise UsageError(f"{option} needs {form} in degrees with decimal points, not {text!r}")
+    return numbers

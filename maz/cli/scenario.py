@@ -1,7 +1,6 @@
 """`maz scenario`."""
 
 import json
-import math
 import shlex
 import sys
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from maz.cli.options import Overrides, ScenarioName
+from maz.cli.options import Overrides, ScenarioName, degrees_of
 from maz.errors import UsageError
 from simbridge.errors import ScenarioError
 
@@ -63,8 +62,8 @@ def new(
     if not (files or place or bbox):
         raise UsageError("say where the map comes from: --place, --bbox, --osm, --net or --sumocfg")
     check_target(folder, overwrite)
-    box = _numbers(bbox, "--bbox", "WEST,SOUTH,EAST,NORTH") if bbox else None
-    middle = _numbers(anchor, "--anchor", "LAT,LON") if anchor else None
+    box = degrees_of(bbox, "--bbox", "WEST,SOUTH,EAST,NORTH") if bbox else None
+    middle = degrees_of(anchor, "--anchor", "LAT,LON") if anchor else None
 
     with waiting("Making the scenario"):
         town = find_place(place, nominatim_url) if place else None
@@ -112,13 +111,3 @@ def schema() -> None:
     from simbridge.scenario.validate import json_schema
 
     print(json.dumps(json_schema(), indent=2))
-
-
-def _numbers(text: str, option: str, form: str) -> list[float]:
-    try:
-        numbers = [float(word) for word in text.strip("[]() ").replace(",", " ").split()]
-    except ValueError:
-        numbers = []
-    if len(numbers) != len(form.split(",")) or not all(map(math.isfinite, numbers)):
-        raise UsageError(f"{option} needs {form} in degrees with decimal points, not {text!r}")
-    return numbers

@@ -97,7 +97,7 @@ def examine(keys: Keys) -> tuple[ScenarioCheck | None, list[str]]:
                 report = ScenarioCheck.of(scenario, roads)
             # SUMO's own lists cannot be read without the map.
             elif (file := scenario.stations.file) and ".xml" not in Path(file).suffixes:
-                read_station_list(Path(file), scenario.stations.encoding)
+                read_station_list(Path(file), scenario.stations)
     except ScenarioError as error:
         texts.append(str(error))
     return None if texts else report, texts

@@ -19,8 +19,10 @@ from simbridge.scenario.sections.stations import SiteSection, StationsSection
 from simbridge.scenario.sizes import check_plugs
 from simbridge.station_list import read_station_list
 from simbridge.station_list.cells import text
-from simbridge.station_list.equipment import Equipment, StatedPoint
+from simbridge.station_list.equipment import Equipment
 from simbridge.station_list.interpreter import StationList, tally
+from simbridge.station_list.points import StatedPoint
+from simbridge.station_list.records import first_few
 from simbridge.station_list.sites import ChargePoint as ChargePoint
 from simbridge.station_list.sites import ListedSite, defaults_taken
 
@@ -148,10 +150,12 @@ def _read(keys: StationsSection, roads: Roads, map_keys: MapSection | None) -> S
         path = source_file(map_keys)
     else:
         raise ScenarioError("stations.from_map needs a map")
-    listed = read_station_list(path, keys.encoding, roads)
+    listed = read_station_list(path, keys, roads)
     if not listed.sites:
         advice = "" if keys.file else "; give stations.file, or turn stations.from_map off"
         raise ScenarioError(f"{path} has {listed.why_empty()}{advice}")
+    if keys.file and listed.unused_columns:
+        _log.info("Columns of the station list that are not used: %s", first_few(listed.unused_columns, 10))
     return listed
 
 

@@ -1,77 +1,32 @@
-"""What the headings of station lists mean. A new register needs only new synonyms here."""
+"""What a heading means, if the user has not said so."""
 
 import re
 import unicodedata
-from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
-# Folded, and in order of preference: a record's value is that of the first column that has one.
-_SYNONYMS = {
-    "lat": """lat latitude latitudine latitud breitengrad breite breedtegraad consolidatedlatitude ylatitude
-        y""",
-    "lon": """lon lng long longitude longitudine longitud langengrad laengengrad lange lengtegraad
-        consolidatedlongitude xlongitude x""",
-    "position": """latlon latlng latlong latitudelongitude geopoint2d geopoint coordinates koordinaten
-        coordinate position gps wkt geometry geom thegeom""",
-    "name": """name stationname sitename locationname title nome nom nombre naam nomstation denominazione
-        standortbezeichnung bezeichnung anzeigename ubicazione standort station site location label""",
-    "street": "address streetaddress addressline1 street addrstreet strasse adresse indirizzo direccion",
-    "house_number": "housenumber addrhousenumber hausnummer",
-    "operator": "operator operatorname operatore betreiber operateur brand",
-    "connectors": """connectors capacitycar capacitycars capacitymotorcar numstalli capacity chargepoints
-        chargingpoints points numberofpoints numberofconnectors numberofchargepoints numberofchargers
-        numconnectors connectorcount evsecount evses chargers plugs sockets outlets ports stalls bays spaces
-        anzahlladepunkte ladepunkte nbrepdc puntidiricarica prese quantity count anzahl""",
-    "point_id": "evseid idpdcitinerance",
-    "power_kw": """power maxpower maxelectricpower chargingpower ratedpower ratedoutput poweroutput output
-        chargingstationoutput nennleistungstecker nennleistung ladeleistung leistung potenza puissance
-        puissancenominale potencia vermogen""",
-    "limit_kw": "limit totalpower sitepower nennleistungladeeinrichtung anschlussleistung",
-    "volts": "voltage maxvoltage volts",
-    "amps": "amperage maxamperage amps",
-    "current": """current currenttype currenttypeid powertype acdc stromart corrente steckertypen steckertyp
-        connectortype plugtype standard""",
-    "status": """status statuscode statustypeid operationalstatus betriebsstatus stato statut estado
-        isoperational inservice active""",
-    "closed": "disused abandoned planned proposed closed",
-    "fuel": "fueltypecode fueltype chargetype amenity",
-    "cars": "motorcar car",
-}
-_FIELDS = {
-    word: (field, rank) for field, words in _SYNONYMS.items() for rank, word in enumerate(words.split())
-}
-# These describe a group of charge points, where a record has several, as well as a whole record.
-_OF_POINTS = ("connectors", "power_kw", "volts", "amps", "current", "status")
-# Headings that count the points of one kind.
-_KINDS = {
-    "level1": "evlevel1evsenum level1",
-    "ac": "evlevel2evsenum level2 acpoints acconnectors",
-    "dc": "evdcfastcount evdcfastnum dcfast dcpoints dcconnectors",
-}
-_KIND_COUNTED = {word: kind for kind, words in _KINDS.items() for word in words.split()}
-_OF_SOCKETS = {"": "connectors", "current": "amps"}
-
-_ASIDE = re.compile(r"\(.*?\)|\[.*?\]")
-_UNIT = re.compile(r"(?<![a-z])(?:in[ _])?(kw|kva|mw|w|watts?)(?![a-z])|(kw)$")
-_EUROS_PER_KWH = re.compile(
-    r"(price|cost|tariff?|preis|prezzo|prix|precio)(in)?(euro?)?(per|pro)?kwh(eur|kwh)?"
+from simbridge.station_list.plug_types import plug_types
+from simbridge.station_list.synonyms import (
+    COUNTS_OF_KIND,
+    IN_KW,
+    LOOSER_WORDS,
+    NUMBER_WORDS,
+    POINT_WORDS,
+    SYNONYMS,
 )
-_WRAPPER = re.compile(r"^(addressinfo|coordinates|geopoint2d|location|position|center|geo)(?=.)")
-_NESTED = re.compile(r"(?:connection|evse|connector|chargepoint)s?(\d+)(?:connectors(\d+))?(\D+)")
-_NUMBERED = re.compile(r"(\D+)(\d\d?)")
-_SOCKET = re.compile(r"(?:socket|plug):(\w+)(?::(\w+))?")
 
 
 class ListColumn(NamedTuple):
     heading: str
     field: str
-    rank: int = 0
+    rank: float = 0
     group: str = ""
     """Which of a record's groups of charge points it describes, if not the whole record."""
     plug: str = ""
     """Which of the plugs of those points, of which a car uses one."""
     unit: str = ""
+    form: str = ""
+    """How its cells give the field, where there are several ways."""
 
 
 @lru_cache(4096)
@@ -80,41 +35,139 @@ def fold(text: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text.casefold())))
 
 
+_MEANINGS = [(word, meaning) for meaning, words in SYNONYMS.items() for word in words.split()]
+_FIELDS = {
+    fold(word): ListColumn("", meaning.partition(":")[0], rank, form=meaning.partition(":")[2])
+    for rank, (word, meaning) in enumerate(_MEANINGS)
+} | {word: ListColumn("", field, unit="kw") for word, field in IN_KW.items()}
+_LAST = len(_MEANINGS)
+_KIND_COUNTED = {fold(word): kind for kind, words in COUNTS_OF_KIND.items() for word in words.split()}
+# These describe a group of charge points, where a record has several, as well as a whole record.
+_OF_POINTS = ("connectors", "power_kw", "volts", "amps", "current", "plug_types", "status", "cars", "fuel")
+_OF_SOCKETS = {"": "connectors", "current": "amperage"}
+
+_ASIDE = re.compile(r"\(.*?\)|\[.*?\]")
+_UNIT = re.compile(r"(?<![a-z])(?:in[ _])?(kw|kva|mw|w|watts?)(?![a-z])|(kw)$")
+_PRICE = re.compile("price|cost|tarif|preis|prezzo|prix|precio|prijs|pris|rate|fee|eur|€")
+_EUROS_PER_KWH = re.compile(
+    r"(price|cost|tariff?|preis|prezzo|prix|precio|prijs|euro?)(in)?(euro?)?(per|pro)?kwh(eur|kwh)?"
+)
+_WRAPPER = re.compile(
+    r"^(addressinfo|chargedevicelocation|geocoordinatesdecimaldegree|(?:geo)?coordinates|coordonneesxy|geopoint2d"
+    r"|location|position|center|geo|gps)(?=.)"
+)
+_PART = (
+    "(?:connection|evse|connector|(?:charge|charging)?point|charger|plug|socket|outlet|port|ladepunkt)[se]?"
+)
+_NESTED = re.compile(rf"{_PART}(\d+)(?:{_PART}(\d+))?(\D+)")
+_FACILITY = re.compile(r"chargingfacilities(\d*)(\D+)")
+_NUMBERED = re.compile(r"(\D+)(\d\d?)")
+_SOCKET = re.compile(r"(?:socket|plug):(\w+)(?::(\w+))?")
+_STAGE = re.compile("(?:disused|abandoned|planned|proposed|construction):amenity")
+_COUNTED = dict.fromkeys(POINT_WORDS.split(), -1.0) | {
+    word: _FIELDS["capacity"].rank + order / 100 for order, word in enumerate(LOOSER_WORDS.split(), start=1)
+}
+_COUNT = re.compile(
+    rf"((?:{'|'.join(NUMBER_WORDS.split())})(?:of|de|di|der)?)?([ad]c)?"
+    rf"({'|'.join(word + '?' * word.endswith('s') for word in _COUNTED)})([ad]c)?(count|total|qty|anzahl)?"
+)
+_OF_CURRENT = re.compile(r"(?:max)?([ad]c)(.*)|(.*)([ad]c)")
+_OF_TYPE = re.compile(
+    r"(prise|has|ev|anzahl|n|num|numberof)?"
+    r"(type[123]|typ[123]|typeef|(?:type)?(?:combo)?ccs[12]?|(?:type)?chademo|j1772|j3400|nacs|mcs|schuko)"
+    r"(connectorcount|count|poweroutput|power)?"
+)
+
+
+def unit_in(heading: str) -> str:
+    """Of power."""
+    return found[1] or found[2] if (found := _UNIT.search(heading.casefold())) else ""
+
+
+def without_asides(heading: str) -> str:
+    return _ASIDE.sub("", heading).strip()
+
+
 @lru_cache(4096)
 def column(heading: str) -> ListColumn | None:
     """None for a heading that means nothing to us."""
     text = heading[:200].strip().casefold()
     if socket := _SOCKET.fullmatch(text):
-        aspect = socket[2] or ""
-        field = _OF_SOCKETS.get(aspect) or _FIELDS.get(aspect, ("",))[0]
-        return ListColumn(heading, field, group=socket[1]) if field in _OF_POINTS else None
-    unit = found[1] or found[2] if (found := _UNIT.search(text)) else ""
-    word = fold(_UNIT.sub("", _ASIDE.sub("", text))).removesuffix("wgs84")
-    if "kwh" in text:
-        return ListColumn(heading, "price_per_kwh") if _EUROS_PER_KWH.fullmatch(fold(text)) else None
-    if word in _KIND_COUNTED:
-        return ListColumn(heading, "connectors", group=_KIND_COUNTED[word])
-    if word not in _FIELDS:
-        word = _WRAPPER.sub("", word)
-    group = plug = ""
+        found = _FIELDS.get(_OF_SOCKETS.get(socket[2] or "") or socket[2])
+        found = found._replace(group=socket[1]) if found and found.field in _OF_POINTS else None
+    elif _STAGE.fullmatch(text):
+        found = ListColumn("", "status", form="stage")
+    elif "kwh" in text:
+        found = _price_column(text)
+    else:
+        word = fold(_UNIT.sub("", without_asides(text))).removesuffix("wgs84").removeprefix("wgs84")
+        found = _of_word(word, unit_in(text))
+    return found and found._replace(heading=heading)
+
+
+def _price_column(text: str) -> ListColumn | None:
+    if _EUROS_PER_KWH.fullmatch(fold(text.replace("€", "eur"))) and not re.search("[$£¥¢]", text):
+        return ListColumn("", "price_per_kwh", -1)
+    if not _PRICE.search(text):
+        return None
+    in_cents = re.search(r"(?<![a-z])(ct|eurocents?)(?![a-z])", text)
+    return ListColumn("", "price_per_kwh", form="cents" if in_cents else "text")
+
+
+def _of_word(word: str, unit: str) -> ListColumn | None:
+    if found := _plain(word, unit) or _of_kind(word, unit) or _plain(word := _WRAPPER.sub("", word), unit):
+        return found
+    if facility := _FACILITY.fullmatch(word):
+        found = _plain(facility[2], unit)
+        if found and found.field == "power_kw":
+            found = found._replace(form="kw")
+        return found._replace(plug=facility[1] or "0") if found and found.field in _OF_POINTS else None
     if nested := _NESTED.fullmatch(word):
         group, plug, word = nested.groups("")
-    elif word not in _FIELDS and (numbered := _NUMBERED.fullmatch(word)):
-        word, group = numbered.groups()
-    field, rank = _FIELDS.get(word, ("", 0))
+        # An identifier tells only that the point is there.
+        found = ListColumn("", "point_id") if word in ("id", "uid", "evseid") else _plain(word, unit)
+    elif numbered := _NUMBERED.fullmatch(word):
+        group, plug, found = numbered[2], "", _plain(numbered[1], unit)
+        found = found if found and found.field in _OF_POINTS and found.form != "hint" else None
+    if found and found.field == "price_per_kwh":
+        return found
+    return (
+        found._replace(group=group, plug=plug) if found and found.field in (*_OF_POINTS, "point_id") else None
+    )
+
+
+def _plain(word: str, unit: str) -> ListColumn | None:
+    found = _FIELDS.get(word) or _of_count(word)
     # "kW", "P1 [kW]" and "Capacity (kW)" are powers, whatever else they say.
-    if unit and (word in ("", "p", "max") or field == "connectors"):
-        field, rank = "power_kw", len(_FIELDS)
-    if not field or (group and field not in _OF_POINTS):
+    if unit and (word in ("", "p", "max") or (found and found.field == "connectors" and not found.group)):
+        return ListColumn("", "power_kw", _LAST, unit=unit)
+    return found._replace(unit=unit or found.unit) if found and not (unit and found.group) else None
+
+
+def _of_count(word: str) -> ListColumn | None:
+    if not (count := _COUNT.fullmatch(word)):
         return None
-    return ListColumn(heading, field, rank, group, plug, unit)
+    before, kind, counted, kind_after, after = count.groups("")
+    # "No. plugs" and "plug count" are counts, but "No. plug" says which one it is.
+    if counted not in _COUNTED and (after or (before and counted in ("evse", "pdc"))):
+        counted += "s"
+    return (
+        ListColumn("", "connectors", _COUNTED[counted], kind or kind_after) if counted in _COUNTED else None
+    )
 
 
-def columns(headings: Iterable[str]) -> list[ListColumn]:
-    """Those that mean something, the preferred first."""
-    return sorted(filter(None, map(column, headings)), key=lambda one: one.rank)
-
-
-def gives_position(headings: Iterable[str]) -> bool:
-    fields = {one.field for one in columns(headings)}
-    return {"lat", "lon"} <= fields or "position" in fields
+def _of_kind(word: str, unit: str) -> ListColumn | None:
+    """A column about only one current or one type of plug."""
+    if word in _KIND_COUNTED:
+        return ListColumn("", "connectors", group=_KIND_COUNTED[word])
+    if typed := _OF_TYPE.fullmatch(word):
+        before, name, after = typed.groups("")
+        (name,) = plug_types(re.sub("^(type)?(combo)?(?=c)", "", name))
+        if unit or after.startswith("power"):
+            return ListColumn("", "power_kw", plug=name, unit=unit)
+        if after == "count" or before in ("anzahl", "n", "num", "numberof"):
+            return ListColumn("", "connectors", group=name)
+        return ListColumn("", "plug_types", plug=name, form="flag")
+    if (current := _OF_CURRENT.fullmatch(word)) and (found := _plain(current[2] or current[3] or "", unit)):
+        return found._replace(plug=current[1] or current[4]) if found.field == "power_kw" else None
+    return None

@@ -1,27 +1,24 @@
 """From records to sites, in one way for every kind of file."""
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import TypeVar
 
 from simbridge.station_list import cells
-from simbridge.station_list.columns import ListColumn, columns
-from simbridge.station_list.equipment import Equipment, StatedPoint, best, quote, read_equipment
-from simbridge.station_list.records import Cell, ListError, ListRecord
+from simbridge.station_list.headings import Headings
+from simbridge.station_list.joining import Row, join
+from simbridge.station_list.layout import Layout
+from simbridge.station_list.positions import Locator, middle, span_m
+from simbridge.station_list.records import ListError, ListRecord
 from simbridge.station_list.sites import ListedSite
 
 MOST_RECORDS = 500_000
 _MOST_LISTED_POINTS = 20_000_000
 
-_IDENTITY = ("lat", "lon", "position", "name", "street", "house_number", "operator", "point_id")
-_DOUBTS_SHOWN = 3
-_LONGEST_NAME = 200
-
-_Value = TypeVar("_Value")
-_Row = tuple[ListedSite, str]
-"""What a record says, and the identifier of its charge point if it has one."""
+_ODD, _UNPLACED = "with a value that cannot be read", "without a position"
+_FEW_ODD, _FEW_ODD_SHARE = 5, 0.1
+_WIDEST_STATION_M = 1000
 
 
 @dataclass
@@ -33,128 +30,117 @@ class StationList:
     """Warnings of one line each."""
     columns: dict[str, str] = field(default_factory=dict)
     """What each heading was taken for."""
+    unused_columns: list[str] = field(default_factory=list)
 
     def why_empty(self) -> str:
         if not self.skipped:
             return "no charging stations"
-        return "; ".join([f"no station in service (left out: {tally(self.skipped)})", *self.notes[:1]])
+        return "; ".join([f"no station that can be used (left out: {tally(self.skipped)})", *self.notes[:2]])
 
 
 def tally(skipped: Mapping[str, int]) -> str:
     return ", ".join(f"{count} {reason}" for reason, count in skipped.items())
 
 
-class _Layout:
-    """Reads the records that have the same headings."""
+class _Findings:
+    """What was left out, what is at fault and what was assumed."""
 
-    def __init__(self, headings: tuple[str, ...]) -> None:
-        self.columns = columns(headings)
-        self._identity = {name: [one for one in self.columns if one.field == name] for name in _IDENTITY}
-        self._rest = [one for one in self.columns if one.field not in _IDENTITY]
-        # OpenStreetMap's tags are free text that the user did not write.
-        self._is_lenient = "amenity" in headings
-        # The rows of a register differ in position, but seldom in equipment.
-        self._equipment: dict[tuple[Cell, ...], Equipment] = {}
+    def __init__(self) -> None:
+        self.skipped, self.faults = Counter[str](), list[str]()
+        self._assumed, self._first_of = Counter[str](), dict[str, str]()
+        self._first_odd = ""
 
-    def equipment(self, record: ListRecord) -> Equipment:
-        given = tuple([record.cells[one.heading] for one in self._rest])
-        if given not in self._equipment:
-            self._equipment[given] = read_equipment(zip(self._rest, given, strict=True), self._is_lenient)
-        return self._equipment[given]
+    def leave_out(self, reason: str, where: str, fault: str) -> None:
+        self.skipped[reason] += 1
+        self.faults.append(f"{where} is left out: {fault}")
+        if reason == _ODD and not self._first_odd:
+            self._first_odd = f"{where}: {fault}"
 
-    def position(self, record: ListRecord) -> tuple[float, float] | None:
-        lat, lon = self.read(record, "lat", cells.degrees), self.read(record, "lon", cells.degrees)
-        if lat is None or lon is None:
-            lat, lon = self.read(record, "position", cells.position) or (0, 0)
-        if abs(lat) <= 90 and abs(lon) <= 180:
-            # Registers write zeros for a position that they lack.
-            return (lat, lon) if lat or lon else None
-        cause = "seem to be swapped" if abs(lon) <= 90 and abs(lat) <= 180 else "are not WGS84 degrees"
-        raise ListError(f"latitude {lat:.10g} and longitude {lon:.10g} {cause}")
+    def assume(self, assumption: str, rows: Iterable[Row]) -> None:
+        for row in rows:
+            self._assumed[assumption] += 1
+            self._first_of.setdefault(assumption, row.site.where)
 
-    def name(self, record: ListRecord) -> str:
-        name = self.text(record, "name")
-        if not name and (street := self.text(record, "street")):
-            name = f"{street} {self.text(record, 'house_number')}".rstrip()
-        return (name or self.text(record, "operator"))[:_LONGEST_NAME]
+    def refuse_if_many_are_odd(self, usable: int) -> None:
+        """Then it is a column that is misunderstood, and the records that pass may be misread too."""
+        odd = self.skipped[_ODD]
+        records = odd + usable
+        if odd > min(max(_FEW_ODD, _FEW_ODD_SHARE * records), records / 2):
+            advice = "correct them, or say what the column holds with --column or stations.columns"
+            many = f". {odd} of {records} records cannot be read; {advice}" if odd > 1 else ""
+            raise ListError(self._first_odd + many)
 
-    def text(self, record: ListRecord, field: str) -> str:
-        return self.read(record, field, cells.text) or ""
-
-    def read(self, record: ListRecord, field: str, reader: Callable[[Cell], _Value]) -> _Value | None:
-        for one in self._identity[field]:
-            if not cells.is_blank(cell := record.cells[one.heading]):
-                try:
-                    return reader(cell)
-                except ValueError as error:
-                    raise ListError(f"{quote(one, cell)} {error}") from None
-        return None
+    def notes(self, faults_named: int) -> list[str]:
+        notes = self.faults[:faults_named]
+        if len(self.faults) > faults_named:
+            notes.append(f"{len(self.faults) - faults_named} more records have such faults; see maz stations")
+        for assumption, count in self._assumed.items():
+            first = self._first_of[assumption]
+            notes.append(
+                f"{assumption} ({f'{count} records, from {first}' if count > 1 else f'1 record, {first}'})"
+            )
+        return notes
 
 
-def interpret(records: Iterable[ListRecord]) -> StationList:
-    """Every record becomes a site or a part of one, or is counted as left out, or raises ListError."""
-    result, doubts, points = StationList(), [], 0
-    known: dict[ListColumn, None] = {}
-    stations = defaultdict[tuple[float, float, str], list[_Row]](list)
-
-    @lru_cache(4096)
-    def layout_of(headings: tuple[str, ...]) -> _Layout:
-        layout = _Layout(headings)
-        known.update(dict.fromkeys(layout.columns))
-        return layout
-
-    for number, record in enumerate(records):
-        if number == MOST_RECORDS:
+def interpret(
+    records: Iterable[ListRecord], headings: Headings, locator: Locator, faults_named: int
+) -> StationList:
+    """Every record becomes a site or a part of one, or is counted as left out. Raises ListError if many are odd."""
+    found, rows, points, number, has_geometry = _Findings(), [], 0, 0, False
+    layout_of = lru_cache(4096)(lambda names: Layout(names, headings, locator))
+    for number, record in enumerate(records, start=1):
+        if number > MOST_RECORDS:
             raise ListError(f"it has over {MOST_RECORDS:,} records; cut it down to your region")
-        layout = layout_of(tuple(record.cells))
-        try:
-            equipment = layout.equipment(record)
-            position = None if equipment.left_out else layout.position(record)
-        except ListError as error:
-            raise ListError(f"{record.where}: {error}") from None
-        if (points := points + len(equipment.points)) > _MOST_LISTED_POINTS:
-            raise ListError(f"it has over {_MOST_LISTED_POINTS:,} charge points; cut it down to your region")
-        if equipment.doubt:
-            doubts.append(f"{record.where}: {equipment.doubt}")
-        if not position:
-            result.skipped[equipment.left_out or "without a position"] += 1
-            if not equipment.left_out:
-                doubts.append(f"{record.where}: it has no position, and is left out")
-            continue
-        site = ListedSite(record.where, layout.name(record), *position, record.place, equipment)
-        point_id = layout.text(record, "point_id")
-        # Records that count their own points and differ in name are neighbours, not parts of one station.
-        own_name = site.name if equipment.is_counted and not point_id else ""
-        stations[*position, own_name].append((site, point_id))
+        locator.check(record.crs)
+        has_geometry |= bool(record.corners or record.crs or record.fault)
+        if row := _row(number, record, layout_of(tuple(record.cells)), found):
+            rows.append(row)
+            if (points := points + len(row.equipment.points)) > _MOST_LISTED_POINTS:
+                raise ListError(
+                    f"it has over {_MOST_LISTED_POINTS:,} charge points; cut it down to your region"
+                )
+    if number:
+        headings.check(has_geometry and not headings.names_position)
+    usable = sum(not row.equipment.left_out for row in rows)
+    found.refuse_if_many_are_odd(usable)
 
-    rows = sum(map(len, stations.values()))
-    by_point = rows > len(stations) and not any(one.field == "connectors" or one.group for one in known)
-    result.sites = [_join(same) if by_point or len(same) > 1 else same[0][0] for same in stations.values()]
-    result.columns = {cells.text(one.heading): one.field for one in known}
-    result.notes = doubts[:_DOUBTS_SHOWN]
-    if len(doubts) > _DOUBTS_SHOWN:
-        result.notes.append(f"{len(doubts) - _DOUBTS_SHOWN} more records have such faults")
-    if rows > len(stations):
-        result.notes.append(f"Records at the same position are joined: {rows} make {len(stations)} stations")
-    return result
+    joined, sites = join(rows, found.assume), []
+    for site in joined:
+        if len(site.equipment.points) <= cells.MOST_POINTS:
+            sites.append(site)
+        else:
+            # Registers give one made-up position to all the records that lack theirs.
+            fault = f"over {cells.MOST_POINTS} charge points have its position"
+            found.leave_out("with too many charge points", f"the station of {site.where}", fault)
+    notes = found.notes(faults_named)
+    if usable > len(joined):
+        notes.append(f"Records at the same position are joined: {usable} make {len(joined)} stations")
+    return StationList(sites, found.skipped, notes, headings.used(), headings.unused())
 
 
-def _join(rows: list[_Row]) -> ListedSite:
-    """A record that does not count its points is one point, and so are those with the same identifier."""
-    points: list[StatedPoint] = []
-    plugs = defaultdict[str, list[StatedPoint]](list)
-    for site, point_id in rows:
-        (plugs[point_id] if point_id else points).extend(site.equipment.points)
-    points += map(best, plugs.values())
-    first, all_equipment = rows[0][0], [site.equipment for site, _ in rows]
-    if len(points) > cells.MOST_POINTS:
-        raise ListError(f"{first.where}: over {cells.MOST_POINTS} charge points have this position")
-    limits_kw = [one.limit_kw for one in all_equipment if one.limit_kw]
-    # Each cabinet has a limit of its own, but the rows of single points repeat their station's.
-    if first.equipment.is_counted and not plugs:
-        limit_kw = sum(limits_kw) if len(limits_kw) == len(rows) else None
-    else:
-        limit_kw = max(limits_kw, default=None)
-    price = max((one.price_per_kwh for one in all_equipment if one.price_per_kwh is not None), default=None)
-    name = next((site.name for site, _ in rows if site.name), "")
-    return first._replace(name=name, equipment=Equipment(tuple(points), True, limit_kw, price))
+def _row(number: int, record: ListRecord, layout: Layout, found: _Findings) -> Row | None:
+    """Also for a record that is left out, if it has a position: its station has one point fewer."""
+    equipment, fault = layout.equipment(record)
+    try:
+        positions = layout.positions(record)
+    except ListError as error:
+        positions, fault = [], fault or str(error)
+    if equipment.doubt:
+        found.faults.append(f"{record.where}: {equipment.doubt}")
+    if equipment.left_out:
+        found.skipped[equipment.left_out] += 1
+    elif fault := record.fault or fault:
+        found.leave_out(_ODD, record.where, fault)
+        equipment = equipment._replace(left_out=_ODD)
+    elif not positions:
+        found.leave_out(_UNPLACED, record.where, "it has no position")
+    elif len(positions) > 1 and (across_m := span_m(positions)) > _WIDEST_STATION_M:
+        found.leave_out("too large for a station", record.where, f"it is {across_m / 1000:.1f} km across")
+        return None
+    if not positions:
+        return None
+    site = ListedSite(record.where, layout.name(record), *middle(positions), record.place, equipment)
+    row = Row(number, site, layout.text(record, "station_id"), layout.point_id(record))
+    for assumption in () if equipment.left_out else equipment.assumed:
+        found.assume(assumption, [row])
+    return row

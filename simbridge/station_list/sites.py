@@ -5,16 +5,22 @@ from typing import NamedTuple
 
 from simbridge.maps.geometry import Place
 from simbridge.scenario.sections.stations import StationsSection
-from simbridge.station_list.equipment import Equipment, StatedPoint
+from simbridge.station_list.equipment import Equipment
+from simbridge.station_list.plug_types import local_types
+from simbridge.station_list.points import StatedPoint
 
 # Three phases at 63 A.
 _MOST_AC_KW = 44
 _USUAL_DC_KW = 50
+# Public DC chargers below this are very rare.
+_LEAST_DC_KW = 20
 
 
 class ChargePoint(NamedTuple):
     power_kw: float
     is_dc: bool
+    plug_types: tuple[str, ...] = ()
+    """Names from `plug_types.PLUG_TYPES`, sorted; none if they are not known. A car uses one of them."""
 
 
 class ListedSite(NamedTuple):
@@ -26,7 +32,7 @@ class ListedSite(NamedTuple):
     equipment: Equipment
 
     def points(self, keys: StationsSection) -> tuple[ChargePoint, ...]:
-        return tuple(_complete(point, keys) for point in self.equipment.points) * self._repeats(keys)
+        return tuple(self._complete(point, keys) for point in self.equipment.points) * self._repeats(keys)
 
     def point_count(self, keys: StationsSection) -> int:
         return len(self.equipment.points) * self._repeats(keys)
@@ -39,6 +45,13 @@ class ListedSite(NamedTuple):
 
     def _repeats(self, keys: StationsSection) -> int:
         return 1 if self.equipment.is_counted else keys.connectors
+
+    def _complete(self, point: StatedPoint, keys: StationsSection) -> ChargePoint:
+        power_kw = float(point.power_kw or (_dc_power_kw(keys) if point.is_dc else keys.power_kw))
+        is_dc = point.is_dc
+        if is_dc is None:
+            is_dc = keys.current == "dc" if keys.current else power_kw > _MOST_AC_KW
+        return ChargePoint(power_kw, is_dc, local_types(point.plug_types, is_dc, self.lat, self.lon))
 
 
 def defaults_taken(sites: Sequence[ListedSite], keys: StationsSection) -> list[str]:
@@ -53,15 +66,23 @@ def defaults_taken(sites: Sequence[ListedSite], keys: StationsSection) -> list[s
             not site.equipment.is_counted for site in sites
         ),
     }
-    return [f"{n} of {len(sites)} stations state no {what} applies" for what, n in lacking.items() if n]
+    if any(site.equipment.has_tariff for site in sites):
+        price = f"price in euros per kWh, so stations.price_per_kwh = {keys.price_per_kwh:g}"
+        lacking[price] = sum(site.equipment.price_per_kwh is None for site in sites)
+    notes = [f"{n} of {len(sites)} stations state no {what} applies" for what, n in lacking.items() if n]
+    if not keys.current and (
+        unsure := sum(any(map(_may_be_either, site.equipment.points)) for site in sites)
+    ):
+        notes.append(
+            f"{unsure} of {len(sites)} stations state a power of {_LEAST_DC_KW} to {_MOST_AC_KW} kW but no current, "
+            "so it is taken for AC; stations.current changes this"
+        )
+    return notes
+
+
+def _may_be_either(point: StatedPoint) -> bool:
+    return point.is_dc is None and _LEAST_DC_KW <= (point.power_kw or 0) <= _MOST_AC_KW
 
 
 def _dc_power_kw(keys: StationsSection) -> float:
     return keys.dc_power_kw or max(_USUAL_DC_KW, keys.power_kw)
-
-
-def _complete(point: StatedPoint, keys: StationsSection) -> ChargePoint:
-    power_kw = float(point.power_kw or (_dc_power_kw(keys) if point.is_dc else keys.power_kw))
-    if point.is_dc is not None:
-        return ChargePoint(power_kw, point.is_dc)
-    return ChargePoint(power_kw, keys.current == "dc" if keys.current else power_kw > _MOST_AC_KW)

@@ -18,6 +18,14 @@ Current = Annotated[
     Literal["ac", "dc"], BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
 ]
 
+ColumnName = Literal[
+    "lat", "lon", "lat_lon", "lon_lat", "name", "street", "house_number", "operator", "station_id", "point_id",
+    "connectors", "row_connectors", "station_connectors", "ac_connectors", "dc_connectors",
+    "power_kw", "power_w", "limit_kw", "volts", "amps", "current", "plug_types",
+    "status", "cars", "fuel", "price_per_kwh",
+]  # fmt: skip
+"""What a user can say that a column of a station list holds."""
+
 
 class SiteSection(Section):
     """A value that is None comes from `StationsSection`."""
@@ -35,6 +43,9 @@ class SiteSection(Section):
 class StationsSection(Section):
     file: str | None = None
     encoding: str | None = None
+    columns: dict[ColumnName, str] = {}
+    crs: str | None = None
+    layer: str | None = None
     sites: list[SiteSection] = []
     from_map: bool = False
     count: Annotated[int, Field(ge=1, le=10_000)] = 8

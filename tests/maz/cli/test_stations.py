@@ -1,6 +1,7 @@
 """`maz stations`, as a user runs it."""
 
 import json
+import zipfile
 
 import pytest
 
@@ -44,12 +45,41 @@ def test_an_additional_file_is_placed_by_its_network(town, tmp_path):
     assert (station["lat"], station["lon"]) == pytest.approx((44.49, 11.34), abs=0.01)
 
 
+def test_columns_a_system_and_a_layer_are_named(tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.writestr("stops.csv", "lat,lon\n1,1")
+        archive.writestr(
+            "a.csv", "E,N,Kind,Ward\n500000,4982950.4,CCS,7\n" + "500000,north,,\n500000,5000000,,\n" * 4
+        )
+    options = ["--column=lon=E", "--column=lat=N", "--crs=EPSG:32632", "--layer=a.csv", "--json"]
+    result = maz_here("stations", tmp_path / "a.zip", *options)
+    station = json.loads(result.stdout)[0]
+    assert (station["lat"], station["lon"]) == pytest.approx((45, 9))
+    assert station["points"][0] == {"power_kw": 50, "current": "dc", "plug_types": ["ccs2"]}
+    assert result.stderr.startswith("Columns that are not used: 'Ward'\n")
+    assert result.stderr.count("is left out: N 'north'") == 4
+
+
+def test_a_network_without_a_projection_takes_an_anchor(shared):
+    case = shared.parent / "cases" / "stations" / "stations-net-no-anchor"
+    arguments = "stations", case / "a.add.xml", "--json", "--net", case / "g.net.xml"
+    assert "has no projection: add --anchor LAT,LON" in maz_here(*arguments).stderr
+    result = maz_here(*arguments, "--anchor=44,11")
+    # The third station has a power of zero.
+    assert [(one["name"], round(one["lat"], 2)) for one in json.loads(result.stdout)] == [
+        ("cs", 44),
+        ("coil", 44),
+    ]
+
+
 @pytest.mark.parametrize(
     ("content", "options", "cause"),
     [
         (None, [], "No such file"),
         ("lat,lon\n", [], "no charging stations"),
         ("lat,lon\n1,1", ["--encoding=martian"], "there is no encoding 'martian'"),
+        ("lat,lon\n1,1", ["--column=height=lat"], "NAME is one of lat, lon"),
+        ("lat,lon\n1,1", ["--column=name=Title"], "it has no column 'Title'"),
     ],
 )
 def test_a_mistake_is_one_line(tmp_path, content, options, cause):

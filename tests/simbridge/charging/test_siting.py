@@ -48,13 +48,13 @@ def test_the_scenario_s_keys_fill_what_a_site_leaves_open(survey):
     ]
     found = survey(sites=sites, power_kw=11)
     assert [(one.name, one.points, one.limit_kw, one.price_per_kwh) for one in found.sited] == [
-        ("Row 0", ((11, False),) * 2, 22, 0.5),
-        ("Row 0", ((50, True),), 30, 0.5),
-        ("Row 0", ((50, True),) * 2, 100, 0),
+        ("Row 0", ((11, False, ()),) * 2, 22, 0.5),
+        ("Row 0", ((50, True, ()),), 30, 0.5),
+        ("Row 0", ((50, True, ()),) * 2, 100, 0),
     ]
     assert (found.skipped, found.notes) == ({}, [])
     told = survey(sites=sites, current="ac", dc_power_kw=25).sited
-    assert [one.points[0] for one in told] == [(22, False), (25, True), (50, False)]
+    assert [one.points[0] for one in told] == [(22, False, ()), (25, True, ()), (50, False, ())]
 
 
 def test_spread_stations_follow_the_seed(survey):
@@ -100,7 +100,7 @@ def test_the_rest_of_a_national_register_is_only_counted(survey, listing):
     ("row", "message"),
     [
         (("A", *lat_lon(100, 0)[::-1]), "no station can be placed: .*swapped"),
-        (("A", 1, 1, 1, "closed"), "no station in service .*1 not in service"),
+        (("A", 1, 1, 1, "closed"), "no station that can be used .*1 not in service"),
     ],
 )
 def test_a_list_with_nothing_to_place_is_refused(survey, listing, row, message):
@@ -139,9 +139,9 @@ def test_the_stations_of_a_sumo_configuration_stay_on_their_edges(survey, roads,
     ]
     assert all(one.lat == pytest.approx(lat_lon(0, 200)[0], abs=1e-4) for one in found.sited)
     assert (plain[0].points[0], hub.name, hub.points, hub.limit_kw) == (
-        (22, False),
+        (22, False, ()),
         "Hub",
-        ((150, True),) * 3,
+        ((150, True, ()),) * 3,
         200,
     )
     assert found.skipped == {"without a position": 1} and "'gone' on lane 'absent_0'" in found.notes[0]

@@ -7,50 +7,15 @@ import json
 import zipfile
 from collections import Counter
 
-import openpyxl
 import osmium
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from simbridge.errors import ScenarioError
-from simbridge.scenario.sections.stations import StationsSection
 from simbridge.station_list import interpreter, read_station_list
 from simbridge.station_list.sites import defaults_taken
-
-KEYS = StationsSection()
-AC, DC = False, True
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    """Reads text, bytes or JSON from a file whose name tells nothing."""
-    path = tmp_path_factory.mktemp("lists") / "list"
-
-    def read(content, **options):
-        content = content if isinstance(content, str | bytes) else json.dumps(content)
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_station_list(path, **options)
-
-    return read
-
-
-def values(site):
-    return site.name, site.lat, site.lon, Counter(site.points(KEYS))
-
-
-def all_points(listed):
-    return Counter(point for site in listed.sites for point in site.points(KEYS))
-
-
-def workbook(*sheets):
-    book, file = openpyxl.Workbook(), io.BytesIO()
-    for rows in sheets:
-        sheet = book.create_sheet()
-        for row in rows:
-            sheet.append(row)
-    book.save(file)
-    return file.getvalue()
+from tests.simbridge.station_list.lists import AC, DC, KEYS, all_points, powers, values, workbook
 
 
 def test_the_us_register(shared):
@@ -72,6 +37,7 @@ def test_the_us_register(shared):
     assert defaults_taken(listed.sites, KEYS) == [
         "42 of 49 stations state no power, so stations.power_kw = 22 applies",
         "10 of 49 stations state no DC power, so stations.dc_power_kw = 50 applies",
+        "42 of 49 stations state no price in euros per kWh, so stations.price_per_kwh = 0.5 applies",
     ]
 
 
@@ -111,7 +77,8 @@ def test_ocpi_alone_and_in_its_envelope(shared, read):
 def test_an_overpass_export(shared):
     path = shared / "stations" / "osm-overpass-turbo.geojson"
     listed, features = read_station_list(path), json.loads(path.read_text())["features"]
-    assert (len(listed.sites), listed.notes) == (82, [])
+    assert len(listed.sites) == 82
+    assert [note[:28] for note in listed.notes] == ["A station lists more sockets"]
     assert values(listed.sites[0])[:3] == (
         "Solarcenter Bauer",
         pytest.approx(48.9120514),
@@ -123,8 +90,8 @@ def test_an_overpass_export(shared):
         if capacity := tags.get("capacity:car") or tags.get("capacity:cars") or tags.get("capacity"):
             assert len(site.points(KEYS)) == int(capacity)
     by_id = {feature["id"]: site for site, feature in zip(listed.sites, features, strict=True)}
-    assert by_id["node/3245999575"].points(KEYS) == ((50, DC), (50, DC))
-    assert by_id["node/2943419141"].points(KEYS) == ((50, DC), (22, AC))
+    assert powers(by_id["node/3245999575"]) == [(50, DC), (50, DC)]
+    assert powers(by_id["node/2943419141"]) == [(50, DC), (22, AC)]
 
 
 def test_bologna_s_list(shared):
@@ -203,7 +170,7 @@ def test_osm_nodes_and_ways_in_every_format(read, tmp_path):
 )
 def test_charge_points_as_people_write_them(read, headings, cells, points):
     (site,) = read(f"lat|lon|{headings}\n44|11|{cells}").sites
-    assert list(site.points(KEYS)) == points
+    assert powers(site) == points
 
 
 @pytest.mark.parametrize(
@@ -215,7 +182,7 @@ def test_charge_points_as_people_write_them(read, headings, cells, points):
         "name,WKT\nA,POINT (-70.25 -33.5)",
         '{"lat": -33.5, "lng": "-70.25"}\n{"lat": 0, "lng": 0}',
         '{"elements": [{"center": {"lat": -33.5, "lon": -70.25}, "tags": {"name": "A"}}]}',
-        '{"features": [{"geometry": {"type": "LineString", "coordinates": [[-70, -33], [-70.5, -34]]}}]}',
+        '{"features": [{"geometry": {"type": "LineString", "coordinates": [[-70.249, -33.5], [-70.251, -33.5]]}}]}',
     ],
 )
 def test_positions_as_people_write_them(read, content):
@@ -225,7 +192,7 @@ def test_positions_as_people_write_them(read, content):
 @pytest.mark.parametrize(
     ("content", "stations"),
     [
-        ("name,kW,lat,lon\nA 1,11,1,1\nB,22,2,2\nA 2,50,1,1", [("A 1", [11, 50]), ("B", [22])]),
+        ("name,kW,lat,lon\nA 1,11,1,1\nB,22,2,2\nA 2,50,1,1", [("A 1", [11, 50]), ("B", [22, 22])]),
         (
             "name,points,lat,lon\nA,1,1,1\nB,1,1,1\nA,2,1,1\nA,1,1,2",
             [("A", [22] * 3), ("B", [22]), ("A", [22])],
@@ -235,7 +202,7 @@ def test_positions_as_people_write_them(read, content):
     ids=["a row for each point", "cabinets and neighbours", "a row for each plug"],
 )
 def test_rows_at_the_same_position(read, content, stations):
-    assert [(site.name, [kw for kw, _ in site.points(KEYS)]) for site in read(content).sites] == stations
+    assert [(site.name, [kw for kw, _ in powers(site)]) for site in read(content).sites] == stations
 
 
 def test_what_is_left_out_is_counted(read):
@@ -252,7 +219,7 @@ def test_what_is_left_out_is_counted(read):
         ],
         1,
     )
-    assert [note[:25] for note in listed.notes] == ["row 3: status 'maybe' is ", "row 4: it has no position"]
+    assert [note[:25] for note in listed.notes] == ["row 3: status 'maybe' is ", "row 4 is left out: it has"]
 
 
 def test_points_out_of_service_are_left_out_of_their_station(read):
@@ -294,7 +261,9 @@ def test_a_station_without_a_name_takes_its_address(read):
 def test_a_second_sheet_is_named(read):
     listed = read(workbook([["About"]], [["lat", "lon"], [1, 2]], [["lat", "lon"], [3, 4]]))
     assert [site.lat for site in listed.sites] == [1]
-    assert listed.notes == ["Only the sheet 'Sheet2' is read, not 'Sheet3'"]
+    assert listed.notes == [
+        "Only the sheet 'Sheet2' is read, not 'Sheet3'; --layer or stations.layer chooses one"
+    ]
 
 
 def packed(size):
@@ -331,7 +300,6 @@ BAD = {
     "not an .xlsx workbook": packed(10),
     "it unpacks to 5 MB, over the limit": packed(5_000_000),
     "save it as .xlsx": b"\xd0\xcf\x11\xe0",
-    "over 1000 charge points": "lat,lon\n" + "1,1\n" * 1001,
 }
 
 
@@ -422,4 +390,4 @@ def test_any_value_gives_a_sound_station_or_a_refusal(read, heading, cell):
         assert (
             abs(site.lat) <= 90 and "\x1b" not in site.name and 0 <= site.price_per_kwh(KEYS) < float("inf")
         )
-        assert site.points(KEYS) and all(1 <= kw <= 2000 for kw, _ in site.points(KEYS))
+        assert site.points(KEYS) and all(1 <= kw <= 2000 for kw, _ in powers(site))

@@ -10,8 +10,9 @@ import osmium
 from simbridge.maps.files import UNREADABLE_XML, open_xml
 from simbridge.maps.geometry import Place
 from simbridge.station_list import cells
-from simbridge.station_list.osm_relations import Member, corners_of, member_corners
-from simbridge.station_list.records import Cell, ListError, ListRecord, centre
+from simbridge.station_list.formats.osm_relations import corners_of, member_corners
+from simbridge.station_list.formats.reading import Reading
+from simbridge.station_list.records import WGS84, Cell, ListError, ListRecord
 
 if TYPE_CHECKING:
     from simbridge.maps.roads import Roads
@@ -22,34 +23,30 @@ _SUMO_POWER_W = "22000"
 
 
 def osm_records(path: Path, file_format: str) -> Iterator[ListRecord]:
-    """An area or a relation stands at the middle of its corners. A relation of chargers is not one more."""
+    """An area stands at the middle of its corners, and a relation at that of its members' corners."""
     chargers = osmium.filter.TagFilter(*((key, "charging_station") for key in _AMENITY_KEYS))
+    records, members = {}, {}
     try:
         source = osmium.io.File(str(path.absolute()), file_format)
-        listed: set[Member] = set()
-        relations: list[tuple[str, dict[str, Cell], list[Member]]] = []
         for found in osmium.FileProcessor(source).with_locations().with_filter(chargers):
-            tags: dict[str, Cell] = dict(found.tags)
-            if tags.get("amenity") != "charging_station":
-                tags |= {"amenity": "charging_station", "status": "closed"}
-            where = f"{type(found).__name__.lower()} {found.id}"
+            where, key = f"{type(found).__name__.lower()} {found.id}", (found.type_str(), found.id)
+            records[key] = ListRecord(where, dict[str, Cell](found.tags), corners_of(found), WGS84)
             if isinstance(found, osmium.osm.Relation):
-                tags.pop("type", None)
-                relations.append((where, tags, [(one.type, one.ref) for one in found.members]))
-            else:
-                listed.add((found.type_str(), found.id))
-                yield ListRecord(where, tags | centre(corners_of(found)))
-        corners = member_corners(source, {member for *_, members in relations for member in members})
-        for where, tags, members in relations:
-            if listed.isdisjoint(members):
-                yield ListRecord(where, tags | centre([at for one in members for at in corners.get(one, ())]))
+                members[key] = [(member.type, member.ref) for member in found.members]
+        corners = member_corners(source, {key for keys in members.values() for key in keys})
     except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
         raise ListError(f"it is damaged OpenStreetMap data ({cells.text(str(error)):.100})") from None
+    for key, record in records.items():
+        if key not in members:
+            yield record
+        # A relation that only gathers stations would count them twice.
+        elif not any(member in records for member in members[key]):
+            yield record._replace(corners=[one for member in members[key] for one in corners.get(member, ())])
 
 
-def sumo_records(path: Path, roads: "Roads | None") -> Iterator[ListRecord]:
+def sumo_records(path: Path, reading: Reading) -> Iterator[ListRecord]:
     """A station has a point for each space of its parking area. One on a lane that `roads` lacks has no position."""
-    stations, spaces = [], {}
+    stations, spaces, roads = [], {}, reading.roads
     try:
         with open_xml(path) as file:
             for _, element in ElementTree.iterparse(file):
@@ -61,6 +58,10 @@ def sumo_records(path: Path, roads: "Roads | None") -> Iterator[ListRecord]:
                 element.clear()
     except (*UNREADABLE_XML, ValueError) as error:
         raise ListError(f"it is damaged XML ({cells.text(str(error)):.100})") from None
+    if coils := sum(station.get("chargeInTransit", "").lower() in cells.YES for station in stations):
+        reading.notes.append(
+            f"{coils} stations have chargeInTransit, but in MAZ only cars that stop there charge"
+        )
     for station in stations:
         if roads is None:
             raise ListError("its stations lie on the lanes of a SUMO network; name that with --net")
@@ -75,11 +76,14 @@ def sumo_records(path: Path, roads: "Roads | None") -> Iterator[ListRecord]:
             }
             place = _middle(station, roads)
         except ValueError as error:
-            raise ListError(f"{where}: {error!s:.100}") from None
+            yield ListRecord(where, {}, fault=f"{error!s:.100}")
+            continue
+        if not values["power (W)"]:
+            values["status"] = "closed"
         if place:
             (lon,), (lat,) = roads.projection.to_lon_lat(roads.geometry.points_of([place]))
             values |= {"lat": round(float(lat), 7), "lon": round(float(lon), 7)}
-        yield ListRecord(where, values, place)
+        yield ListRecord(where, values, crs=WGS84, place=place)
 
 
 def _middle(station: dict[str, str], roads: "Roads") -> Place | None:
