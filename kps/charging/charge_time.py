@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
 
-from ontology import AdviceRequest, ChargeRequest
-from ontology.city import Curve, VehicleBattery, parse_curve
+from ontology import AdviceRequest, ChargeRequest, Evse
+from ontology.city import Curve, Vehicle, VehicleBattery, parse_curve
 
 _TYPICAL_CURVE = ((0.8, 1.0), (1.0, 0.2))
 _curve_of = lru_cache(256)(parse_curve)
@@ -25,6 +25,14 @@ def taper_factor(curve: Curve, top_kw: float, power_kw: float, soc: float, gain:
     points = [(soc, top_kw * _share(curve, soc) / power_kw) for soc in socs]
     total = sum((end - start) * _mean_slowness(a, b) for (start, a), (end, b) in pairwise(points))
     return max(1.0, total / (high - low))
+
+
+def usual_power_kw(car: Vehicle, evse: Evse) -> float:
+    """What the car takes now from a plug that gives all it claims. Raises MalformedMessage for a bad curve."""
+    power_kw = _least([evse.max_power_kw, car.max_charge_kw, car.max_ac_kw if evse.is_dc is False else None])
+    curve = _curve_of(car.charging_curve) if car.charging_curve else _TYPICAL_CURVE
+    top_kw = car.max_charge_kw if car.curve_is_of_peak and car.max_charge_kw else power_kw
+    return min(power_kw, top_kw * _share(curve, car.soc))
 
 
 class ChargeTime:

@@ -1,15 +1,20 @@
-"""The user's car: its Dash SIB, the commands to it, and the charge under way."""
+"""The user's car: the commands to it, and the charge under way."""
 
 import time
 from concurrent.futures import Future
+from contextlib import suppress
 from dataclasses import dataclass
 
-from apps.android_kivy.state.city import City
-from kps.client import KP, Control, Refused, SibError
-from ontology import MAZ, Dashboard, Iri, Reservation
+from apps.android_kivy.state.city import Charger, City
+from apps.android_kivy.state.dash import Dash
+from apps.android_kivy.state.forecast import is_detour
+from kps.charging.charge_time import usual_power_kw
+from kps.client import KP, Control
+from ontology import MAZ, CloseStreet, Dashboard, Evse, Iri, MalformedMessage, Reservation
 
 _RENEW_S = 30.0
 _RETAKE_S = 2.0
+_SLOW_SHARE = 0.7
 _LIMITS: dict[Iri | None, str] = {
     MAZ.StationLimit: "the cars here share the station's power",
     MAZ.Controller: "the station's operator is limiting its power",
@@ -43,27 +48,23 @@ class Charge:
 
 
 class UserCar:
-    """`now` is the latest dashboard that the car has sent. Raises Refused if the city has no such car."""
+    """The car for the length of one connection to the city. Its `dash` goes on when that is lost."""
 
-    def __init__(self, kp: KP, city: City, user: Iri, identifier: str) -> None:
+    def __init__(self, kp: KP, city: City, user: Iri, dash: Dash) -> None:
+        self.dash = dash
+        self._kp = kp
         self._city = city
         self._user = user
         self._claim: Future[Iri] | None = None
         self._claimed_s = 0.0
-        try:
-            self._dash = kp.dash(identifier)
-            dashboards = self._dash.watch(Dashboard, self._on_dashboard)
-        except SibError as error:
-            if error.status != 404:
-                raise
-            raise Refused(f"this city has no Dash SIB for {identifier}") from None
-        if not dashboards:
-            self._dash.close()
-            fault = next(iter(dashboards.malformed.values()), "it is empty")
-            raise Refused(f"the Dash SIB of {identifier} cannot be read: {fault}")
+        self._route = dash.now.route
         self.control = Control(kp, user, self.now.id)
         # Anyone's, since a car can be taken over in the middle of its own driver's charge.
         self._reservations = kp.watch(Reservation, vehicle=self.now.id)
+
+    @property
+    def now(self) -> Dashboard:
+        return self.dash.now
 
     @property
     def room_kwh(self) -> float:
@@ -91,7 +92,7 @@ class UserCar:
             wanted_kwh=wanted_kwh,
             power_kw=max(0, -car.power_kw),
             price_per_kwh=evse.price_per_kwh if evse else None,
-            slow_because=_LIMITS.get(charger.limited_by) if charger else None,
+            slow_because=_why_slow(car, evse, charger),
         )
 
     def take(self) -> Future[Iri]:
@@ -100,18 +101,34 @@ class UserCar:
 
     def hold(self) -> None:
         """Keeps control from lapsing, and takes it again if it has. Raises Refused if another user has the car."""
-        if self._claim:
-            if not self._claim.done():
-                return
+        is_lost = False
+        if self._claim and self._claim.done():
             self._claim.result()
-        is_mine = self.now.controlled_by == self._user
-        if not self._claim or time.monotonic() - self._claimed_s >= (_RENEW_S if is_mine else _RETAKE_S):
+            is_lost = self.now.controlled_by != self._user
+        # A claim without an answer is renewed too, since a reset may have taken it away.
+        if not self._claim or time.monotonic() - self._claimed_s >= (_RETAKE_S if is_lost else _RENEW_S):
             self.take()
 
-    def close(self) -> None:
-        for part in (self._dash, self.control, self._reservations):
-            part.close()
+    def new_detour(self) -> str | None:
+        """Says so once, if the car has taken another way to its destination while a street is closed."""
+        before, self._route = self._route, self.now.route
+        if before == self._route or not is_detour(before or "", self._route or ""):
+            return None
+        if not (closures := self._kp.read(CloseStreet, status=MAZ.Accepted)):
+            return None
+        street = (closures[0].street if len(closures) == 1 else None) or "a street"
+        return f"{street} is closed, so the car takes another route"
 
-    def _on_dashboard(self, changed: list[Dashboard], gone: list[Dashboard]) -> None:
-        for dashboard in changed:
-            self.now = dashboard
+    def close(self) -> None:
+        self.control.close()
+        self._reservations.close()
+
+
+def _why_slow(car: Dashboard, evse: Evse | None, charger: Charger | None) -> str | None:
+    if charger and charger.limited_by in _LIMITS:
+        return _LIMITS[charger.limited_by]
+    # A faulty plug still claims its usual power, so only the car's own meter shows the fault.
+    with suppress(MalformedMessage):
+        if evse and car.charged_kwh and 0 < -car.power_kw < _SLOW_SHARE * usual_power_kw(car, evse):
+            return f"this plug gives less than its {evse.max_power_kw:g} kW"
+    return None

@@ -1,6 +1,7 @@
 """The city's clock and stations, kept current."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from kps.charging.station_queues import StationQueues
@@ -14,7 +15,7 @@ _DETOUR = 1.4
 
 @dataclass(frozen=True)
 class Charger:
-    """A station as a driver sees it. `free` is None if the station does not say."""
+    """A station as a driver sees it. `free` is None if it is not known now, and `broken` of the `plugs` do not work."""
 
     id: Iri
     name: str
@@ -27,6 +28,7 @@ class Charger:
     price_per_kwh: float
     in_service: bool = True
     limited_by: Iri | None = None
+    broken: int = 0
 
     def distance_m(self, lat: float, lon: float) -> float:
         return distance_m(self.lat, self.lon, lat, lon)
@@ -40,15 +42,16 @@ class Charger:
 
 
 class City:
-    """Any thread may read it. After its KP is closed, it keeps the last that it knew."""
+    """Any thread may read it. While it is not current, it keeps the stations, but not how busy they are."""
 
-    def __init__(self, kp: KP) -> None:
+    def __init__(self, kp: KP, is_current: Callable[[], bool] = lambda: True) -> None:
+        self.is_current = is_current
         self.has_restarted = False
+        self.sim_s = 0.0
         self.queues: StationQueues | None = None
         self._kp = kp
-        self._chargers: tuple[int, dict[Iri, Charger]] = -1, {}
+        self._chargers: tuple[object, dict[Iri, Charger]] = None, {}
         self._changes = 0
-        self._sim_s = 0.0
         self._clocks = kp.watch(Clock, self._on_clock, id=MAZ.clock)
         self.is_simulated = bool(self._clocks)
         self.stations = kp.watch(Station, self._on_stations)
@@ -63,7 +66,7 @@ class City:
 
     @property
     def chargers(self) -> dict[Iri, Charger]:
-        changes = self._changes
+        changes = self._changes, self.is_current()
         if self._chargers[0] != changes:
             self._chargers = changes, {id: self._charger(station) for id, station in self.stations.items()}
         return self._chargers[1]
@@ -71,6 +74,12 @@ class City:
     def watch_queues(self) -> None:
         """Sets `queues`. It waits for the network, and from then on hears of every car at every station."""
         self.queues = self.queues or StationQueues(self._kp, self.evses, self._kp.watch(Reservation))
+
+    def works(self, evse: Iri) -> bool:
+        """Whether a plug is there, and neither it nor its station is known to be out of service."""
+        known = self.evses.get(evse)
+        station = self.stations.get(known.station) if known and known.station else None
+        return bool(known and known.in_service is not False and (station is None or station.in_service))
 
     def charger_of(self, evse: Iri) -> Charger | None:
         known = self.evses.get(evse)
@@ -82,7 +91,8 @@ class City:
 
     def _charger(self, station: Station) -> Charger:
         evses = [evse for evse in map(self.evses.get, station.evses) if evse]
-        status = self._statuses.get(station.id)
+        working = [evse for evse in evses if evse.in_service is not False]
+        status = self._statuses.get(station.id) if self.is_current() else None
         return Charger(
             id=station.id,
             name=station.name or "Unnamed station",
@@ -93,8 +103,9 @@ class City:
             queue=status.queue_length if status else 0,
             limited_by=status.limited_by if status else None,
             in_service=station.in_service,
-            power_kw=max((evse.max_power_kw for evse in evses), default=0),
-            price_per_kwh=min((evse.price_per_kwh for evse in evses), default=0),
+            broken=len(evses) - len(working),
+            power_kw=max((evse.max_power_kw for evse in working or evses), default=0),
+            price_per_kwh=min((evse.price_per_kwh for evse in working or evses), default=0),
         )
 
     def _on_stations(self, *change: object) -> None:
@@ -102,6 +113,6 @@ class City:
 
     def _on_clock(self, changed: list[Clock], gone: list[Clock]) -> None:
         for clock in changed:
-            self.has_restarted |= clock.sim_s < self._sim_s
-            self._sim_s = clock.sim_s
+            self.has_restarted |= clock.sim_s < self.sim_s
+            self.sim_s = clock.sim_s
         self.has_restarted |= bool(gone)

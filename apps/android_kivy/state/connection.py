@@ -1,4 +1,4 @@
-"""The one thread that talks to the city, so that the screen never waits for the network."""
+"""A thread that talks to one SIB, so that the screen never waits for the network."""
 
 import logging
 import queue
@@ -7,8 +7,9 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
+from apps.android_kivy.state.network import Network
 from apps.android_kivy.state.pairing import Pairing
 from kps.client import KP, Refused, SibError
 from kps.client.transport.http import HttpTransport
@@ -28,14 +29,23 @@ class LoginRefused(Exception):
     """The city will not have this user until the user changes something, so trying again is useless."""
 
 
-class ConnectionListener(Protocol):
-    """What a link calls, always on its own thread."""
+class ConnectionListener:
+    """What a connection calls, always on its own thread. An exception in `on_connect` or `on_tick` ends it."""
 
-    def on_connect(self, kp: KP, network: HttpTransport) -> None: ...
+    def on_connect(self, kp: KP, network: HttpTransport) -> None:
+        pass
 
-    def on_tick(self) -> None: ...
+    def on_tick(self) -> None:
+        pass
 
-    def on_failure(self, reason: str) -> None: ...
+    def on_failure(self, reason: str) -> None:
+        pass
+
+    def check(self) -> None:
+        """Raises ConnectionError if only a new connection can put things right. It is called during actions too."""
+
+    def on_end(self) -> None:
+        """There will be no more connections."""
 
 
 class Connection:
@@ -49,8 +59,9 @@ class Connection:
         self.problem: str | None = None
         self.has_given_up = False
         self.busy_with: str | None = None
+        self.round_trip_s = 0.0
         self._client = client
-        self._network = HttpTransport(pairing.url, pairing.token)
+        self._network = Network(pairing.url, pairing.token)
         self._actions: queue.SimpleQueue[Callable[[], object]] = queue.SimpleQueue()
         self._heard_s: float | None = None
         self._awake = threading.Event()
@@ -72,15 +83,15 @@ class Connection:
             self.busy_with = doing
             self._actions.put(action)
 
-    def wait(self, answer: Future[T]) -> T:
-        """For actions: the city's answer. Raises as soon as the connection is lost."""
+    def wait(self, answer: Future[T], otherwise: str = "the city has not answered") -> T:
+        """For actions: the city's answer, or TimeoutError. Raises as soon as the connection is lost."""
         end_s = time.monotonic() + _ANSWER_S
         while time.monotonic() < end_s:
             with suppress(TimeoutError):
                 return answer.result(_TICK_S)
             self._check_pulse()
         # The future stays open, so that a reservation that is granted late is still acknowledged.
-        raise TimeoutError("the city has not answered")
+        raise TimeoutError(otherwise)
 
     def pause(self) -> None:
         """Hangs up once the action under way is done: a sleeping phone's sockets die without a sign."""
@@ -111,11 +122,12 @@ class Connection:
                 self._client.on_failure("the connection was lost before that could be sent")
             self.busy_with = None
             self._hang_up.wait(_RETRY_S)
+        self._client.on_end()
 
     def _stay_connected(self) -> None:
-        self._network = HttpTransport(self.pairing.url, self.pairing.token)
+        self._network = Network(self.pairing.url, self.pairing.token)
         with KP(self._network) as kp:
-            kp.ask("ASK {}")
+            self._take_pulse()
             # A city that is starting answers queries before it has its clock and its cars.
             try:
                 self._network.get("health")
@@ -146,9 +158,17 @@ class Connection:
             self.busy_with = None
 
     def _check_pulse(self) -> None:
+        self._client.check()
+        if self._network.has_lost_subscription:
+            raise ConnectionError("the city has ended a subscription")
         if time.monotonic() - (self._heard_s or 0) >= _HEARTBEAT_S:
-            self._network.query("ASK {}")
+            self._take_pulse()
             self._heard_s = time.monotonic()
+
+    def _take_pulse(self) -> None:
+        start_s = time.monotonic()
+        self._network.query("ASK {}")
+        self.round_trip_s = time.monotonic() - start_s
 
 
 def _status(error: Exception) -> int | None:

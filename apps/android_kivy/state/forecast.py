@@ -106,6 +106,12 @@ def read_route(wkt: str) -> tuple[Waypoint, ...]:
     return tuple(waypoints)
 
 
+def is_detour(before: str, after: str) -> bool:
+    """Whether a route ends where the one before it did, but gets there by other streets."""
+    old, new = ([(point.lat, point.lon) for point in read_route(wkt)] for wkt in (before, after))
+    return bool(old and new) and old[-1] == new[-1] and not set(new[1:]) <= set(old)
+
+
 def _ahead(route: tuple[Waypoint, ...], remaining_m: float | None) -> list[Waypoint]:
     """A route begins somewhere behind the car. This begins at the car."""
     if not route:

@@ -78,4 +78,5 @@ def availability(charger: Charger) -> str:
     if charger.free is None:
         return "Availability unknown"
     waiting = f", {charger.queue} waiting" if charger.queue else ""
-    return f"{charger.free} of {charger.plugs} free{waiting}"
+    broken = f", {charger.broken} out of order" if charger.broken else ""
+    return f"{charger.free} of {charger.plugs} free{broken}{waiting}"

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import Future
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from apps.android_kivy.state import formatting
@@ -17,6 +17,13 @@ _SEARCH_M = 50_000
 _CROW_SPEED_MPS = 8.0
 # These need no explaining. Any other reason is passed on to the driver.
 _EXPECTED_ENDINGS = ReasonCode.CHARGED, ReasonCode.STOPPED_BY_USER
+# For any other code, the city's own sentence is shown.
+_FAULTS: dict[str | None, str] = {
+    ReasonCode.PLUG_FAILED: "the plug is out of order. Reserve another one",
+    ReasonCode.PLUG_BLOCKED: "another car is blocking the plug. Reserve another one",
+    ReasonCode.OUT_OF_SERVICE: "the station is out of service. Reserve at another one",
+}
+_SILENT = "the City Service does not answer"
 
 
 @dataclass(frozen=True)
@@ -70,7 +77,7 @@ class Offer:
 class UserReservations:
     """The methods that act are for the link's thread, and `wait` is the link's."""
 
-    def __init__(self, saved: SavedState, notices: Notices, wait: Callable[[Future[Any]], Any]) -> None:
+    def __init__(self, saved: SavedState, notices: Notices, wait: Callable[[Future[Any], str], Any]) -> None:
         self.offer: Offer | None = None
         self._saved = saved
         self._notices = notices
@@ -100,12 +107,19 @@ class UserReservations:
 
     def ask(self, wanted: WantedCharge, car: Dashboard, failure: str | None = None) -> None:
         request = wanted.request(self._user, car, self._city.now_ms)
-        self.offer = Offer(wanted, request, self._wait(self._service.request(request)), failure)
+        try:
+            options = self._wait(self._service.request(request), f"{_SILENT}. Try again later")
+        except TimeoutError:
+            self.offer = None
+            self._service.withdraw(request)
+            raise
+        self.offer = Offer(wanted, request, options, failure)
 
     def confirm(self, offer: Offer, option: ChargeOption, car: Dashboard) -> None:
         """Reserves the option. If it is lost, `offer` is a fresh list with the reason."""
         try:
-            reservation = self._wait(self._service.confirm(option))
+            later = f"{_SILENT}. If it reserves the plug later, you will be told"
+            reservation = self._wait(self._service.confirm(option), later)
         except Refused as refusal:
             failure = f"{option.station_name} was not reserved: {refusal}"
             self._service.withdraw(offer.request)
@@ -115,33 +129,54 @@ class UserReservations:
                 self.offer = None
                 raise Refused(f"{failure}. {formatting.sentence(str(nothing_left))}") from None
         else:
-            self.offer = None
-            when = formatting.time_span(reservation.from_ms, reservation.to_ms, self._city.now_ms)
-            self._notices.tell(f"reserved {option.station_name}, {when}", Tone.GOOD)
+            self._report_new(reservation, option.station_name)
 
     def withdraw(self, offer: Offer) -> None:
         self._service.withdraw(offer.request)
 
     def cancel(self, reservation: Reservation) -> None:
         self._cancelled.add(reservation.id)
-        self._wait(self._service.cancel(reservation))
+        self._wait(self._service.cancel(reservation), f"{_SILENT}. It will cancel when it is back")
 
-    def report_endings(self) -> None:
-        """Tells the user once of each reservation that has ended or vanished, even while the app was closed."""
-        held = dict(self._service.held.items())
-        for id, station in self._saved.now.bookings.items():
+    def forget_the_future(self) -> None:
+        """Must follow a clock that has gone back."""
+        self.offer, self._seen, self._cancelled = None, {}, set()
+
+    def review_offer(self) -> None:
+        """Takes out the options whose plugs have failed or gone since they were offered."""
+        if not (offer := self.offer):
+            return
+        if lost := [option for option in offer.options if not self._city.works(option.evse)]:
+            failure = f"a plug at {lost[0].station_name} is no longer in service"
+            options = [option for option in offer.options if option not in lost]
+            self.offer = replace(offer, options=options, failure=failure) if options else None
+            if not options:
+                self._notices.tell(f"{failure}. Find options again", Tone.LASTING)
+                self.withdraw(offer)
+
+    def report_changes(self) -> None:
+        """Tells the user once of each reservation that has come, ended or vanished, even while the app was closed."""
+        held, known = dict(self._service.held.items()), self._saved.now.bookings
+        for id, station in known.items():
             reservation = held.get(Iri(id))
             if reservation is None:
                 self._report_loss(id, station)
             elif reservation.ended_ms is not None:
                 self._report_end(reservation, station)
         self._seen = {id: reservation for id, reservation in held.items() if reservation.ended_ms is None}
-        self._saved.keep(
-            bookings={id: self._city.station_name(reservation.evse) for id, reservation in self._seen.items()}
-        )
+        self._saved.keep(bookings={id: station for id, station in known.items() if id in self._seen})
+        for id, reservation in self._seen.items():
+            if id not in known:
+                self._report_new(reservation, self._city.station_name(reservation.evse))
+
+    def _report_new(self, reservation: Reservation, station: str) -> None:
+        self.offer = None
+        self._saved.keep(bookings=self._saved.now.bookings | {reservation.id: station})
+        when = formatting.time_span(reservation.from_ms, reservation.to_ms, self._city.now_ms)
+        self._notices.tell(f"reserved {station}, {when}", Tone.GOOD)
 
     def _report_end(self, reservation: Reservation, station: str) -> None:
-        reason = reservation.reason or "the city gave no reason"
+        reason = _FAULTS.get(reservation.code) or reservation.reason or "the city gave no reason"
         if reservation.started_ms is None:
             self._notices.tell(f"your reservation at {station} has ended: {reason}", Tone.LASTING)
             return

@@ -21,7 +21,10 @@ def next_up(session: Session) -> RouteSummary:
     """The one thing that matters most now."""
     if charge := session.car.charge:
         progress = f"{charge.charged_kwh:.1f} of {formatting.energy(charge.wanted_kwh)} added."
-        return RouteSummary(f"Charging at {charge.station or 'a station'}", progress, "Charge")
+        slow = f" Slower than usual: {charge.slow_because}." if charge.slow_because else ""
+        return RouteSummary(
+            f"Charging at {charge.station or 'a station'}", progress + slow, "Charge", bool(slow)
+        )
     if pressing := shortfall(session) or reservation(session):
         return pressing
     if session.car.now.state == MAZ.Stranded:

@@ -2,9 +2,11 @@
 
 from enum import Enum, auto
 
+from apps.android_kivy.state import formatting
 from apps.android_kivy.state.car import UserCar
 from apps.android_kivy.state.city import City
-from apps.android_kivy.state.connection import Connection, LoginRefused
+from apps.android_kivy.state.connection import Connection, ConnectionListener, LoginRefused
+from apps.android_kivy.state.dash import Dash
 from apps.android_kivy.state.forecast import Forecast, forecast
 from apps.android_kivy.state.garage import Garage
 from apps.android_kivy.state.notices import Notices, Tone
@@ -24,11 +26,11 @@ class Stage(Enum):
     DRIVING = auto()
 
 
-class Session:
+class Session(ConnectionListener):
     """No method blocks or raises: an action runs on the link's thread, and its failure becomes a notice.
 
     `Stage.CHOOSING` has a `city` and a `garage`, and `Stage.DRIVING` a `city` and a `car`. While the
-    connection is lost, they keep the last that was known.
+    connection is lost, they keep the last that was known, but the car's dashboard goes on if it can be reached.
     """
 
     city: City
@@ -45,6 +47,7 @@ class Session:
         self._saved = saved
         self._driver_id = driver_id
         self._stage = Stage.CONNECTING
+        self._dash: Dash | None = None
         self._forecast: tuple[object, Forecast | None] = None, None
         self.connection = Connection(pairing, self)
         self.reservations = UserReservations(saved, self.notices, self.connection.wait)
@@ -61,6 +64,20 @@ class Session:
             self._forecast = car, forecast(car)
         return self._forecast[1]
 
+    @property
+    def now_ms(self) -> int:
+        """By the car's clock if it has one, since that goes on without the city."""
+        dash = self._dash
+        return (dash and dash.time_ms) or self.city.now_ms
+
+    def pause(self) -> None:
+        for connection in self._connections():
+            connection.pause()
+
+    def resume(self) -> None:
+        for connection in self._connections():
+            connection.resume()
+
     def waits(self) -> list[Wait] | None:
         """None until the queues have come. They are fetched only for a user who looks at them."""
         self._wants_waits = True
@@ -68,7 +85,7 @@ class Session:
 
     def choose(self, identifier: str) -> None:
         def take() -> None:
-            car = UserCar(self._kp, self.city, self._user, identifier)
+            car = self._car_named(identifier)
             try:
                 self.connection.wait(car.take())
             except TimeoutError:
@@ -76,6 +93,7 @@ class Session:
                 self.notices.tell(f"the city has yet to hand over {identifier}", Tone.BAD)
             except (Refused, SibError) as refusal:
                 car.close()
+                self._close_dash()
                 raise Refused(f"cannot take {identifier}: {refusal}") from None
             self._drive(car)
 
@@ -126,7 +144,10 @@ class Session:
         self.connection.close(hand_back, wait_s)
 
     def on_connect(self, kp: KP, network: HttpTransport) -> None:
-        pairing, city = self.connection.pairing, City(kp)
+        pairing, city = self.connection.pairing, City(kp, lambda: self.connection.is_online)
+        has_gone_back = self._stage is not Stage.CONNECTING and (
+            self.city.has_restarted or city.sim_s < self.city.sim_s
+        )
         user, identifier = Iri(self._saved.now.user), self._saved.now.car
         if not city.is_simulated:
             user, identifier = self._owner_and_car(kp)
@@ -136,28 +157,38 @@ class Session:
             self._saved.keep(bookings={})
         self._saved.keep(url=pairing.url, token=pairing.token, driver_id=self._driver_id, car=identifier)
         self._kp, self._user, self.city = kp, user, city
+        if has_gone_back:
+            self.reservations.forget_the_future()
+            self.notices.tell(
+                f"the city was reset or restarted: it is now {formatting.time_of_day(city.now_ms)}", Tone.BAD
+            )
         self.reservations.connect(kp, city, user)
         self.streets.fetch(network, city.chargers.values())
         if not identifier:
             self._open_garage()
             return
         try:
-            self._drive(UserCar(kp, city, user, identifier))
+            self._drive(self._car_named(identifier))
         except Refused as refusal:
             if not city.is_simulated:
                 raise
             self.notices.tell(str(refusal), Tone.LASTING)
             self._open_garage()
 
-    def on_tick(self) -> None:
+    def check(self) -> None:
         if self.city.has_restarted:
-            raise ConnectionError("the city has restarted")
-        self.reservations.report_endings()
+            raise ConnectionError("the city's clock has gone back")
+
+    def on_tick(self) -> None:
+        self.reservations.report_changes()
+        self.reservations.review_offer()
         if self._wants_waits:
             self.city.watch_queues()
         if self._stage is Stage.CHOOSING:
             self.garage.refresh()
         elif self.city.is_simulated:
+            if detour := self.car.new_detour():
+                self.notices.tell(detour, Tone.LASTING)
             try:
                 self.car.hold()
             except Refused as refusal:
@@ -168,12 +199,33 @@ class Session:
     def on_failure(self, reason: str) -> None:
         self.notices.tell(reason, Tone.BAD)
 
+    def on_end(self) -> None:
+        self._close_dash()
+
+    def _connections(self) -> list[Connection]:
+        dash = self._dash
+        return [self.connection, dash.connection] if dash else [self.connection]
+
+    def _car_named(self, identifier: str) -> UserCar:
+        """The dashboard is kept from one connection to the next, unless the city may have lost the car."""
+        if not (self._dash and self._dash.now.identifier == identifier and self._dash.connection.is_online):
+            before, self._dash = self._dash, Dash(self.connection.pairing, identifier)
+            if before:
+                before.close()
+        return UserCar(self._kp, self.city, self._user, self._dash)
+
+    def _close_dash(self) -> None:
+        if self._dash:
+            self._dash.close()
+        self._dash = None
+
     def _drive(self, car: UserCar) -> None:
         self._saved.keep(car=car.now.identifier)
         self.car, self._stage = car, Stage.DRIVING
 
     def _open_garage(self) -> None:
         self._saved.keep(car="")
+        self._close_dash()
         self.reservations.offer = None
         self.garage, self._stage = Garage(self._kp, self._user), Stage.CHOOSING
 

@@ -15,6 +15,7 @@ from apps.android_kivy.state import formatting
 from apps.android_kivy.state.pairing import Pairing
 from apps.android_kivy.state.saved_state import SavedState
 from apps.android_kivy.state.session import Session, Stage
+from apps.android_kivy.state.trouble import trouble
 from apps.android_kivy.ui.pages.connect import ConnectPage
 from apps.android_kivy.ui.pages.garage import GaragePage
 from apps.android_kivy.ui.pages.page import Page
@@ -50,9 +51,10 @@ class PhoneApp(App):
         self._busy = Pill(pos_hint={"center_x": 0.5})
         menu = IconButton("more", self._open_menu, theme.GROUND)
         self._header = Row(self._name, self._time, menu, pad=(16, 0, 4, 0), height_dp=60)
-        self._cause = Text("", 12, theme.AMBER, lines=2)
-        self._offline = Column(Text("Reconnecting…", 14, theme.AMBER, bold=True), self._cause, pad=(16, 6))
-        Backdrop(self._offline, theme.tint(theme.AMBER), 0)
+        self._problem, self._effect = Text("", 14, theme.AMBER, bold=True), Text("", 13, theme.AMBER)
+        self._cause = Text("", 12, theme.MUTED, lines=2)
+        self._trouble = Column(pad=(16, 6))
+        Backdrop(self._trouble, theme.tint(theme.AMBER), 0)
         self._body, self._toasts = Column(grow=True, pos_hint={"x": 0, "y": 0}), Toasts()
         self._floating = Column(pos_hint={"x": 0, "y": 0.22})
         self._layers, self._screen = FloatLayout(), Column(grow=True)
@@ -67,12 +69,12 @@ class PhoneApp(App):
 
     def on_pause(self) -> bool:
         if self._session:
-            self._session.connection.pause()
+            self._session.pause()
         return True
 
     def on_resume(self) -> None:
         if self._session:
-            self._session.connection.resume()
+            self._session.resume()
 
     def run(self) -> None:
         """Hands the car back however it ends. Kivy's `on_stop` misses Ctrl-C."""
@@ -98,11 +100,13 @@ class PhoneApp(App):
         busy_with = connection.busy_with if connection else None
         if session and connection:
             self._name.text = session.car.now.identifier if stage is Stage.DRIVING else "Choose a car"
-            self._time.text = formatting.time_of_day(session.city.now_ms)
-            self._cause.text = formatting.sentence(connection.problem or "these are the last known values")
+            self._time.text = formatting.time_of_day(session.now_ms)
+        if problem := trouble(session) if session and connection else None:
+            self._problem.text, self._effect.text, self._cause.text = problem
+            self._trouble.hold(self._problem, self._effect, self._cause if problem.cause else None)
         if busy_with:
             self._busy.show(f"{busy_with}…", theme.INK)
-        self._screen.hold(self._offline if connection and not connection.is_online else None, self._layers)
+        self._screen.hold(self._trouble if problem else None, self._layers)
         self._body.hold(self._header if connection else None, self._page)
         self._floating.hold(self._busy if busy_with else None)
 

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from urllib.parse import quote
 
 from kps.client import KP, Reservations
+from maz.testing import City
 from ontology import ChargeRequest, Clock, Dashboard, Iri
 from tests.commands import WAIT_S, eventually, started
 from tests.town import BOB, HOUR_MS, site
@@ -16,8 +17,8 @@ SITES = f"[{site(300, -3, name=MARKET)}, {site(300, 603, name='Harbour', price_p
 
 
 class LiveTown:
-    def __init__(self, server, kp):
-        self.server, self.kp, self.url = server, kp, server.url
+    def __init__(self, server, kp, city):
+        self.server, self.kp, self.city, self.url = server, kp, city, server.url
         self.port = int(self.url.rpartition(":")[2])
         self.pairing_link = f"{self.url}/#token={quote(TOKEN, safe='')}"
 
@@ -55,5 +56,9 @@ class LiveTown:
 def served(town, *options, port=0, token=TOKEN):
     keys = f"stations.sites={SITES}", "fleet.evs=3", "network.city_period_s=0.2"
     settings = f"--port={port}", f"--token={token}", *(f"--set={key}" for key in keys)
-    with started("serve", town, *settings, *options) as server, KP(server.url, token) as kp:
-        yield LiveTown(server, kp)
+    with (
+        started("serve", town, *settings, *options) as server,
+        KP(server.url, token) as kp,
+        City(server.url, token) as city,
+    ):
+        yield LiveTown(server, kp, city)

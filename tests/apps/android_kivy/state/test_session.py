@@ -3,16 +3,13 @@
 import asyncio
 import threading
 import time
-from contextlib import ExitStack
 
 import numpy as np
 import pytest
 
 from apps.android_kivy.state import car, connection, route_summary
-from apps.android_kivy.state.pairing import Pairing
 from apps.android_kivy.state.reservations import WantedCharge
-from apps.android_kivy.state.saved_state import SavedState
-from apps.android_kivy.state.session import Session, Stage
+from apps.android_kivy.state.session import Stage
 from kps.client import KP, Control
 from ontology import (
     IOE,
@@ -20,74 +17,17 @@ from ontology import (
     ChargeOption,
     Dashboard,
     Iri,
-    Pause,
     Person,
     Reservation,
-    Resume,
-    SetSpeed,
     Vehicle,
 )
 from ontology.message import template
 from sib.http.server import Endpoint, Server
-from tests.apps.android_kivy.live_town import MARKET, TOKEN, served
+from tests.apps.android_kivy.live_town import MARKET
 from tests.apps.android_kivy.tile_server import tile_server
+from tests.apps.android_kivy.user import driving, hears, offered, reach, reserved, told
 from tests.commands import WAIT_S, eventually
 from tests.town import BOB, lat_lon
-
-
-@pytest.fixture(scope="module")
-def _shared(town):
-    with served(town, "--read-token=only-to-look-at", "--set=fleet.evs=12") as live:
-        yield live
-
-
-@pytest.fixture
-def live(_shared):
-    """A paused town that the tests share. Each takes a car of its own."""
-    _shared.command(Pause())
-    return _shared
-
-
-@pytest.fixture
-def connect(tmp_path):
-    """Starts the app's logic. Within a test, each start has the memory of the one before."""
-    with ExitStack() as drivers:
-
-        def connect(url, token=TOKEN, driver_id=""):
-            session = Session(Pairing(url, token), SavedState(tmp_path / "app.json"), driver_id)
-            drivers.callback(session.close, WAIT_S)
-            return session
-
-        yield connect
-
-
-def reach(session, stage):
-    eventually(
-        lambda: session.stage is stage and session.connection.is_online and not session.connection.busy_with
-    )
-    return session
-
-
-def driving(session, identifier):
-    reach(session, Stage.CHOOSING).choose(identifier)
-    return reach(session, Stage.DRIVING)
-
-
-def told(session):
-    return eventually(
-        lambda: session.notices and not session.connection.busy_with and session.notices.popleft()
-    ).text
-
-
-def offered(session, wanted):
-    session.ask(wanted)
-    return eventually(lambda: not session.connection.busy_with and session.reservations.offer)
-
-
-def reserved(session, wanted):
-    session.confirm(offered(session, wanted).options[0])
-    assert told(session).startswith("Reserved")
-    return session.reservations.open[-1]
 
 
 def test_a_failure_to_connect_has_its_cause(live, connect):
@@ -152,9 +92,7 @@ def test_a_charge_that_ends_while_the_app_is_closed_is_reported_at_the_next_star
     reservation = reserved(session, WantedCharge(1, preference=MAZ.LowestPrice))
     assert "Harbour" in route_summary.next_up(session).title
     session.connection.close(lambda: None, WAIT_S)
-    live.command(SetSpeed(speed=200))
-    live.command(Resume())
-    eventually(lambda: live.kp.ask("ASK { $reservation maz:chargedKwh ?kwh }", reservation=reservation.id))
+    live.city.advance_until(f"ASK {{ <{reservation.id}> maz:chargedKwh ?kwh }}", every_s=20)
     session = connect(live.url)
     assert told(session) == "Charged 1.0 kWh at Harbour for €0.20."
     assert session.car.now.identifier == "ev-5"
@@ -213,7 +151,7 @@ def test_a_restart_without_the_car_or_with_a_new_token_is_explained(serve, conne
     session = driving(connect(town.url), "ev-3")
     town.server.interrupt()
     town = serve("--set=fleet.evs=1", port=town.port)
-    assert told(session) == "This city has no Dash SIB for ev-3."
+    hears(session, "This city has no Dash SIB for ev-3.")
     assert len(reach(session, Stage.CHOOSING).garage.cars) == 1
     town.server.interrupt()
     serve(port=town.port, token="another-long-token")

@@ -11,12 +11,11 @@ from ontology import (
     MAZ,
     ChargeOption,
     Clock,
+    DriveTo,
     Intention,
     Iri,
     Pause,
     Reservation,
-    Resume,
-    SetSpeed,
     Station,
     TakeOutOfService,
     Visit,
@@ -41,9 +40,9 @@ def number(text):
     return float(re.search(r"[\d.]+", text)[0])
 
 
-def test_take_over_drive_reserve_and_charge(serve, screen, tmp_path):
-    town = serve()
-    town.command(Pause())
+def test_take_over_drive_reserve_and_charge(live, screen, tmp_path):
+    town = live
+    town.city.advance(5)
     with opened(screen, tmp_path) as phone:
         phone.tap("Connect")
         phone.see("Enter the city's address.*")
@@ -72,13 +71,12 @@ def test_take_over_drive_reserve_and_charge(serve, screen, tmp_path):
         phone.tap_at(*phone.ask("locate", *goal))
         phone.see("Column 200")
         phone.tap("Drive here")
-        town.command(SetSpeed(speed=30))
-        town.command(Resume())
+        eventually(lambda: town.kp.read(DriveTo, status=MAZ.Accepted))
+        town.city.advance_until("ASK { [] a maz:DriveTo ; maz:status maz:Done }", every_s=20)
         phone.see("Where to\\?")
-        car = eventually(lambda: (shown := town.car("ev-2")).state == MAZ.Parked and shown)
+        car = town.car("ev-2")
         assert distance_m(car.lat, car.lon, *goal) < 25
 
-        town.command(Pause())
         phone.tap("Reserve")
         phone.tap("<Energy>", along=0.95)
         energy_kwh = number(phone.see(r"[\d.]+ kWh · to (9\d|100)%"))
@@ -100,14 +98,13 @@ def test_take_over_drive_reserve_and_charge(serve, screen, tmp_path):
         phone.tap("Confirm reservation")
         phone.see("Cancel reservation")
 
-        town.command(SetSpeed(speed=20))
-        town.command(Resume())
+        town.city.advance_until(lambda: town.car("ev-2").charged_kwh > 0.2, every_s=20)
         phone.see("Stop charging")
         phone.until(lambda: number(phone.see("€.*")) >= 0.1)
         town.kp.insert(("urn:maz:station:1", MAZ.allowedPowerKw, 7))
+        town.city.advance(2)
         phone.see("Slower than usual: the station's operator is limiting its power.")
         phone.see("7.0 kW")
-        town.command(Pause())
         phone.until(lambda: f"€{town.car('ev-2').charged_kwh * 0.5:.2f}" in phone.texts())
         charged_kwh = town.car("ev-2").charged_kwh
         phone.see(f"{charged_kwh:.1f} of .* kWh added")
@@ -128,18 +125,20 @@ def test_silence_a_pause_a_restart_and_a_new_start_are_survived(serve, screen, t
             phone.see("Looking for options…|There is no connection.*")
             phone.tap("Car")
             phone.see("Speed")
-        phone.miss("Reconnecting…|Looking for options…")
+        phone.miss(".*Reconnecting…|Looking for options…")
         phone.tap("Reserve a plug")
         phone.miss("Closing the offer…")
         reserve(phone)
 
         assert phone.ask("life_cycle", "on_pause") is True
-        phone.see("Reconnecting…")
+        phone.see("The city is unreachable. Reconnecting…")
         [reservation] = town.kp.read(Reservation)
         [station] = [station for station in town.kp.read(Station) if reservation.evse in station.evses]
         town.command(TakeOutOfService(station=station.id))
         phone.ask("life_cycle", "on_resume")
-        phone.tap(re.escape(f"Your reservation at {station.name} has ended: the station is out of service."))
+        phone.tap(
+            re.escape(f"Your reservation at {station.name} has ended: the station is out of service.") + ".*"
+        )
         phone.tap("Car")
         phone.tap("Reserve a plug")
         reserve(phone)
@@ -215,9 +214,8 @@ def test_the_map_moves_and_a_short_charge_leads_to_a_station(serve, screen, tmp_
         )
 
 
-def test_the_station_list_shows_the_wait_now_and_on_arrival(serve, screen, tmp_path):
-    town = serve("--speed=0.01")
-    town.command(Pause())
+def test_the_station_list_shows_the_wait_now_and_on_arrival(live, screen, tmp_path):
+    town = live
     car, [clock] = town.car(), town.kp.read(Clock)
     near, far = sorted(town.kp.read(Station), key=lambda one: distance_m(car.lat, car.lon, one.lat, one.lon))
     at_once = {"station": near.id, "arrival_ms": clock.time_ms}
