@@ -84,10 +84,15 @@ class UserReservations:
         self._wait = wait
         self._seen: dict[str, Reservation] = {}
         self._cancelled: set[str] = set()
+        self._cut_off: ChargeRequest | None = None
 
     def connect(self, kp: KP, city: City, user: Iri) -> None:
         """Comes first, and again for each new connection. An offer outlasts that."""
         self._service, self._city, self._user = Reservations(kp, user), city, user
+        # A user may have only a few requests open, so those that a bad link has cut off must not pile up.
+        if self._cut_off:
+            self._service.withdraw(self._cut_off)
+            self._cut_off = None
         # The service takes back a grant that is not acknowledged, as when the connection broke in between.
         for option in kp.read(ChargeOption, user=user, confirmed=True):
             if option.granted is not False and not option.acknowledged:
@@ -109,6 +114,9 @@ class UserReservations:
         request = wanted.request(self._user, car, self._city.now_ms)
         try:
             options = self._wait(self._service.request(request), f"{_SILENT}. Try again later")
+        except ConnectionError:
+            self.offer, self._cut_off = None, request
+            raise
         except TimeoutError:
             self.offer = None
             self._service.withdraw(request)

@@ -186,6 +186,7 @@ def test_over_a_lossy_link_each_failure_is_told_and_one_reservation_is_made(live
     assert len(failures) == len(session.notices) - 1
     assert all("connection" in text for text in failures)
     assert live.kp.read(Reservation) == reach(session, Stage.DRIVING).reservations.open
+    eventually(lambda: live.kp.read(ChargeRequest) == [])
 
 
 @pytest.mark.parametrize("is_cut_off", [False, True])
