@@ -1,4 +1,4 @@
-// Starts the console, and opens the view that the address names: #city, #cars/ev-1, #stations, #homes, #sparql.
+// Starts the console, and opens the view that the address names: #city, #cars/ev-1, #stations, #sandbox, #homes, #sparql.
 
 import { openCar } from "./views/car.js";
 import { City } from "./city/city.js";
@@ -10,12 +10,13 @@ import { openCars, openStations } from "./views/lists.js";
 import { CityMap } from "./map/map.js";
 import { offerPairing } from "./views/pairing.js";
 import { openPopulation } from "./views/population.js";
+import { openSandbox } from "./views/sandbox.js";
 import { openSparql } from "./sparql/view.js";
 import { openStation } from "./views/station.js";
 import { takeTokenFromLink } from "./sib/token.js";
 
 // Each view is given a signal, and ends all that it has started when that is aborted.
-const VIEWS = { city: openCity, cars: openCars, car: openCar, stations: openStations, station: openStation, homes: openPopulation, sparql: openSparql };
+const VIEWS = { city: openCity, cars: openCars, car: openCar, stations: openStations, station: openStation, sandbox: openSandbox, homes: openPopulation, sparql: openSparql };
 const isPhone = matchMedia("(max-width: 760px)");
 
 takeTokenFromLink();
@@ -24,7 +25,7 @@ const shared = { city, map: new CityMap(city), history: new History(city) };
 let shown = null;
 
 function showView() {
-  const [, tab = isPhone.matches ? "map" : "city", key] = /^#(city|cars|stations|homes|sparql)(?:\/(.+))?$/.exec(location.hash) ?? [];
+  const [, tab = isPhone.matches ? "map" : "city", key] = /^#(city|cars|stations|sandbox|homes|sparql)(?:\/(.+))?$/.exec(location.hash) ?? [];
   const view = (key && { cars: "car", stations: "station" }[tab]) || tab;
   shown?.abort();
   shown = new AbortController();

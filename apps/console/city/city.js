@@ -1,5 +1,6 @@
-// A live copy of what the City SIB says about the clock, the cars, the stations and the households.
+// A live copy of what the City SIB says about the clock, the cars, the stations, the faults and the households.
 
+import { FAULTS } from "./faults.js";
 import { Sib } from "../sib/client.js";
 import { PREFIXES } from "../sib/terms.js";
 
@@ -25,13 +26,14 @@ const HOMES = `SELECT * { <urn:maz:households> maz:pluggedInCars ?plugged ; maz:
 
 export const stateName = (state) => String(state).replace(PREFIXES.maz, "");
 
-/** Its events are "clock", "cars", "stations", "homes" and "access". */
+/** Its events are "clock", "cars", "stations", "faults", "homes", "access" and "reset". */
 export class City extends EventTarget {
   sib = new Sib();
   clock = null;
   homes = null;
   cars = new Map();
   stations = new Map();
+  faults = [];
   #access = null;
   #started = false;
 
@@ -49,6 +51,11 @@ export class City extends EventTarget {
     this.#tell("access");
   }
 
+  /** The clock shows a reset only if it goes back, so whoever makes one says so. */
+  tellOfReset() {
+    this.#tell("reset");
+  }
+
   /** Calls the listener after each of these events, until the signal, if one is given, is aborted. */
   on(events, listener, signal) {
     for (const event of events) this.addEventListener(event, listener, { signal });
@@ -58,19 +65,29 @@ export class City extends EventTarget {
   start() {
     if (this.#started) return;
     this.#started = true;
-    this.#follow(CLOCK, "clock", ([clock]) => (this.clock = clock ?? null));
+    this.#follow(CLOCK, "clock", ([clock]) => {
+      const hasGoneBack = clock?.nowMs < this.clock?.nowMs;
+      this.clock = clock ?? null;
+      if (hasGoneBack) this.tellOfReset();
+    });
     this.#follow(HOMES, "homes", ([homes]) => (this.homes = homes ?? null));
     this.#follow(FLEET, "cars", ([fleet]) => (this.cars = readFleet(fleet?.lines ?? "")));
     let [sites, usage] = [[], new Map()];
     const join = () => {
       const station = (site) => ({
         free: site.plugs, queue: 0, powerKw: 0, inService: true, ...site, ...usage.get(site.id), name: String(site.name ?? site.id),
+        faults: this.faults.filter((fault) => fault.station === site.id).length,
       });
       this.stations = new Map(sites.map((site) => [site.id, station(site)]));
     };
     this.#follow(STATIONS, "stations", (rows) => {
       sites = rows.filter(isOnEarth);
       join();
+    });
+    this.#follow(FAULTS, "faults", (rows) => {
+      this.faults = rows;
+      join();
+      this.#tell("stations");
     });
     this.#follow(USAGE, "stations", (rows) => {
       usage = new Map(rows.filter((row) => Number.isFinite(row.free + row.queue + row.powerKw)).map((row) => [row.id, row]));

@@ -1,4 +1,4 @@
-// The load and the fleet's states over the simulated time that this page has seen.
+// The load and the fleet's states over the simulated time that this page has seen since the last reset.
 
 import { census } from "./city.js";
 import { STATES } from "../widgets/palette.js";
@@ -11,13 +11,14 @@ export class History {
   #spacingMs = 0;
 
   constructor(city) {
-    city.on(["cars"], () => this.#sample(city));
+    city.on(["reset"], () => ([this.samples, this.#spacingMs] = [[], 0]));
+    city.on(["reset", "clock", "cars", "stations", "homes"], () => this.#sample(city));
   }
 
   #sample({ clock, cars, stations, loadKw, homes }) {
     if (!clock || !cars.size || !stations.size) return;
-    // A clock that has gone back belongs to a new city.
-    if (clock.nowMs < this.samples.at(-1)?.timeMs) [this.samples, this.#spacingMs] = [[], 0];
+    // The parts of one moment come one by one.
+    if (clock.nowMs === this.samples.at(-1)?.timeMs) this.samples.pop();
     const [before, last] = this.samples.slice(-2);
     if (last && last.timeMs - before.timeMs <= this.#spacingMs) this.samples.pop();
     this.samples.push({ timeMs: clock.nowMs, loadKw, homes, states: census(cars, STATES.keys(), (car) => car.state) });

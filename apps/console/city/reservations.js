@@ -30,7 +30,7 @@ export class Dialogue {
       sparql`SELECT * {
         { ?response ioe:hasRelatedRequest ${id} ; maz:reason ?reason } UNION
         { ?response ioe:hasRelatedRequest ${id} ; ioe:hasChargeOption ?id .
-          ?id maz:rank ?rank ; ioe:hasGridConnectionPoint ?station ; maz:stationName ?name ; maz:distanceMetres ?distanceM ;
+          ?id maz:rank ?rank ; ioe:optionHasEVSE ?evse ; ioe:hasGridConnectionPoint ?station ; maz:stationName ?name ; maz:distanceMetres ?distanceM ;
             maz:waitSeconds ?waitS ; ioe:hasTotalPrice/ioe:hasValue ?price ;
             ioe:hasTimeInterval [ ioe:hasFromTimeMillisec ?fromMs ; ioe:hasToTimeMillisec ?toMs ] } }`,
       SERVICE,
@@ -82,7 +82,7 @@ export function watchReservations(sib, pattern, onChange) {
   const query = sparql`SELECT * { ${pattern} .
     ?id a ioe:Reservation ; ioe:hasEVSE ?evse ; ioe:reservedByVehicle ?vehicle ; ioe:reservationHasUser ?user ;
       ioe:hasPrice/ioe:hasValue ?price ; ioe:hasTimeInterval [ ioe:hasFromTimeMillisec ?fromMs ; ioe:hasToTimeMillisec ?toMs ] .
-    ?evse ioe:hasGridConnectionPoint ?station .
+    OPTIONAL { ?evse ioe:hasGridConnectionPoint ?station }
     OPTIONAL { ?vehicle ioe:hasVehicleIdentifier ?car } OPTIONAL { ?id maz:energyKwh ?energyKwh }
     OPTIONAL { ?id maz:isWalkIn ?walkIn } OPTIONAL { ?id maz:hasArrived ?arrived }
     OPTIONAL { ?id ioe:hasStartingTimeMillisec ?startedMs } OPTIONAL { ?id ioe:hasEndingTimeMillisec ?endedMs }

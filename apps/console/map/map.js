@@ -1,5 +1,6 @@
 // The live map: streets below, and one canvas above them for all that moves or changes.
 
+import { Handle } from "./handle.js";
 import { Glide } from "./motion.js";
 import * as L from "../leaflet.js";
 import { Legend } from "./legend.js";
@@ -14,6 +15,7 @@ const REACH_PX = matchMedia("(pointer: coarse)").matches ? 22 : 12;
 const RINGS_FROM_ZOOM = 16.5;
 const CLOSE_ZOOM = 15;
 const LEAST_MOVE_PX = 0.3;
+const M_PER_DEGREE = 111_195;
 
 export class CityMap {
   #city;
@@ -30,6 +32,7 @@ export class CityMap {
     this.#isStale = true;
     this.#nextFrame();
   };
+  #handle = new Handle(this.#map, this.#redraw);
   #streets = null;
   #bounds = null;
   #isZooming = false;
@@ -43,7 +46,8 @@ export class CityMap {
     this.#legend = new Legend(city, this.#redraw);
     this.#map.attributionControl.setPrefix(false);
     this.#map.on({
-      "move resize": this.#redraw,
+      move: this.#redraw,
+      resize: this.#redraw,
       zoomstart: () => (this.#isZooming = true),
       zoomend: () => (this.#isZooming = false),
       dragstart: () => (this.follows = false),
@@ -71,10 +75,14 @@ export class CityMap {
     this.#streets = streetLayer(streets).addTo(this.#map);
   }
 
-  /** Marks a `station` by its id, or a `car` with its `id`, `lat`, `lon`, `state` and `route`, or nothing. */
+  /**
+   * Marks a `station` by its id, or a `car` with its `id`, `lat`, `lon`, `state` and `route`, or nothing.
+   * With `onDrop`, that car can be dragged.
+   */
   choose(chosen) {
     this.#chosen = chosen;
-    if (chosen.car && this.follows) this.bringIntoView(chosen.car);
+    this.#handle.show(chosen.car, chosen.onDrop);
+    if (chosen.car && this.follows && !this.#handle.heldAt) this.bringIntoView(chosen.car);
     this.#redraw();
   }
 
@@ -87,7 +95,8 @@ export class CityMap {
   }
 
   /** Gives the next click's `lat` and `lon` to `onPick`, in place of choosing something. Null calls that off. */
-  pick(onPick) {
+  pick(onPick, prompt = "") {
+    byId("picking-prompt").textContent = prompt;
     this.#onPick = onPick;
     byId("picking").hidden = !onPick;
     byId("map").classList.toggle("picking", Boolean(onPick));
@@ -146,6 +155,10 @@ export class CityMap {
     const isVisible = ({ x, y }) => x > -20 && y > -20 && x < size.x + 20 && y < size.y + 20;
     const { car: chosenCar, station: chosenStation } = this.#chosen;
 
+    for (const { lat, lon, radiusM } of this.#city.faults.filter(({ kind }) => kind === "DeadSpot")) {
+      const [at, rim] = [lat, lat + radiusM / M_PER_DEGREE].map((latitude) => inPixels(project(latitude, lon)));
+      symbols.drawDeadSpot(pen, at.x, at.y, Math.abs(at.y - rim.y));
+    }
     const radiusPx = symbols.carRadiusPx(zoom);
     for (const sprite of this.#glide.sprites.values()) {
       const at = inPixels(sprite);
@@ -159,7 +172,8 @@ export class CityMap {
     }
     if (chosenCar) {
       // The route begins at a point that the car has passed.
-      const line = [chosenCar, ...chosenCar.route.slice(1)].map(({ lat, lon }) => inPixels(project(lat, lon)));
+      const points = this.#handle.heldAt ? [this.#handle.heldAt] : [chosenCar, ...chosenCar.route.slice(1)];
+      const line = points.map(({ lat, lon }) => inPixels(project(lat, lon)));
       if (line.length > 1) symbols.drawRoute(pen, line);
       symbols.drawChosenCar(pen, line[0].x, line[0].y, stateColour(chosenCar.state));
     }

@@ -36,8 +36,13 @@ export function drawRoute(pen, points) {
   disc(pen, points.at(-1).x, points.at(-1).y, 3, GROUND);
 }
 
+export function drawDeadSpot(pen, x, y, radiusPx) {
+  disc(pen, x, y, radiusPx, `${STATES.get("Stranded")}18`);
+  stroke(pen, `${STATES.get("Stranded")}80`, 1);
+}
+
 export function drawStation(pen, x, y, radiusPx, station, isChosen) {
-  const { inService, plugs, free, queue } = station;
+  const { inService, plugs, free, queue, faults } = station;
   const [colour, sidePx] = [stationColour(station), 2 * radiusPx];
   if (isChosen) disc(pen, x, y, radiusPx + 12, "#ffffff40");
   pen.beginPath();
@@ -49,6 +54,10 @@ export function drawStation(pen, x, y, radiusPx, station, isChosen) {
   pen.fillStyle = `${colour}80`;
   pen.fillRect(x - radiusPx, y + radiusPx - busyPx, sidePx, busyPx);
   if (radiusPx > 5 || !inService) label(pen, x, y, inService ? free : "×", radiusPx + 2, inService ? BRIGHT : colour);
+  if (faults && inService) {
+    disc(pen, x - radiusPx - 1, y - radiusPx - 1, 6, STATES.get("Stranded"));
+    label(pen, x - radiusPx - 1, y - radiusPx - 1, "!", 10, GROUND);
+  }
   if (queue) {
     disc(pen, x + radiusPx + 1, y - radiusPx - 1, 7, STATES.get("Queued"));
     label(pen, x + radiusPx + 1, y - radiusPx - 1, queue, 10, GROUND);

@@ -1,5 +1,6 @@
 // One car, live from its Dash SIB: its dashboard, its decisions, and the controls of whoever takes it over.
 
+import { openArranging } from "./arrange_car.js";
 import { openReserveForm } from "./reserve_form.js";
 import { stateName } from "../city/city.js";
 import { ME, driveTo, release, stopCharging, takeControl } from "../city/commands.js";
@@ -22,13 +23,15 @@ export function openCar({ city, map }, signal, id) {
   const dash = new Sib(id);
   let [car, route] = [null, []];
   const drawReserveForm = openReserveForm(city, () => car, signal);
+  const arranging = openArranging({ city, map }, id);
   const drawNow = () => {
     if (signal.aborted) return;
     const waiting = remark(city.cars.size && !city.cars.has(id) ? "This city has no such car." : "Waiting for the car's Dash SIB…");
     patch(byId("car-summary"), car ? summary(id, car) : [title("#cars", id), waiting]);
     patch(byId("car-actions"), car && actions(city, map, car, draw));
     drawReserveForm();
-    map.choose({ car: car && { ...car, id, route } });
+    arranging.draw(car);
+    map.choose({ car: car && { ...car, id, route }, onDrop: city.mayWrite && arranging.move });
   };
   const draw = eachFrame(drawNow);
   const onDashboard = ([row]) => {
@@ -52,7 +55,7 @@ export function openCar({ city, map }, signal, id) {
     endTriples();
     if (byId("dash").open) endTriples = showTriples(dash);
   };
-  city.on(["access", "cars"], draw, signal);
+  city.on(["access", "cars", "stations"], draw, signal);
   signal.addEventListener("abort", () => {
     for (const end of ends) end();
     map.follows = false;
@@ -95,7 +98,7 @@ function actions({ sib, mayWrite }, map, car, draw) {
     follow,
     state === "Charging"
       ? command("Stop charging", () => stopCharging(sib, vehicle))
-      : command("Drive to…", () => map.pick(attempt(({ lat, lon }) => driveTo(sib, vehicle, lat, lon)))),
+      : command("Drive to…", () => map.pick(attempt(({ lat, lon }) => driveTo(sib, vehicle, lat, lon)), "Choose a destination on the map")),
     command("Release", () => release(sib, vehicle)),
   ];
 }

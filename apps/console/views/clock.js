@@ -1,6 +1,7 @@
-// The clock in the header, with its lag, pause and speed.
+// The clock in the header, with its lag, pause, speed and steps.
 
 import { setPaused, setSpeed } from "../city/commands.js";
+import { step } from "../city/sandbox.js";
 import { attempt, byId, el, patch } from "../widgets/page.js";
 import { day, timeOfDay } from "../widgets/formatting.js";
 
@@ -12,6 +13,7 @@ export function showClock(city) {
   let listedSpeed;
   const draw = () => {
     pause.disabled = speed.disabled = !(city.mayWrite && city.clock);
+    byId("steps").hidden = pause.disabled;
     if (!city.clock) return;
     const { nowMs, lagS, paused, held } = city.clock;
     patch(byId("time"), timeOfDay(nowMs));
@@ -19,6 +21,7 @@ export function showClock(city) {
     patch(byId("lag"), paused ? "paused" : held ? "in lock-step" : `lag ${lagS.toFixed(lagS < 10 ? 2 : 0)} s`);
     byId("lag").classList.toggle("warn", paused || lagS > LAG_WORTH_A_WARNING_S);
     patch(pause, paused ? "Resume" : "Pause");
+    byId("steps").classList.toggle("paused", paused);
     pause.classList.toggle("primary", paused);
     // Touching the list at every tick would disturb a user who has it open.
     if (listedSpeed !== city.clock.speed) {
@@ -29,6 +32,12 @@ export function showClock(city) {
   };
   city.on(["clock", "access"], draw);
   pause.onclick = attempt(() => setPaused(city.sib, !city.clock.paused));
+  for (const button of byId("steps").elements) {
+    button.onclick = attempt(() => {
+      byId("steps").disabled = true;
+      return step(Number(button.value)).finally(() => (byId("steps").disabled = false));
+    });
+  }
   speed.onchange = attempt(() =>
     setSpeed(city.sib, Number(speed.value)).catch((error) => {
       speed.value = listedSpeed;

@@ -1,9 +1,10 @@
 // The searchable lists of cars and of stations.
 
+import { keyOf } from "../sib/terms.js";
 import { byId, el, patch } from "../widgets/page.js";
 import { chargeColour, stateColour, stationColour } from "../widgets/palette.js";
 import { byName, carLink, dot, meter, remark, stationLink } from "../widgets/parts.js";
-import { percent, power, whole } from "../widgets/formatting.js";
+import { count, percent, power, whole } from "../widgets/formatting.js";
 
 const ROWS_SHOWN = 150;
 
@@ -16,12 +17,12 @@ export function openCars({ city }, signal) {
 
 export function openStations({ city }, signal) {
   const row = (station) => {
-    const { id, name, inService, free, plugs, queue, powerKw } = station;
+    const { id, name, inService, free, plugs, queue, powerKw, faults } = station;
     const status = inService ? `${free} of ${plugs} free${queue ? `, ${queue} waiting` : ""}` : "Out of service";
     return el("a", { class: "row", href: stationLink(id) },
-      dot(stationColour(station)), el("div", {}, name, el("small", {}, status)), el("span", {}, power(powerKw)));
+      dot(stationColour(station)), el("div", {}, name, el("small", {}, status, faults > 0 && el("span", { class: "bad" }, ` · ${count(faults, "fault")}`))), el("span", {}, power(powerKw)));
   };
-  showList("station", city, signal, () => city.stations, ({ name, id }) => `${name} ${id.split(":").at(-1)}`, row);
+  showList("station", city, signal, () => city.stations, ({ name, id }) => `${name} ${keyOf(id)}`, row);
 }
 
 function showList(kind, city, signal, all, textOf, rowOf) {

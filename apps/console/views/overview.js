@@ -8,6 +8,7 @@ import { figures } from "../widgets/parts.js";
 import { bulk, percent, power, whole } from "../widgets/formatting.js";
 
 const CHART_PERIOD_MS = 2000;
+const SETTLED_MS = 200;
 const SHORTEST_SPAN_MS = 30_000;
 
 export function openCity({ city, history }, signal) {
@@ -38,7 +39,14 @@ export function openCity({ city, history }, signal) {
     const Plotly = await loadPlotly();
     if (Plotly && !signal.aborted && history.samples.length) plot(Plotly, history.samples);
   };
-  city.on(["cars"], () => (city.clock?.paused || performance.now() - drawnMs > CHART_PERIOD_MS) && drawCharts(), signal);
+  // The last picture of a city that stands still must be drawn, but not each one on the way of a step.
+  let timer;
+  const drawSoon = () => {
+    clearTimeout(timer);
+    if (performance.now() - drawnMs > CHART_PERIOD_MS) drawCharts();
+    else if (city.clock?.paused) timer = setTimeout(drawCharts, SETTLED_MS);
+  };
+  city.on(["reset", "clock", "cars", "stations"], drawSoon, signal);
   addEventListener("resize", drawCharts, { signal });
   drawCharts();
 }

@@ -52,6 +52,9 @@ export function openReserveForm(city, carNow, signal) {
     step(() => dialogue.confirm(option).catch(refused), () => ([dialogue, options] = [null, []]));
   }
 
+  const isStillThere = ({ station, evse }) =>
+    city.stations.get(station)?.inService && !city.faults.some((fault) => fault.evse === evse && fault.kind === "FailPlug");
+
   function optionRow(option, index) {
     const { name, fromMs, toMs, price, distanceM, waitS } = option;
     const wait = waitS < 30 ? "no wait" : `${whole(waitS / 60)} min wait`;
@@ -66,10 +69,11 @@ export function openReserveForm(city, carNow, signal) {
     const { station, fromMs, toMs, price, energyKwh, chargedKwh, endedMs, user } = reservation;
     const { text, state } = progress(reservation);
     const terms = endedMs ? `${energy(chargedKwh ?? 0)} charged` : `${span(fromMs, toMs)} · ${energy(energyKwh ?? 0)} · ${money(price)}`;
+    const where = station ? el("a", { href: stationLink(station) }, city.stations.get(station)?.name ?? station) : "A removed station";
     const onclick = attempt(() => cancel(city.sib, reservation));
     return el("div", { class: "row" },
       dot(stateColour(state)),
-      el("div", {}, el("a", { href: stationLink(station) }, city.stations.get(station)?.name ?? station), el("small", {}, text), el("small", {}, terms)),
+      el("div", {}, where, el("small", {}, text), el("small", {}, terms)),
       user === ME && !endedMs && el("button", { class: "danger", disabled: !city.mayWrite, onclick }, "Cancel"));
   }
 
@@ -96,10 +100,15 @@ export function openReserveForm(city, carNow, signal) {
       byId("options"),
       fault && el("p", { class: "bad", role: "alert" }, `Not reserved: ${fault}.`),
       isWaiting && !options.length && remark("Asking the City Service…"),
-      mayReserve && distinct(options).map(optionRow),
+      mayReserve && distinct(options.filter(isStillThere)).map(optionRow),
     );
   }
 
+  const onReset = () => {
+    hangUp();
+    draw();
+  };
+  city.on(["reset"], onReset, signal);
   signal.addEventListener("abort", () => {
     endWatch?.();
     if (!isWaiting) hangUp();

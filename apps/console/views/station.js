@@ -1,7 +1,9 @@
-// One station: its state, the calendar of its plugs, and taking it out of service.
+// One station: its state, its plugs and their calendar, and taking it out of service.
 
+import { openArranging } from "./arrange_station.js";
 import { stateName } from "../city/city.js";
 import { setInService } from "../city/commands.js";
+import { endFaults } from "../city/sandbox.js";
 import { attempt, byId, eachFrame, el, patch } from "../widgets/page.js";
 import { stateColour, stationColour } from "../widgets/palette.js";
 import { byName, carLink, chip, dot, figures, remark, title } from "../widgets/parts.js";
@@ -19,12 +21,14 @@ const LIMITS = {
 
 export function openStation({ city, map }, signal, id) {
   let [plugs, reservations, isAsking, ends] = [[], [], false, null];
+  const drawArranging = openArranging(city, id);
   const draw = eachFrame(() => signal.aborted || drawNow());
 
   function watch() {
     const evses = sparql`${iri(id)} ioe:hasEVSE ?evse`;
     const profiles = sparql`SELECT * { ${evses} .
-      ?evse ioe:hasChargeProfile [ ioe:hasPower/ioe:hasValue ?kw ; ioe:hasPrice/ioe:hasValue ?price ] }`;
+      ?evse ioe:hasChargeProfile [ ioe:hasPower/ioe:hasValue ?kw ; ioe:hasPrice/ioe:hasValue ?price ]
+      OPTIONAL { ?evse maz:pluggedVehicle ?vehicle } OPTIONAL { ?evse maz:isWorking ?works } }`;
     return [
       city.sib.watch(profiles, (rows) => {
         plugs = rows.sort((one, other) => byName(one.evse, other.evse));
@@ -43,6 +47,9 @@ export function openStation({ city, map }, signal, id) {
       isAsking = asking;
       draw();
     };
+    const failures = city.faults.filter(({ kind, station }) => kind === "FailStation" && station === id);
+    if (failures.length) return [el("p", { class: "bad" }, "The whole station has failed."), button("Repair the station", "primary", () => endFaults(failures))];
+    if (!inService && plugs.every(({ works }) => works === false)) return [el("p", { class: "bad" }, "None of its plugs works.")];
     if (!inService) return [button("Return to service", "primary", () => setInService(city.sib, id, true))];
     if (!isAsking) return [button("Take out of service…", "danger", () => ask(true))];
     const open = reservations.filter(({ endedMs }) => !endedMs).length;
@@ -55,8 +62,9 @@ export function openStation({ city, map }, signal, id) {
 
   function drawNow() {
     const station = city.stations.get(id);
+    byId("station-parts").hidden = !station || !city.clock;
     if (!station || !city.clock) {
-      patch(byId("station-view"), title("#stations", "Station"), remark(city.stations.size ? "This city has no such station." : "Waiting for the city…"));
+      patch(byId("station-summary"), title("#stations", "Station"), remark(city.stations.size ? "This city has no such station." : "Waiting for the city…"));
       return;
     }
     if (!ends) {
@@ -74,12 +82,15 @@ export function openStation({ city, map }, signal, id) {
       "Price a kWh": plugs.length ? money(Math.min(...plugs.map(({ price }) => price))) : "…",
     };
     patch(
-      byId("station-view"),
+      byId("station-summary"),
       title("#stations", name, chip(stationColour(station), inService ? "In service" : "Out of service")),
       el("dl", { class: "figures" }, figures(values)),
       el("div", {}, LIMITS[stateName(station.limitedBy)] && el("p", { class: "warn" }, LIMITS[stateName(station.limitedBy)])),
       el("div", { class: "actions" }, actions(station)),
-      el("h2", {}, "Calendar"),
+    );
+    drawArranging(station, plugs);
+    patch(
+      byId("station-calendar"),
       calendar(plugs, reservations, city.clock.nowMs),
       el("div", { class: "list" }, reservations.length ? reservations.map((one) => reservationRow(one, plugs)) : remark("No reservations.")),
     );

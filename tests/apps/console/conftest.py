@@ -6,6 +6,9 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect
 
+from kps.client import KP
+from maz.testing import City
+from tests.apps.console.user import FULL, READ, serving
 from tests.chromium import chromium
 from tests.commands import WAIT_S
 
@@ -54,3 +57,34 @@ def visit(browser):
     for context in contexts:
         context.close()
     assert faults == []
+
+
+@pytest.fixture(scope="session")
+def server(town):
+    with serving(town, "--port=0", f"--token={FULL}", f"--read-token={READ}") as server:
+        yield server
+
+
+@pytest.fixture
+def sandbox(server):
+    """The town that the tests share, paused at second 0."""
+    with City(server.url, FULL) as city:
+        city.start_afresh()
+        yield city
+
+
+@pytest.fixture
+def kp(sandbox):
+    with KP(sandbox.url, FULL) as kp:
+        yield kp
+
+
+@pytest.fixture
+def console(sandbox, visit):
+    def console(view="", phone=False):
+        # A pairing link would open the city's view first, whose charts take seconds to load.
+        page = visit(f"{sandbox.url}/#{view}", phone, token=FULL)
+        expect(page.locator("#link")).to_contain_text("Live")
+        return page
+
+    return console

@@ -13,93 +13,30 @@ import segno
 from PIL import Image
 from playwright.sync_api import expect
 
-from kps.client import KP, Control, Reservations
+from kps.client import Control, Reservations
 from ontology import (
     MAZ,
     ChargeRequest,
     Clock,
     DriveTo,
     Iri,
-    Pause,
     Reservation,
-    Resume,
-    ReturnToService,
-    SetSpeed,
     Station,
     Vehicle,
 )
 from ontology.geodesy import distance_m
 from ontology.terms import PREFIXES
-from tests.commands import WAIT_S, eventually, started
+from tests.apps.console.user import FULL, HOSTILE, MARKET, MILL, READ, charge, figure, press, reserve, serving
+from tests.commands import WAIT_S, eventually
 from tests.loopback import LAN_ADDRESS
-from tests.town import BOB, HOUR_MS, site
+from tests.town import BOB, HOUR_MS
 
-FULL, READ = "full+&/token", "read-token"
-HOSTILE = '<img src=x onerror="document.title=1"> } ; $x'
-MARKET, MILL = Iri("urn:maz:station:1"), Iri("urn:maz:station:2")
-SPEED = 20
-KEYS = (
-    "fleet.evs=6",
-    "fleet.soc_min=0.01",
-    "vehicles.big={mass_kg=1500, capacity_kwh=300}",
-    "fleet.mix={big=1}",
-    "network.city_period_s=0.2",
-    f"stations.sites=[{site(300, -3, name='Market', connectors=2)}, {site(300, 603, name=HOSTILE)}]",
-)
 ROWS = "#results tbody tr"
-
-
-def serving(town, *options):
-    return started("serve", town, f"--speed={SPEED}", *(f"--set={key}" for key in KEYS), *options)
-
-
-@pytest.fixture(scope="module")
-def server(town):
-    with serving(town, "--port=0", f"--token={FULL}", f"--read-token={READ}") as server:
-        yield server
-
-
-@pytest.fixture
-def kp(server):
-    with KP(server.url, FULL) as kp:
-        yield kp
-        kp.insert(
-            Resume(), SetSpeed(speed=SPEED), ReturnToService(station=MARKET), ReturnToService(station=MILL)
-        )
-        eventually(
-            lambda: kp.read(Clock, paused=False, speed=SPEED) and len(kp.read(Station, in_service=True)) == 2
-        )
-
-
-@pytest.fixture
-def console(server, visit):
-    def console(view="", phone=False):
-        # A pairing link would open the city's view first, whose charts take seconds to load.
-        page = visit(f"{server.url}/#{view}", phone, token=FULL)
-        expect(page.locator("#link")).to_contain_text("Live")
-        return page
-
-    return console
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).first.click()
-
-
-def figure(page, name):
-    return page.locator(f"section:visible dt:text-is('{name}') + dd")
 
 
 def run_sparql(page, text):
     page.fill("#sparql", text)
     page.press("#sparql", "Control+Enter")
-
-
-def reserve(page, kwh, station="Market", not_before="Now"):
-    page.get_by_label("Energy").fill(str(kwh))
-    page.get_by_label("Not before").select_option(label=not_before)
-    press(page, "Find options")
-    page.locator("#options .row", has_text=station).get_by_role("button").first.click()
 
 
 def find_on_map(page, colour):
@@ -121,7 +58,7 @@ def get(url, **headers):
 
 
 @pytest.mark.parametrize(("phone", "car"), [(False, "ev-1"), (True, "ev-2")], ids=["desktop", "phone"])
-def test_take_over_drive_book_and_charge(console, kp, phone, car):
+def test_take_over_drive_book_and_charge(console, sandbox, kp, phone, car):
     page, vehicle = console("cars", phone=phone), Iri(f"urn:maz:vehicle:{car}")
     page.get_by_label("Find a car").fill(car)
     expect(page.locator("#car-list a")).to_have_count(1)
@@ -131,7 +68,8 @@ def test_take_over_drive_book_and_charge(console, kp, phone, car):
 
     press(page, "Drive to…")
     page.locator("#map").click()
-    (journey,) = eventually(lambda: kp.read(DriveTo, vehicle=vehicle, status=MAZ.Done))
+    (journey,) = eventually(lambda: kp.read(DriveTo, vehicle=vehicle))
+    sandbox.advance_until(lambda: kp.read(DriveTo, status=MAZ.Done), every_s=30)
     expect(page.locator("#car-summary .chip")).to_have_text("Parked")
     eventually(
         lambda: (
@@ -139,8 +77,7 @@ def test_take_over_drive_book_and_charge(console, kp, phone, car):
         )
     )
 
-    reserve(page, 60)
-    expect(page.locator("#car-summary .chip")).to_have_text("Charging")
+    charge(page, sandbox.car(car), sandbox, kp)
     expect(page.locator("#car-reservations")).to_contain_text(
         re.compile(r"Market.*Charging.*60\.0 kWh · €30\.00")
     )
@@ -203,7 +140,8 @@ def test_refusals_a_lost_option_and_cancelling(console, kp):
     assert kp.read(Reservation, vehicle=vehicle) == []
 
 
-def test_pause_speed_charts_and_clicks_on_the_map(console, kp):
+def test_pause_speed_charts_and_clicks_on_the_map(console, sandbox, kp):
+    sandbox.resume()
     page = console()
     expect(figure(page, "Electric cars")).to_have_text("6")
     expect(page.locator("#states-chart .legendtext")).to_have_count(7)
@@ -240,6 +178,14 @@ def test_pause_speed_charts_and_clicks_on_the_map(console, kp):
     press(page, "Resume")
     eventually(lambda: kp.read(Clock)[0].sim_s > clock.sim_s)
 
+    press(page, "Pause")
+    page.get_by_role("link", name="Sandbox").click()
+    press(page, "Reset to second 0")
+    expect(page.locator("#time")).to_have_text("08:00:00")
+    page.get_by_role("link", name="City").click()
+    times_charted = "document.getElementById('states-chart').data[0].x"
+    eventually(lambda: [time[11:19] for time in page.evaluate(times_charted)] == ["08:00:00"])
+
 
 def test_a_station_leaves_service_and_its_driver_is_told(console, kp):
     page = console("cars/ev-4")
@@ -261,12 +207,10 @@ def test_a_station_leaves_service_and_its_driver_is_told(console, kp):
     expect(figure(page, "Plugs free")).to_have_text("2 of 2")
 
 
-def test_every_example_gives_rows(console, kp):
+def test_every_example_gives_rows(console, sandbox, kp):
     page = console("cars/ev-1")
     press(page, "Take over")
-    reserve(page, 60)
-    expect(page.locator("#car-summary .chip")).to_have_text("Charging")
-    press(page, "Pause")
+    charge(page, sandbox.car("ev-1"), sandbox, kp)
     page.get_by_role("link", name="SPARQL").click()
     expect(page.locator(ROWS)).not_to_have_count(0)
     assert dict(re.findall(r"PREFIX (\w+): <(.*)>", page.text_content("#prefixes"))) == PREFIXES
@@ -319,7 +263,7 @@ def test_in_the_download_text_never_becomes_a_formula(console):
     assert cells == [*(f"'{text}" for text in texts[:5]), *texts[5:], "'=2", "-1.5", "", *["0"] * 600]
 
 
-def test_the_live_switch_follows_changes_in_order_until_it_is_off(console, kp):
+def test_the_live_switch_follows_changes_in_order_until_it_is_off(console, sandbox, kp):
     page, score = console("sparql"), Iri("urn:score")
     expect(page.locator(ROWS)).not_to_have_count(0)
     run_sparql(page, "# Two scores\nINSERT DATA { <urn:a> <urn:score> 1 . <urn:b> <urn:score> 1 }")
@@ -335,8 +279,8 @@ def test_the_live_switch_follows_changes_in_order_until_it_is_off(console, kp):
     expect(page.locator(ROWS)).to_have_text(["3", "2", "1"])
     page.get_by_role("switch").uncheck()
     kp.insert((Iri("urn:a"), score, 4))
-    for _ in range(10):
-        expect(page.locator("#time")).not_to_have_text(page.inner_text("#time"))
+    sandbox.advance(2)
+    expect(page.locator("#time")).to_have_text("08:00:02")
     expect(page.locator(ROWS)).to_have_text(["3", "2", "1"])
 
 
@@ -365,7 +309,7 @@ def test_hostile_names_are_shown_as_text(console):
     assert page.title() == "MAZ console"
 
 
-def test_a_token_is_asked_for_and_the_read_only_one_only_watches(server, visit):
+def test_a_token_is_asked_for_and_the_read_only_one_only_watches(server, sandbox, visit):
     page = visit(f"{server.url}/#cars/ev-5")
     expect(page.get_by_text("This city needs a token")).to_be_visible()
     page.get_by_label("Token").fill("wrong")
@@ -374,8 +318,14 @@ def test_a_token_is_asked_for_and_the_read_only_one_only_watches(server, visit):
     page.get_by_label("Token").fill(READ)
     press(page, "Connect")
     expect(page.locator("#link")).to_have_text("Live, view only")
-    for name in ("Take over", "Pause"):
+    for name in ("Take over", "Resume", "Move to…"):
         expect(page.get_by_role("button", name=name)).to_be_disabled()
+    expect(page.get_by_label("Set charge")).to_be_disabled()
+    expect(page.locator("#steps:visible, .handle")).to_have_count(0)
+    for view, last in (f"stations/{MARKET}", "Fail plug 2"), ("sandbox", "Reset to second 0"):
+        page.goto(f"{server.url}/#{view}")
+        expect(page.get_by_role("button", name=last)).to_be_disabled()
+        expect(page.locator("section:visible :is(button, input):enabled")).to_have_count(0)
     press(page, "Open on a phone")
     expect(page.locator("#pairing")).to_contain_text("maz serve --host 0.0.0.0")
 
@@ -446,8 +396,7 @@ def test_the_grid_shows_its_feeders_and_a_station_says_why_it_is_slow(visit, tow
         expect(page.locator("#station-view")).to_contain_text("The power grid is congested")
 
 
-def test_the_form_runs_a_population_and_offers_its_plots_and_files(console, kp):
-    kp.insert(Pause())
+def test_the_form_runs_a_population_and_offers_its_plots_and_files(console):
     page = console("cars")
     page.click("nav >> text=Homes")
     expect(page.locator("#population-limits")).to_contain_text("2,000 cars")
