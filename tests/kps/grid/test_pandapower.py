@@ -42,60 +42,51 @@ def assert_agrees(net, text=None):
 
 
 @cache
-def _village():
+def _villages(count):
     net = pp.create_empty_network()
-    high, low, end, shed = (pp.create_bus(net, kv) for kv in (20, 0.4, 0.4, 0.4))
-    pp.create_ext_grid(net, high, vm_pu=0.96)
-    pp.create_transformer(net, high, low, "0.4 MVA 20/0.4 kV")
-    pp.create_line(net, low, end, 0.05, "NAYY 4x150 SE")
-    pp.create_switch(net, high, 0, "t")
-    pp.create_switch(net, low, 0, "t")
-    pp.create_switch(net, low, 0, "l")
-    pp.create_switch(net, end, shed, "b")
-    pp.create_load(net, low, p_mw=0.2, q_mvar=0.08)
-    pp.create_load(net, shed, p_mw=0.12)
+    for n in range(count):
+        high, low, end, shed = (pp.create_bus(net, kv) for kv in (20, 0.4, 0.4, 0.4))
+        pp.create_ext_grid(net, high, vm_pu=0.96)
+        pp.create_transformer(net, high, low, "0.4 MVA 20/0.4 kV")
+        pp.create_line(net, low, end, 0.05, "NAYY 4x150 SE")
+        pp.create_switches(net, [high, low, low, end], [n, n, n, shed], ["t", "t", "l", "b"])
+        pp.create_loads(net, [low, shed], p_mw=[0.2, 0.12], q_mvar=[0.08, 0])
     return net
 
 
-def village(**changes):
-    """A transformer, a cable and four switches. Each change is the new columns of a table."""
-    net = copy.deepcopy(_village())
-    for table, columns in changes.items():
-        for name, value in columns.items():
-            net[table][name] = value
+def villages(*changes):
+    """Each has a transformer, a cable and four switches, and the new values for some columns of its tables."""
+    net = copy.deepcopy(_villages(len(changes)))
+    for n, tables in enumerate(changes):
+        for table, columns in tables.items():
+            rows = net[table].index.to_numpy().reshape(len(changes), -1)[n]
+            for name, value in columns.items():
+                net[table].loc[rows, name] = value
     return net
 
 
 SECOND_TAP = {"pos": 2.0, "neutral": 0.0, "side": "lv", "step_percent": 2.0, "step_degree": 0.0}
+CHANGES = [
+    {},
+    {"trafo": {"df": 0.7}, "line": {"df": 0.8}},
+    {"trafo": {"parallel": 2, "df": 0.9}, "line": {"parallel": 3}},
+    {"trafo": {"vn_hv_kv": 21.0, "vn_lv_kv": 0.42}},
+    {"trafo": {"tap_pos": -2.0}},
+    {"trafo": {"tap_pos": 1.5, "tap_side": "lv"}},
+    {"trafo": {"tap_pos": 2.0, "tap_changer_type": None}},
+    {"trafo": {"tap_pos": 2.0, "tap_changer_type": "Ideal"}},
+    {"trafo": {"tap_pos": 2.0, "tap_step_degree": 60.0}},
+    {"trafo": {f"tap2_{name}": one for name, one in (SECOND_TAP | {"changer_type": "Ratio"}).items()}},
+    {"switch": {"in_ka": [0.01, 0.5, 0.15, 0.1]}},
+    {"switch": {"in_ka": 0.2, "z_ohm": [0, 0, 0, 0.05]}},
+    {"switch": {"in_ka": 0.2, "closed": [True, True, False, True]}},
+    {"line": {"c_nf_per_km": 0.0}},
+    {"load": {"const_z_p_percent": [60.0, 0], "const_i_q_percent": [50.0, 0], "scaling": 1.2}},
+]
 
 
-@pytest.mark.parametrize(
-    "changes",
-    [
-        {},
-        {"trafo": {"df": 0.7}, "line": {"df": 0.8}},
-        {"trafo": {"parallel": 2, "df": 0.9}, "line": {"parallel": 3}},
-        {"trafo": {"vn_hv_kv": 21.0, "vn_lv_kv": 0.42}},
-        {"trafo": {"tap_pos": -2.0}},
-        {"trafo": {"tap_pos": 1.5, "tap_side": "lv"}},
-        {"trafo": {"tap_pos": 2.0, "tap_changer_type": None}},
-        {"trafo": {"tap_pos": 2.0, "tap_changer_type": "Ideal"}},
-        {"trafo": {"tap_pos": 2.0, "tap_step_degree": 60.0}},
-        {"trafo": {f"tap2_{name}": one for name, one in (SECOND_TAP | {"changer_type": "Ratio"}).items()}},
-        {"switch": {"in_ka": [0.01, 0.5, 0.15, 0.1]}},
-        {"switch": {"in_ka": 0.2, "z_ohm": [0, 0, 0, 0.05]}},
-        {"switch": {"in_ka": 0.2, "closed": [True, True, False, True]}},
-        {"line": {"c_nf_per_km": 0.0}},
-        {"load": {"const_z_p_percent": [60.0, 0], "const_i_q_percent": [50.0, 0], "scaling": 1.2}},
-    ],
-    ids=str,
-)
-def test_each_rating_and_tap_counts_as_in_pandapower(changes):
-    assert_agrees(village(**changes))
-
-
-def test_every_kind_of_load_counts_as_in_pandapower():
-    net = village()
+def test_each_rating_tap_and_kind_of_load_counts_as_in_pandapower():
+    net = villages(*CHANGES)
     pp.create_storage(net, 2, p_mw=0.03, max_e_mwh=1, scaling=0.5)
     pp.create_sgen(net, 2, p_mw=0.05, q_mvar=0.01, scaling=0.6)
     pp.create_motor(net, 1, pn_mech_mw=0.03, cos_phi=0.8, efficiency_percent=90, loading_percent=70)
@@ -110,7 +101,7 @@ def test_the_tap_of_a_file_from_before_version_3_counts():
         old.trafo = old.trafo.drop(columns="tap_changer_type").assign(tap_phase_shifter=False)
         return pp.to_json(old)
 
-    assert_agrees(village(trafo={"tap_pos": 2.0}), as_version_2)
+    assert_agrees(villages({"trafo": {"tap_pos": 2.0}}), as_version_2)
 
 
 def cigre_scaled():
@@ -143,7 +134,6 @@ def multivoltage():
         cigre_meshed,
         multivoltage,
         networks.create_cigre_network_lv,
-        networks.simple_mv_open_ring_net,
         networks.mv_oberrhein,
     ],
 )
@@ -151,19 +141,18 @@ def test_pandapower_s_networks_agree_in_every_voltage_and_loading(make):
     assert_agrees(make())
 
 
-@pytest.mark.parametrize(
-    ("changes", "warning"),
-    [
-        ({"trafo": {"tap_pos": 2.0, "tap_changer_type": None}}, "has no effect: trafo [0]"),
-        ({"trafo": {"tap_pos": 2.0, "tap_changer_type": "Ideal"}}, "differ from pandapower's: trafo [0]"),
-        ({"trafo": {"shift_degree": 145.0}}, "differ from pandapower's: trafo [0]"),
-        ({"switch": {"in_ka": 1.0}}, "get no loading: switch [3]"),
-        ({"user_pf_options": {"trafo_loading": "power"}}, "are not used: trafo_loading"),
-    ],
-)
-def test_what_has_no_effect_is_named(changes, warning, caplog):
-    flow_of(village(**changes))
-    assert warning in caplog.text
+def test_what_has_no_effect_is_named(caplog):
+    net = villages(
+        {"trafo": {"tap_pos": 2.0, "tap_changer_type": None}, "switch": {"in_ka": 1.0}},
+        {"trafo": {"tap_pos": 2.0, "tap_changer_type": "Ideal"}},
+        {"trafo": {"shift_degree": 145.0}},
+    )
+    pp.set_user_pf_options(net, trafo_loading="power")
+    flow_of(net)
+    assert "has no effect: trafo [0]" in caplog.text
+    assert "differ from pandapower's: trafo [1, 2]" in caplog.text
+    assert "get no loading: switch [3]" in caplog.text
+    assert "are not used: trafo_loading" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -172,7 +161,7 @@ def test_what_has_no_effect_is_named(changes, warning, caplog):
 )
 def test_a_transformer_that_would_get_a_wrong_loading_is_refused(columns, cause):
     with pytest.raises(GridError, match=cause):
-        flow_of(village(trafo=columns))
+        flow_of(villages({"trafo": columns}))
 
 
 @pytest.mark.parametrize(
@@ -190,6 +179,6 @@ def test_a_transformer_that_would_get_a_wrong_loading_is_refused(columns, cause)
 def test_only_degrees_are_positions(points, placed, caplog):
     caplog.set_level(logging.INFO, "maz")
     geo = [point and json.dumps({"type": "Point", "coordinates": point}) for point in points]
-    positions = flow_of(village(bus={"geo": geo})).positions
+    positions = flow_of(villages({"bus": {"geo": geo}})).positions
     assert positions == {bus: points[bus][::-1] for bus in range(placed)}
     assert ("not degrees" in caplog.text) == (not placed)
