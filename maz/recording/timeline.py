@@ -1,5 +1,7 @@
 """What each app sent to a city and was answered, as rows for a person to read."""
 
+from collections.abc import Mapping
+from dataclasses import fields
 from typing import Any, NamedTuple
 
 from kps.store.changes import Change, Delete, Facts, Malformed, Put, Set
@@ -7,10 +9,11 @@ from maz.edge.kinds import ANSWERS, QUESTIONS
 from ontology import ChargeOption, Iri, Reservation
 from ontology.message import fields_of
 from ontology.terms import short
-from simbridge.iris import is_simulated_driver, vehicle_iri
+from simbridge.iris import is_simulated_driver, key_of, vehicle_iri
 from simbridge.world import World
 
-_NAMED_IN_OWN_COLUMNS = "user", "vehicle"
+# Two have columns of their own, and the order of the rows shows what answers what.
+_LEFT_OUT = "user", "vehicle", "request", "reservation"
 _NO_USER = "(test)"
 
 
@@ -24,18 +27,17 @@ class TimelineRow(NamedTuple):
     soc: float | None
 
 
-def describe(change: Change) -> tuple[str, str]:
-    """What kind of change it is, and its values."""
+def describe(change: Change, start_ms: int | None = None) -> tuple[str, str]:
+    """What kind of change it is, and its values, without defaults. With `start_ms`, times count in seconds from it."""
     match change:
         case Put(message):
+            defaults = {field.name: field.default for field in fields(message)}
             values = {name: getattr(message, name) for name in fields_of(change.kind)}
             return change.kind.__name__, _values(
-                {name: one for name, one in values.items() if one is not None}
+                {n: one for n, one in values.items() if one != defaults[n]}, start_ms
             )
         case Set():
-            return f"{change.kind.__name__} changed", _values(
-                {n: v for n, v in change.values.items() if v is not None}
-            )
+            return f"{change.kind.__name__} changed", _values(change.values, start_ms)
         case Delete():
             return f"{change.kind.__name__} deleted", change.id
         case Malformed():
@@ -101,23 +103,26 @@ class Timeline:
         soc = self._world.batteries.soc_of(car.number) if car else None
         self.rows.append(
             TimelineRow(
-                self._world.clock.sim_s, app, direction, *describe(change), car.key if car else "", soc
+                self._world.clock.sim_s,
+                app,
+                direction,
+                *describe(change, self._world.clock.start_ms),
+                car.key if car else "",
+                soc,
             )
         )
         if car and soc is not None:
             self.socs.setdefault(car.key, []).append((self._world.clock.sim_s, soc))
 
 
-def _values(values: dict[str, Any]) -> str:
-    def shown(value: object) -> str:
-        return (
-            str(len(value))
-            if isinstance(value, tuple)
-            else f"{value:g}"
-            if isinstance(value, float)
-            else short(str(value))
-        )
+def _values(values: Mapping[str, Any], start_ms: int | None) -> str:
+    def shown(name: str, value: object) -> str:
+        if name.endswith("_ms") and isinstance(value, int) and start_ms is not None:
+            return f"{name.removesuffix('_ms')} second {(value - start_ms) / 1000:.0f}"
+        if isinstance(value, tuple | float):
+            return f"{name} {len(value) if isinstance(value, tuple) else round(value, 6):.10g}"
+        return f"{name} {short(key_of(str(value)))}"
 
     return ", ".join(
-        f"{name} {shown(value)}" for name, value in values.items() if name not in _NAMED_IN_OWN_COLUMNS
+        shown(name, one) for name, one in values.items() if one is not None and name not in _LEFT_OUT
     )

@@ -70,5 +70,9 @@ def timeline_blocks(replay: Replay) -> Iterator["HtmlBlock"]:
         )
     rest = f" The table has the first {_ROWS_SHOWN}, and timeline.csv has all." * (len(rows) > _ROWS_SHOWN)
     yield Paragraph(f"The recording led to {len(rows):,} messages. Those of (test) name no user.{rest}")
-    cells = [(*row[:6], "" if row.soc is None else f"{100 * row.soc:.1f} %") for row in rows[:_ROWS_SHOWN]]
+    # A browser would break a car's name at its hyphen.
+    cells = [
+        (*row[:5], row.ev.replace("-", "\u2011"), "" if row.soc is None else f"{100 * row.soc:.1f} %")
+        for row in rows[:_ROWS_SHOWN]
+    ]
     yield HtmlTable(["Second", "App", "Direction", "Message", "Values", "Car", "Charge"], cells)

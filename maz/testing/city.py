@@ -195,7 +195,7 @@ class City:
         lines = [
             f"The city is at second {clock.sim_s:g}. Of {sum(one.evses for one in stations)} plugs, "
             f"{sum(one.free_evses for one in stations)} are free. "
-            f"{sum(one.queue_length for one in stations)} cars queue."
+            f"Cars in queues: {sum(one.queue_length for one in stations)}."
         ]
         for fault in self._api.call("GET", "faults"):
             lines += [

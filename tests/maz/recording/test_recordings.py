@@ -128,7 +128,7 @@ def test_a_killed_city_with_a_careless_app_replays_exactly_and_its_recording_has
 def test_a_recording_of_format_1_opens_and_a_city_that_differs_says_from_when(tmp_path):
     listed = maz_here("replay", STORED, "--inputs").stdout
     assert listed.count("\n") == sum('"checksum"' not in line for line in STORED.read_text().splitlines()[1:])
-    assert "FailPlug\tevse urn:maz:evse:3-1" in listed
+    assert "FailPlug\tevse 3-1" in listed
     result = maz_here("replay", STORED, "--out", tmp_path, "--set=battery.efficiency=0.5")
     assert "the last checksum that agrees is at second" in result.stderr
     assert "differs from the recorded one" in (tmp_path / "report.html").read_text()
