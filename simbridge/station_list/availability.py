@@ -18,7 +18,7 @@ _WORDS_OUT_OF_SERVICE = """planned proposed construction underconstruction comin
     disused unavailable maintenance undermaintenance temporarilyunavailable temporarilyclosed permanentlyclosed
     plannedforfuturedate removeddecommissioned teststation p t geplant inplanung imbau inwartung ausserbetrieb
     stillgelegt defekt inaktiv inesecuzione pianificato dismesso chiuso nonattivo fuoriservizio horsservice
-    enprojet entravaux ferme fueradeservicio inactivo enconstruccion buitengebruik gepland"""
+    enprojet entravaux ferme fueradeservicio inactivo enconstruccion enobras buitengebruik gepland"""
 _IN_SERVICE = YES.union(_WORDS_IN_SERVICE.split())
 _OUT_OF_SERVICE = NO.union(_WORDS_OUT_OF_SERVICE.split())
 # A column "State" may hold the codes of regions.

@@ -95,12 +95,19 @@ def items(cell: Cell) -> list[str]:
     return list(filter(None, map(str.strip, re.split(r"[;/|]|(?<!\de)\+|, ", _plain(cell)))))
 
 
+def stated_kw(text: str) -> float | None:
+    """The highest power within a description such as "CCS (150 kW), Type 2 (22 kW)"."""
+    numbers = re.findall(r"(?<![\d.,])(\d{1,4}(?:[.,]\d\d?)?) ?kw\b", _plain(text))
+    return max((kw for kw in map(_decimal, numbers) if 1 <= kw <= MOST_POINT_KW), default=None)
+
+
 def is_count(cell: Cell) -> bool:
     return bool(_COUNT.fullmatch(_plain(cell)))
 
 
 def count(cell: Cell) -> int:
-    number = _COUNT.fullmatch(_plain(cell))
+    plain = _plain(cell)
+    number = _COUNT.fullmatch(text(float(plain)) if re.fullmatch(r"\d(\.\d+)?e\+?\d\d?", plain) else plain)
     if not number or int(number[1]) > MOST_POINTS:
         raise ValueError(f"is not a whole number from 0 to {MOST_POINTS}")
     return int(number[1])

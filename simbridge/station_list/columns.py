@@ -79,9 +79,14 @@ _OF_TYPE = re.compile(
 )
 
 
+def _normal(heading: str) -> str:
+    """Programs that make words of headings write "kW" as "K W", which must not be read as W."""
+    return re.sub(r"(?<![a-z])k[ _]w(?![a-z])", "kw", unicodedata.normalize("NFKC", heading).casefold())
+
+
 def unit_in(heading: str) -> str:
     """Of power."""
-    return found[1] or found[2] if (found := _UNIT.search(heading.casefold())) else ""
+    return found[1] or found[2] if (found := _UNIT.search(_normal(heading))) else ""
 
 
 def without_asides(heading: str) -> str:
@@ -91,7 +96,7 @@ def without_asides(heading: str) -> str:
 @lru_cache(4096)
 def column(heading: str) -> ListColumn | None:
     """None for a heading that means nothing to us."""
-    text = heading[:200].strip().casefold()
+    text = _normal(heading[:200]).strip()
     if socket := _SOCKET.fullmatch(text):
         found = _FIELDS.get(_OF_SOCKETS.get(socket[2] or "") or socket[2])
         found = found._replace(group=socket[1]) if found and found.field in _OF_POINTS else None
@@ -126,6 +131,7 @@ def _of_word(word: str, unit: str) -> ListColumn | None:
         group, plug, word = nested.groups("")
         # An identifier tells only that the point is there.
         found = ListColumn("", "point_id") if word in ("id", "uid", "evseid") else _plain(word, unit)
+        found = found or (ListColumn("", "connectors") if word == "total" and not unit else None)
     elif numbered := _NUMBERED.fullmatch(word):
         group, plug, found = numbered[2], "", _plain(numbered[1], unit)
         found = found if found and found.field in _OF_POINTS and found.form != "hint" else None
@@ -160,6 +166,8 @@ def _of_kind(word: str, unit: str) -> ListColumn | None:
     """A column about only one current or one type of plug."""
     if word in _KIND_COUNTED:
         return ListColumn("", "connectors", group=_KIND_COUNTED[word])
+    if word == "isdc":
+        return ListColumn("", "plug_types", plug="dc", form="flag")
     if typed := _OF_TYPE.fullmatch(word):
         before, name, after = typed.groups("")
         (name,) = plug_types(re.sub("^(type)?(combo)?(?=c)", "", name))

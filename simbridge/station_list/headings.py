@@ -1,6 +1,7 @@
 """The headings of one list: those that the user has named, those that we know, and the rest."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from simbridge.scenario.sections.stations import ColumnName
@@ -50,7 +51,8 @@ class Headings:
             if (numbers := _numbers(wanted, heading)) is not None:
                 group, plug, *_ = *numbers, "", ""
                 if one.field == "price_per_kwh":
-                    group = plug = ""
+                    group, plug, own = "", "", column(heading)
+                    one = own if own and own.form == "cents" else one
                 unit = unit_in(heading) or one.unit
                 return one._replace(heading=heading, group=group or one.group, plug=plug, unit=unit)
         found = column(heading)
@@ -83,6 +85,9 @@ class Headings:
         for name, (wanted, _) in self._named.items():
             if wanted and all(_numbers(wanted, heading) is None for heading in self._met):
                 problem = f"it has no column {wanted!r}, which is named for {name}"
+        for wanted, count in Counter(wanted for wanted, _ in self._named.values() if wanted).items():
+            if count > 1:
+                problem = f"the column {wanted!r} is named for {count} things; name it for only one"
         if problem:
             raise ListError(
                 f"{problem}. Its headings are {first_few([*self.used(), *self.unused()], 40) or 'missing'}"

@@ -55,14 +55,15 @@ def join(rows: Iterable[Row], assume: Assume) -> list[ListedSite]:
     """In the order of their first rows. Rows that are left out only reduce the total of their station."""
     stations = []
     for neighbours in _by_position(rows):
-        usable = defaultdict[str, list[Row]](list)
+        usable, stems = defaultdict[str, list[Row]](list), dict[str | int, str]()
         for row in neighbours:
+            # Records that count their own points and differ in name and identifier are only neighbours.
+            stem = stems.setdefault(row.station_id or row.number, _stem(row))
             if not row.equipment.left_out:
-                # Records that count their own points and differ in name are neighbours, not one station.
-                usable[_stem(row) if row.equipment.is_counted and not row.is_one_point else ""].append(row)
+                usable[stem if row.equipment.is_counted and not row.is_one_point else ""].append(row)
         gone = [row for row in neighbours if row.equipment.left_out]
         for stem, same in usable.items():
-            own_gone = [row for row in gone if not stem or _stem(row) == stem]
+            own_gone = [row for row in gone if stem in ("", stems[row.station_id or row.number])]
             stations.append((same[0].number, _station(same, own_gone, assume)))
     return [site for _, site in sorted(stations, key=lambda station: station[0])]
 
@@ -75,11 +76,12 @@ def _stem(row: Row) -> str:
 def _by_position(rows: Iterable[Row]) -> Iterable[list[Row]]:
     groups = defaultdict[Position, list[Row]](list)
     places = defaultdict[str, list[Position]](list)
-    for row in rows:
+    for row in sorted(rows, key=lambda row: bool(row.equipment.left_out)):
         position = row.site.lat, row.site.lon
         # Apart, each of them would be given the whole total.
-        station = row.station_id or (row.site.name if row.equipment.total else "")
-        if station and (row.is_one_point or row.point_id):
+        is_gone = bool(row.equipment.left_out)
+        station = row.station_id or (row.site.name if row.equipment.total or is_gone else "")
+        if station and (row.is_one_point or row.point_id or is_gone):
             known = places[station]
             if near := next((one for one in known if span_m([one, position]) <= _SAME_STATION_M), None):
                 position = near
@@ -146,7 +148,7 @@ def _repeat_a_total(rows: list[Row], gone: int) -> bool:
     # Two poles with two points each are common, so two rows need more evidence than their number.
     if len(rows) + gone == total > 2:
         return True
-    if any((row.station_id, row.site.name) != (first.station_id, first.site.name) for row in rows):
+    if len({row.station_id or row.site.name for row in rows}) > 1:
         return False
     are_alike = all(row.equipment.points == first.equipment.points for row in rows)
     if first.station_id:

@@ -29,7 +29,7 @@ _NAMES = {
     "type1": rf"{_TYPE}1|j ?1772|yazaki",
     "type3": rf"{_TYPE}3[ac]?|scame",
     "gbt": "gb ?t|gb(?= [ad]c)",
-    "household": rf"s[ch]+uko|domestic|household|{_TYPE}(?:ef|[efgj])|bs ?1363|cee ?7"
+    "household": rf"s[ch]+uko|domestic|household|ef|{_TYPE}(?:ef|[efgj])|bs ?1363|cee ?7"
     r"|nema ?5 ?(?:15|20)r?|sev ?1011\w*",
     "industrial": r"cee|(?:iec ?)?60309|commando|nema ?(?:6|10|14) ?\d\d",
 }

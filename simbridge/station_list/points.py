@@ -38,13 +38,15 @@ def best(plugs: Iterable[StatedPoint]) -> StatedPoint:
 
 def read_points(fields: Fields, kind: str = "") -> list[StatedPoint]:
     """One for each power that is listed, and at least one. `kind` is what the headings say of the plug."""
+    listed = "; ".join(fields.texts("plug_types", ""))
     names = [kind, *fields.texts("plug_types", ""), *fields.texts("current")]
     powers: list[float | None] = [*fields.powers_kw("power_kw")]
+    # What may tell the current, the most exact first.
     sources = [
         "; ".join(fields.texts("current", "")),
         kind,
         "; ".join(fields.texts("power_kw")[:1]),
-        "; ".join(fields.texts("plug_types", "")),
+        listed,
         "; ".join(fields.texts("current", "hint")),
     ]
     points = []
@@ -54,12 +56,15 @@ def read_points(fields: Fields, kind: str = "") -> list[StatedPoint]:
         )
         types = merged(*(plug_types(_item(text, index, len(powers))) for text in names))
         is_dc = next(iter(said)) if len(said) == 1 else None
+        power_kw = power_kw or cells.stated_kw(listed)
         if not power_kw:
             power_kw, is_dc = _of_volts_and_amps(fields, is_dc)
         # Where both currents are on offer, a high power is that of DC.
         if (len(said) > 1 or (not said and "nacs" in types)) and (power_kw or 0) > _USUAL_AC_KW:
             is_dc = True
         points.append(StatedPoint(power_kw, is_dc, types))
+    if listed and not any(point.plug_types for point in points) and not currents(listed):
+        fields.remarks.assumed.append("A plug type is not known, and is ignored")
     return points
 
 

@@ -11,7 +11,7 @@ _NUMBER = r"(?<![\d.,-])(\d{1,3}(?:[.,]\d+)?|[.,]\d+)"
 _EURO, _CENT = "(?:€|euros?|eur)", "(?:ct|cts|c€|centimes?)"
 _PER_KWH = r" ?(?:ttc ?)?(?:/|per|pro|par|le|je|por|al)? ?kwh"
 _RATE = re.compile(rf"{_EURO} ?{_NUMBER}{_PER_KWH}|{_NUMBER} ?{_EURO}{_PER_KWH}|{_NUMBER} ?{_CENT}{_PER_KWH}")
-_BARE = re.compile(rf"{_EURO}? ?{_NUMBER} ?{_EURO}?(?: ?/ ?kwh)?")
+_BARE = re.compile(rf"{_EURO}? ?{_NUMBER} ?{_EURO}?(?: ?/? ?kwh)?")
 
 
 def read_price(fields: Fields) -> tuple[float | None, bool]:

@@ -46,7 +46,8 @@ SYNONYMS = {
         충전기타입""",
     "plug_types": """plugtype plugtypes connectortype connectortypes evconnectortypes connectiontype
         connectiontypetitle connectiontypeid sockettype sockettypes standard plug connector socket stecker
-        steckertyp steckertypen steckerart typeprise typedeprise tipoconector tipodeconector tipopresa
+        steckertyp steckertypen steckerart steckersystemladepunkt typeprise typedeprise tipoconector
+        tipodeconector tipopresa
         tipoconnettore standarddelconnettore stekkertype""",
     "status": """status statuscode statustypeid statustypetitle operationalstatus operatingstatus
         operationstatus statusoperational chargedevicestatus devicestatus stationstatus sitestatus
@@ -59,7 +60,7 @@ SYNONYMS = {
     "cars": "motorcar car cars motorvehicle pkw",
     "cars:not": "stationdeuxroues deuxroues",
     "cars:vehicles": """vehicle vehicles vehicletype vehicletypes vehicleclass fahrzeugart fahrzeugtyp
-        typevehicule tipovehiculo tipodevehiculo tipoveicolo voertuigtype""",
+        fahrzeuge typevehicule tipovehiculo tipodevehiculo tipoveicolo voertuigtype""",
     "cars:access": "access",
     "cars:light": "bicycle bike ebike scooter moped motorcycle boat ship",
     "cars:heavy": "bus hgv truck",

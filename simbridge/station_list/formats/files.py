@@ -98,11 +98,13 @@ def _text_records(data: bytes, reading: Reading) -> Iterator[ListRecord]:
         raise ListError(f"{error}; save the file as UTF-8, or {advice}") from None
     if not text.strip():
         raise ListError("it is empty")
-    if "\0" in text:
+    # Exports of fixed width pad some cells with zero bytes, but never the first line.
+    if "\0" in text.partition("\n")[0] or text.count("\0") > len(text) / 4:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise ListError(
             f"line {line} has a zero byte, so it is not text, nor another known format; {_EXPORT}"
         )
     if guess:
         reading.notes.append(f"{guess}; if that is wrong, {advice}")
+    text = text.replace("\0", "")
     return json_records(text, reading) if _JSON_START.match(text) else csv_records(text, reading)

@@ -68,6 +68,7 @@ def _oicp(record: Any, operator: _Object) -> Any:
         return record
     names = (one.get("value") for one in _objects(record.pop("ChargingStationNames", None)))
     name = next(filter(None, names), record.pop("ChargingStationName", None))
+    record["PlugTypes"] = record.pop("Plugs", None)
     return {"name": name, "OperatorName": operator.get("OperatorName")} | record
 
 

@@ -40,6 +40,11 @@ def csv_records(text: str, reading: Reading) -> Iterator[ListRecord]:
     }
     separator = max(found, key=lambda separator: _merit(found[separator][1], reading.headings))
     titles_and_headings, headings = found[separator]
+    if len(headings) < 2 and not _are_headings(headings, reading.headings):
+        raise ListError(
+            "it does not begin like JSON or XML, and is no table with commas, semicolons, tabs or bars; "
+            "remove any text before the list, or save it as CSV"
+        )
     _require_position(headings, reading.headings)
 
     def rows() -> _Rows:

@@ -146,3 +146,12 @@ def test_the_stations_of_a_sumo_configuration_stay_on_their_edges(survey, roads,
     )
     assert found.skipped == {"without a position": 1} and "'gone' on lane 'absent_0'" in found.notes[0]
     assert survey(file=str(tmp_path / "a.add.xml")) == found
+
+
+def test_the_scenario_names_the_columns_of_its_list(survey, tmp_path, caplog):
+    lat, lon = lat_lon(100, 0)
+    (tmp_path / "a.csv").write_text(f"N,E,Kind,Ward\n{lat},{lon},CHAdeMO,7")
+    with caplog.at_level("INFO", "maz"):
+        (site,) = survey(file=str(tmp_path / "a.csv"), columns={"lat": "N", "lon": "E"}).sited
+    assert (site.lat, site.lon, site.points[0]) == (lat, lon, (50, True, ("chademo",)))
+    assert "Columns of the station list that are not used: 'Ward'" in caplog.messages

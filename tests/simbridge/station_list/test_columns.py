@@ -24,6 +24,8 @@ def one(read, headings, cells, position="44|11"):
         ("Anzahl CCS|Anzahl Typ 2", "1|0", "1 x 50 DC ccs2"),
         ("kW|CCS|CHAdeMO|Type 2", "24|yes|yes|no", "2 x 24 DC ccs2/chademo"),
         ("kW|Tipo de corriente", "24|CC", "2 x 24 DC"),
+        ("kW|is_dc", "24|true", "2 x 24 DC"),
+        ("connectors.0.type|connectors.0.total", "EF|3", "3 x 3.7 AC household"),
         ("kW|Charger type", "24|DC fast", "2 x 24 DC"),
         ("kW|Type|State", "11|Accessible|DC", "2 x 11 AC"),
         ("kW|connectors", "30|CCS", "2 x 30 DC ccs2"),
@@ -31,6 +33,9 @@ def one(read, headings, cells, position="44|11"):
         ("power", "25 kW (CCS)", "2 x 25 DC"),
         ("plug type", "Schuko", "2 x 3.7 AC household"),
         ("Connector 1|Connector 2|Connector 3", "CHAdeMO|Mennekes|no", "1 x 50 DC chademo, 1 x 22 AC type2"),
+        ("Power （K W）|points", "11|3E+00", "3 x 11 AC"),  # noqa: RUF001
+        ("points|name", "3|\0\0", "3 x 22 AC"),
+        ("Steckersystem_Ladepunkt1", "DC CHAdeMO (20 kW), DC Combo 2 (30 kW)", "1 x 30 DC ccs2/chademo"),
         ("P1 kW|P2 kW", "11|0.0", "1 x 11 AC"),
         ("Type", "Bus station", "2 x 22 AC"),
         ("Vehicle type", "cars and bikes", "2 x 22 AC"),
@@ -77,6 +82,12 @@ def test_names_of_plug_types(read, name):
     assert [site.points(KEYS)[0].plug_types for site in listed.sites] == [(name,)] * len(NAMES[name])
 
 
+def test_a_plug_type_that_is_not_known_is_reported(read):
+    assert one(read, "plug type", "Avcon").notes == [
+        "A plug type is not known, and is ignored (1 record, row 2)"
+    ]
+
+
 def test_ccs_and_tesla_depend_on_the_continent(read):
     assert stations(one(read, "kW|plug type", "250|CCS, Tesla", "40|-100")) == [": 2 x 250 DC ccs1/nacs"]
     assert stations(one(read, "kW|plug type", "250|CCS, Tesla")) == [": 2 x 250 DC ccs2"]
@@ -95,6 +106,7 @@ def test_a_current_that_is_assumed_is_reported(read):
     [
         ("Price (€/kWh)", "0,41", 0.41),
         ("Preis ct/kWh", "41", 0.41),
+        ("price_per_kwh", "0.41 kWh", 0.41),
         ("tariff", "€0.41 per kWh + €1 per hour", 0.41),
         ("tarification", "AC 0,35€/kWh, DC 0,41 € TTC/kWh", 0.41),
         ("UsageCost", "41 ct/kWh", 0.41),
@@ -135,6 +147,14 @@ def test_named_columns_replace_those_that_are_known(read):
             read(content)
         with pytest.raises(ScenarioError, match=r"no column 'Sirina', which is named for lat\. .*'Širina'"):
             read(content, columns=COLUMNS | {"lat": "Sirina"})
+
+
+def test_a_named_column_keeps_the_unit_of_its_heading(read):
+    content = "lat,lon,Moč (W),Cena ct/kWh,Preis ct/kWh\n1,1,1500,1,41"
+    (site,) = read(content, columns={"power_kw": "Moč", "price_per_kwh": "Preis ct/kWh"}).sites
+    assert (site.points(KEYS)[0].power_kw, site.price_per_kwh(KEYS)) == (1.5, 0.41)
+    with pytest.raises(ScenarioError, match="'Moč' is named for 2 things"):
+        read(content, columns={"power_kw": "Moč", "limit_kw": "Moč"})
 
 
 def test_a_star_names_the_items_of_a_list(read):

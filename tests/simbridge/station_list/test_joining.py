@@ -47,6 +47,12 @@ def test_the_user_can_say_what_a_number_counts(read):
         ]
 
 
+def test_an_identifier_holds_a_station_together(read):
+    assert stations(read("name,id,lat,lon,points\nMall,7,1,1,2\nThe Mall,7,1,1,2")) == ["Mall: 2 x 22 AC"]
+    rows = "7,1,1,3,closed\n7,1,1.0001,3,open\n7,1,1.0002,3,open\n7,2,2,1,open"
+    assert stations(read(f"id,lat,lon,nbre_pdc,status\n{rows}")) == [": 2 x 22 AC", ": 1 x 22 AC"]
+
+
 def test_a_shared_position_does_not_change_the_other_stations(read):
     listed = read("name,lat,lon\nA,1,1\nB,2,2\nB,2,2\nB,2,2")
     assert [(site.equipment.is_counted, len(site.equipment.points)) for site in listed.sites] == [
