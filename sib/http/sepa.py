@@ -58,8 +58,10 @@ class SepaSession:
                 await self._progress.wait()
 
     async def end_subscriptions(self, error: RequestError) -> None:
-        for subscriber in list(self._subscribers.values()):
+        # All end before any is told, since the client may unsubscribe while a message is being sent.
+        for subscriber in (ended := list(self._subscribers.values())):
             self._unsubscribe(subscriber.spuid)
+        for subscriber in ended:
             await self._send(_error(error, subscriber.alias, spuid=subscriber.spuid))
 
     async def _send(self, text: str) -> None:
