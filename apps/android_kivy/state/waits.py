@@ -24,23 +24,26 @@ class Wait(NamedTuple):
 
 
 def waits(city: City, car: Vehicle) -> list[Wait] | None:
-    """Nearest first, and None if the city's queues are not watched. The car does not wait for itself."""
+    """Nearest first, and None until the city's queues are watched. The car does not wait for itself."""
+    unknown = (Wait(one, one.street_m(car.lat, car.lon) / _TOWN_SPEED_MPS) for one in city.chargers.values())
+    found = sorted(unknown, key=lambda wait: (wait.drive_s, wait.charger.id))
+    if not city.is_current():
+        return found
     if city.queues is None:
         return None
-    now_ms, found = city.now_ms, []
-    by_station = city.queues.cars_by_station(now_ms, without=car.id)
-    everyone = city.queues.cars_by_station(now_ms)
-    for id, charger in city.chargers.items():
-        drive_s = charger.street_m(car.lat, car.lon) / _TOWN_SPEED_MPS
-        station = city.stations.get(id)
-        plugs = tuple(filter(city.works, station.evses)) if station and city.is_current() else ()
+    now_ms = city.now_ms
+    everyone, others = (city.queues.cars_by_station(now_ms, without) for without in (None, car.id))
+
+    def estimated(charger: Charger, drive_s: float) -> Wait:
+        station = city.stations.get(charger.id)
+        plugs = tuple(filter(city.works, station.evses)) if station else ()
         if charger.free is not None:
             # A plug that is neither free nor used by a known car is blocked, and nobody knows for how long.
-            plugs = plugs[: charger.free + len(everyone[id].charging)]
-        if station and plugs:
-            notice = by_station[id].notice(replace(station, evses=plugs), now_ms)
-            on_arrival_s = notice.wait_on_arrival_s(now_ms + round(1000 * drive_s))
-            found.append(Wait(charger, drive_s, notice.wait_now_s(now_ms), on_arrival_s))
-        else:
-            found.append(Wait(charger, drive_s))
-    return sorted(found, key=lambda wait: (wait.drive_s, wait.charger.id))
+            plugs = plugs[: charger.free + len(everyone[charger.id].charging)]
+        if not (station and plugs):
+            return Wait(charger, drive_s)
+        notice = others[charger.id].notice(replace(station, evses=plugs), now_ms)
+        on_arrival_s = notice.wait_on_arrival_s(now_ms + round(1000 * drive_s))
+        return Wait(charger, drive_s, notice.wait_now_s(now_ms), on_arrival_s)
+
+    return [estimated(wait.charger, wait.drive_s) for wait in found]

@@ -148,7 +148,6 @@ def test_a_silent_service_is_named_and_its_late_grant_is_reported(live, sandbox,
 )
 def test_without_a_link_the_dashboard_goes_on_and_the_rest_catches_up(sandbox, car, session, cut):
     reserved(session, at(session, "Harbour"))
-    eventually(lambda: wait_at(session, MARKET))
     with cut(sandbox, car):
         assert eventually(lambda: trouble(session))[:2] == (
             "The city is unreachable. Reconnecting…",

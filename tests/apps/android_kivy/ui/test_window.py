@@ -14,7 +14,6 @@ from ontology import (
     DriveTo,
     Intention,
     Iri,
-    Pause,
     Reservation,
     Station,
     TakeOutOfService,
@@ -163,13 +162,13 @@ def test_silence_a_pause_a_restart_and_a_new_start_are_survived(serve, screen, t
         assert town.kp.read(Reservation) == []
 
 
-def test_the_map_moves_and_a_short_charge_leads_to_a_station(serve, screen, tmp_path):
-    town = serve("--speed=0.01", "--set=fleet.initial_soc=[0.0005, 0.0005]", "--set=fleet.soc_min=0")
+def test_the_map_moves_and_a_short_charge_leads_to_a_station(live, screen, tmp_path):
+    town = live
     with opened(screen, tmp_path, "--sib", town.pairing_link) as phone, tile_server() as tiles:
         phone.tap("ev-1")
         phone.tap("Map")
         phone.see("© OpenStreetMap contributors")
-        town.command(Pause())
+        town.city.car("ev-1").arrange(soc=0.0005, at=lat_lon(200, 100), goal=lat_lon(600, 500))
 
         def block():
             return phone.ask("locate", *lat_lon(0, 0)), phone.ask("locate", *lat_lon(200, 0))
