@@ -18,8 +18,9 @@ from simbridge.demand import demand_of
 from simbridge.maps import network_file
 from simbridge.maps.roads import Roads
 from simbridge.scenario.schema import Scenario
+from simbridge.scenario.sumo_options import options
 from simbridge.sumo.install import program
-from simbridge.traffic.sumo_process import departure, options
+from simbridge.traffic.sumo_process import departure
 
 _OVERWRITE = """
     DELETE {{ <x:{car}> <x:lat> ?lat ; <x:lon> ?lon ; <x:speed> ?speed }}

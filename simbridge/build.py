@@ -1,7 +1,9 @@
 """Building a world from a scenario: each part is made after those that it uses."""
 
+import logging
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import cache
 
 import numpy as np
 
@@ -40,6 +42,7 @@ from simbridge.maps.roads import Roads
 from simbridge.records import Record
 from simbridge.scenario.schema import Scenario
 from simbridge.shares import apportion
+from simbridge.sumo.config import is_sumo_config
 from simbridge.traffic.background import BackgroundTraffic
 from simbridge.traffic.jams import Jams
 from simbridge.traffic.meso import MesoTraffic
@@ -47,9 +50,11 @@ from simbridge.traffic.micro import MicroTraffic
 from simbridge.traffic.sumo_process import SumoProcess
 from simbridge.world import World
 
+_log = logging.getLogger("maz")
+
 
 def roads_of(scenario: Scenario) -> Roads:
-    return Roads(network_file(scenario.map), with_gateways=scenario.demand_kind == "routes")
+    return Roads(network_file(scenario.map), with_gateways=is_sumo_config(scenario.map.file))
 
 
 def build_world(
@@ -63,6 +68,8 @@ def build_world(
     clock, events = SimClock(round(scenario.start.timestamp() * 1000), speed), Events()
     roads = roads_of(scenario)
     demand = demand_of(scenario, roads)
+    for note in demand.notes:
+        _log.warning("%s", note)
     cars, batteries = _fleet(scenario, demand)
     activity = ActivityLog(clock, cars, batteries, record)
 
@@ -74,12 +81,19 @@ def build_world(
     throttling = Throttling(store, plugs, limits)
     stations = ChargingStations(store, clock, sites, batteries, throttling, events, record)
 
-    sumo = SumoProcess(roads.file, scenario, gui, demand.replaced)
+    sumo = SumoProcess(roads.file, scenario, gui)
     with ExitStack() as on_failure, sumo.failures():
         on_failure.callback(sumo.close)
         model = MesoTraffic if scenario.traffic.model == "meso" else MicroTraffic
         lengths_m = {name: type_.length_m for name, type_ in scenario.vehicle_types.items()}
-        traffic = model(sumo, roads, batteries, [lengths_m[car.model] for car in cars], list(demand.origins))
+        traffic = model(
+            sumo,
+            roads,
+            batteries,
+            [lengths_m[car.model] for car in cars],
+            list(demand.origins),
+            demand.users_cars,
+        )
         jams = Jams(scenario.jams, roads, sumo, scenario.random("jams"))
         homes = demand.households and Homes(
             scenario.households, demand.households, clock, batteries, traffic, limits
@@ -147,4 +161,11 @@ def _fleet(scenario: Scenario, demand: Demand) -> tuple[list[Car], Batteries]:
         Car(n, model, strategies[n], fleet.draw_soc_min(model, thresholds), demand.trips_of(n))
         for n, model in enumerate(models)
     ]
-    return cars, Batteries(scenario.battery, types, np.array([fleet.draw_soc(charges) for _ in types]))
+    socs = np.array([fleet.draw_soc(charges) for _ in types])
+    with_capacity = cache(
+        lambda model, kwh: scenario.vehicle_types[model].model_copy(update={"capacity_kwh": kwh})
+    )
+    for n, users in enumerate(demand.users_cars):
+        if users.capacity_kwh:
+            types[n], socs[n] = with_capacity(models[n], users.capacity_kwh), users.soc
+    return cars, Batteries(scenario.battery, types, socs)

@@ -53,5 +53,7 @@ class Tally(Enum):
     REFUSED_REQUESTS = auto()
     DECISION_CHANGES = auto()
     """On its way to one station, the car turned to another."""
+    LOST_TRIPS = auto()
+    """SUMO did not insert the car of a user's configuration, or removed it on its way."""
     STAYS = auto()
     """The car parked at a station and wanted to top up."""

@@ -20,7 +20,7 @@ from simbridge.drivers.v2x import V2xRadio
 from simbridge.energy.battery import Batteries
 from simbridge.fleet.activity_log import ActivityLog
 from simbridge.fleet.car import Car
-from simbridge.fleet.events import Arrived, Events
+from simbridge.fleet.events import Arrived, Events, SumoIntervened
 from simbridge.maps.roads import Roads
 from simbridge.scenario.schema import Scenario
 from simbridge.traffic.background import BackgroundTraffic
@@ -119,5 +119,10 @@ class World:
         self.radio.step()
 
     def _tell_drivers(self) -> None:
-        while self.events:
-            self.drivers.handle(self.events.popleft())
+        interventions = self.traffic.interventions
+        while interventions or self.events:
+            if interventions:
+                what = interventions.popleft()
+                self.drivers.handle(SumoIntervened(self.cars[what.car], what))
+            else:
+                self.drivers.handle(self.events.popleft())

@@ -76,6 +76,8 @@ def _setting(world: World, summary: Summary) -> str:
 def _cautions(summary: Summary) -> Iterator[str]:
     if stranded := summary["stranded"]:
         yield f"A battery ran empty on the road {counted(stranded, 'time')}. Such a car waits to be towed to a station."
+    if lost := summary["lost_trips"]:
+        yield f"SUMO discarded or cut short {counted(lost, 'trip')}, as its configuration asks."
     if waiting := summary["waiting_at_end"]:
         yield (
             f"The run ended with {counted(waiting, 'car')} still in a queue. The waiting times count finished "

@@ -107,6 +107,11 @@ METRICS: dict[str, Metric] = {
     ),
     "cost": Metric("Cost", "", "The price of all delivered energy, in the currency of the stations' prices."),
     "teleports": Metric("Teleports", "", "How often SUMO moved a stuck car on; many mean a jammed map."),
+    "lost_trips": Metric(
+        "Lost trips",
+        "",
+        "How many EVs of a SUMO configuration were never inserted, or were removed on their way.",
+    ),
     "distance_km": Metric("Distance", "km", "How far the EVs drove."),
     "kwh_per_tonne_km": Metric(
         "Consumption", "kWh/t/km", "Energy used less energy recovered, by mass and distance."

@@ -53,6 +53,7 @@ class ScenarioCheck:
         kind, others = self.scenario.demand_kind, len(demand.origins) - demand.evs
         among = "among the configuration's own traffic" if kind == "routes" else f"and {others} other cars"
         yield "Fleet", f"{demand.evs} EVs {among}; demand: {kind}"
+        yield from (("Warning", note) for note in demand.notes)
         if self.grid:
             yield "Grid", self.grid
 

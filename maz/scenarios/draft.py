@@ -13,13 +13,14 @@ from maz.errors import UsageError
 from maz.output.folder import refuse_taken, staged, writing_to
 from maz.scenarios.check import ScenarioCheck, missing_files
 from simbridge.build import roads_of
+from simbridge.demand import demand_of
 from simbridge.errors import ScenarioError
 from simbridge.maps import source_file
 from simbridge.maps.files import MapFormat, format_of
 from simbridge.scenario.load import FILE_NAME, file_keys, scenario_of
 from simbridge.scenario.schema import FORMAT, Scenario
 from simbridge.scenario.validate import Keys
-from simbridge.sumo.config import is_sumo_config, read_sumo_config
+from simbridge.sumo.config import SumoConfig, is_sumo_config, read_sumo_config, seconds
 
 _log = logging.getLogger("maz")
 
@@ -27,9 +28,11 @@ _ROAD_M_PER_EV = 2000
 _FEWEST_EVS, _MOST_EVS = 20, 400
 _EVS_PER_STATION = 5
 _EV_SHARE = 0.02
+_NEVER_S = 10**9
 _MADE_UP_KW = 50
 _CREDIT = "© OpenStreetMap contributors, ODbL 1.0: https://www.openstreetmap.org/copyright"
 _COMMENTS = {
+    "start": "The clock at the start",
     "duration_s": "The length of `maz run`",
     "step_s": "Shorter is smoother and slower",
     "map.bbox": "Crops the map: west, south, east, north",
@@ -61,7 +64,7 @@ def complete(given: Keys, name: str) -> tuple[Keys, ScenarioCheck]:
     if missing := [problem.text for problem in missing_files(given)]:
         raise ScenarioError("; ".join(missing))
     config = read_sumo_config(source_file(scenario.map)) if is_sumo_config(scenario.map.file) else None
-    if config and not (config.routes or config.additionals) and scenario.demand_kind == "routes":
+    if config and not config.inputs and scenario.demand_kind == "routes":
         _log.info("Making up the trips, because the configuration has no routes")
         given = _merged({"demand": {"kind": "constant"}}, given)
         scenario = scenario_of(given, name)
@@ -81,8 +84,11 @@ def complete(given: Keys, name: str) -> tuple[Keys, ScenarioCheck]:
         del proposed["fleet"]["background"], proposed["fleet"]["evs"]
         if "evs" not in given.get("fleet", {}):
             proposed["fleet"]["ev_share"] = _EV_SHARE
-    if config and config.end_s and config.end_s > config.begin_s:
-        proposed["duration_s"] = config.end_s - config.begin_s
+    if config:
+        proposed |= _keys_of(config, scenario)
+    if config and not config.end_s and scenario.demand_kind == "routes" and "duration_s" not in given:
+        first_s = demand_of(scenario_of(_merged(proposed, given), name), roads).users_cars[0].leave_s
+        proposed["duration_s"] += int(first_s // 3600 * 3600)
 
     def with_stations(**stations: object) -> tuple[Keys, ScenarioCheck]:
         keys = _merged(proposed | {"stations": stations}, given)
@@ -98,6 +104,19 @@ def complete(given: Keys, name: str) -> tuple[Keys, ScenarioCheck]:
             # What follows the cause is advice for one who asked for the map's chargers.
             _log.info("Making up the stations, because %s", str(error).partition("; ")[0])
     return with_stations(count=evs // _EVS_PER_STATION, power_kw=_MADE_UP_KW)
+
+
+def _keys_of(config: SumoConfig, scenario: Scenario) -> Keys:
+    """Those that make a run like that of plain SUMO."""
+    keys: Keys = {"start": scenario.start}
+    if config.end_s and config.end_s > config.begin_s:
+        keys["duration_s"] = config.end_s - config.begin_s
+    if scenario.demand_kind == "routes":
+        keys |= {"seed": config.seed % 2**31, "step_s": min(config.step_s, 1)}
+    traffic: Keys = {"model": "meso"} if config.is_on("mesosim") else {}
+    if teleport := config.options.get("time-to-teleport"):
+        traffic["teleport_s"] = seconds(teleport) if seconds(teleport) > 0 else _NEVER_S
+    return keys | ({"traffic": traffic} if traffic else {})
 
 
 def write_scenario(folder: Path, title: str, keys: Keys, scenario: Scenario, overwrite: bool) -> Path:

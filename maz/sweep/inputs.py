@@ -18,10 +18,10 @@ from simbridge.maps.files import UNREADABLE_XML, open_xml
 from simbridge.scenario.schema import Scenario
 from simbridge.scenario.sections.map import MapSection
 from simbridge.sumo.config import is_sumo_config, read_sumo_config
+from simbridge.sumo.inputs import copy_input
 
 # netconvert signs a network with the time of day, which must not make it another network.
 _SIGNATURE = re.compile(rb"\A(<\?xml[^>]*>\s*)<!--.*?-->", re.DOTALL)
-_REFERENCES = {"include": "href", "calibrator": "file", "rerouter": "file", "variableSpeedSign": "file"}
 
 
 class Packed(NamedTuple):
@@ -109,33 +109,16 @@ def _config(path: Path, network: Input) -> list[Input]:
     values = config.options | {"net-file": f"../{network.path}", "begin": str(config.begin_s)}
     if config.end_s is not None:
         values["end"] = str(config.end_s)
-    for option, paths in (("route-files", config.routes), ("additional-files", config.additionals)):
-        if files := [_sumo_file(path) for path in paths]:
-            values[option] = ",".join(f"../{file[0].path}" for file in files)
-            named += [one for file in files for one in file]
+
+    def keep(name: str, content: bytes) -> str:
+        named.append(Input.of(name, content))
+        return f"../{named[-1].path}"
+
+    for option, paths in config.inputs.items():
+        values[option] = ",".join(copy_input(path, keep) for path in paths)
     root = ElementTree.Element("configuration")
     root.extend(ElementTree.Element(option, value=value) for option, value in values.items())
     return [Input.of("map.sumocfg", ElementTree.tostring(root)), *named]
-
-
-def _sumo_file(path: Path, within: tuple[Path, ...] = ()) -> list[Input]:
-    if path.resolve() in within:
-        raise ScenarioError(f"{path} includes itself")
-    content, named = _xml(path), list[Input]()
-    # Route files can be huge, and few name another file.
-    if any(f"<{tag}".encode() in content for tag in _REFERENCES):
-        try:
-            root = ElementTree.fromstring(content)
-        except ElementTree.ParseError as error:
-            raise ScenarioError(f"cannot read {path}: {error}") from None
-        for tag, attribute in _REFERENCES.items():
-            for element in root.iterfind(f".//{tag}[@{attribute}]"):
-                files = _sumo_file(path.parent / element.attrib[attribute], (*within, path.resolve()))
-                element.set(attribute, f"../{files[0].path}")
-                named += files
-        content = ElementTree.tostring(root)
-    # SUMO splits names at commas, and decodes per cent signs.
-    return [Input.of(re.sub(r"[^\w.-]", "_", path.name.removesuffix(".gz")), content), *named]
 
 
 def _network(path: Path) -> Input:

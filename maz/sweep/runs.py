@@ -113,7 +113,7 @@ def _check(scenarios: Iterable[Scenario]) -> None:
         for one in {repr(one.stations): one for one in alike}.values():
             notes += survey_stations(one.stations, roads, one.random("stations"), one.map).notes
         for one in {repr(one.demand): one for one in alike}.values():
-            demand_of(one, roads)
+            notes += demand_of(one, roads).notes
     for note in dict.fromkeys(notes):
         _log.warning("%s", note)
 

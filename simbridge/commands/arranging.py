@@ -73,7 +73,7 @@ class Arranging:
         return MAZ.Done
 
     def _set_battery(self, car: Car, soc: float | None, model: str | None = None) -> None:
-        type_ = self._scenario.vehicle_types[model or car.model]
+        type_ = self._scenario.vehicle_types[model] if model else self._batteries.types[car.number]
         if soc is not None or model:
             self._batteries.arrange(
                 car.number, self._batteries.soc_of(car.number) if soc is None else soc, type_

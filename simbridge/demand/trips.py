@@ -1,7 +1,7 @@
 """What every kind of demand gives, and the simplest kinds: trip after trip, or just one."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -25,12 +25,23 @@ class Trip(NamedTuple):
     """It begins no earlier than this."""
     start: Place | None = None
     """Where the car enters the map again, if it has left it elsewhere."""
-    edges: list[int] | None = None
-    """The way to take, unless the driver has to turn aside."""
     off_map_km: float = 0
     """A way beyond the map, whose energy is spent when the trip begins."""
     needed_km: float = 0
     """For a trip from home, the range to leave with."""
+
+
+class UsersCar(NamedTuple):
+    """A vehicle of a user's SUMO configuration, as far as is known before SUMO inserts it."""
+
+    vehicle: str
+    leave_s: float
+    start: Place
+    goal: Place
+    last_index: int | None
+    """Of the goal's edge, if the vehicle's route goes on beyond that."""
+    capacity_kwh: float | None
+    soc: float | None
 
 
 class Commuters(NamedTuple):
@@ -46,9 +57,11 @@ class Demand:
     evs: int
     origins: list[Place]
     trips_of: Callable[[int], Iterator[Trip]]
-    replaced: frozenset[str] = frozenset()
-    """The vehicles of a user's route files that the EVs stand in for."""
     households: Commuters | None = None
+    users_cars: Sequence[UsersCar] = ()
+    """One for each EV, or none. SUMO begins their trips, so `trips_of` does not have them."""
+    notes: Sequence[str] = ()
+    """Warnings of one line each."""
 
 
 def constant_demand(scenario: Scenario, roads: Roads) -> Demand:

@@ -1,6 +1,7 @@
 """The drivers' state machine. Whatever happens to a car, `reconsider` works out anew what it should be doing."""
 
 import heapq
+import logging
 import math
 from collections.abc import Iterator, Sequence
 from typing import assert_never
@@ -21,6 +22,9 @@ from simbridge.fleet.activity_log import ActivityLog
 from simbridge.fleet.car import Car, CarState, StationGoal, TopUpStop
 from simbridge.maps.geometry import Place
 from simbridge.records import Tally
+from simbridge.traffic.interventions import Change, Intervention
+
+_log = logging.getLogger("maz")
 
 # This long before it begins, a reservation takes precedence over where the user sent the car.
 _DUE_MS = 1_800_000
@@ -56,6 +60,7 @@ class DriverStateMachine:
         self._reservations = reservations
         self._stations = stations
         self._note, self._enter = activity.note, activity.enter
+        self._warned_of: set[tuple[str, str]] = set()
         self._alarms: list[tuple[int, int]] = []
         # A car is reconsidered when its energy falls below this, which one vector comparison finds.
         self._alarm_kwh = np.zeros(len(cars))
@@ -64,6 +69,8 @@ class DriverStateMachine:
         match event:
             case events.Arrived(car):
                 self._on_arrival(car)
+            case events.SumoIntervened(car, what):
+                self._on_intervention(car, what)
             case events.CarArranged(car, place, goal):
                 self._on_arranged(car, place, goal)
             case events.ChargeStarted(car):
@@ -186,10 +193,10 @@ class DriverStateMachine:
         """Goes to where the user sent the car, or on with its trip."""
         self._stations.leave(car)
         car.station_goal = None
-        goal, edges = (car.trip.goal, car.trip.edges) if car.trip else (None, None)
+        goal = car.trip.goal if car.trip else None
         if car.sent_to:
-            goal, edges = None if car.at_destination else car.sent_to, None
-        self._trips.head_for(car, goal, edges=edges)
+            goal = None if car.at_destination else car.sent_to
+        self._trips.head_for(car, goal)
         self._enter(car, CarState.PARKED if goal is None and moving is CarState.DRIVING else moving)
 
     def _seek_energy(self, car: Car) -> None:
@@ -293,6 +300,34 @@ class DriverStateMachine:
         elif car.trip:
             self._end_trip(car)
         self.reconsider(car)
+
+    def _on_intervention(self, car: Car, what: Intervention) -> None:
+        match what.change:
+            case Change.SENT_OFF | Change.DUE:
+                self._trips.take_up(car, what.goal, what.change is Change.SENT_OFF)
+                if car.state is CarState.STRANDED:
+                    self._trips.head_for(car, None)
+            case Change.DIVERTED:
+                self._trips.divert(car, what.goal)
+                self._note(car, "takes another goal", "SUMO has rerouted it")
+            case Change.DISCARDED | Change.REMOVED:
+                if what.change is Change.REMOVED:
+                    self._trips.drop(car)
+                self._note_and_warn(car, "loses its trip", what.reason, Tally.LOST_TRIPS)
+            case Change.HELD_UP:
+                self._note_and_warn(car, "is held up", what.reason)
+                return
+        self.reconsider(car)
+
+    def _note_and_warn(self, car: Car, decision: str, reason: str, tally: Tally | None = None) -> None:
+        if tally or car.decision != f"{decision}: {reason}":
+            self._note(car, decision, reason, tally)
+        if (decision, reason) not in self._warned_of:
+            self._warned_of.add((decision, reason))
+            _log.warning(
+                "At %.0f s, %s %s: %s. The drivers' decisions list each such car",
+                *(self._clock.sim_s, car.key, decision, reason),
+            )
 
     def _end_trip(self, car: Car) -> None:
         station, until_ms = self._trips.end(car), self._trips.next_departure_ms(car)

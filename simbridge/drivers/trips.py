@@ -56,7 +56,7 @@ class TripFollower:
         if trip.off_map_km:
             self._batteries.drive_off_map(np.array([car.number]), trip.off_map_km)
         near = self._station_near(car, trip.goal)
-        car.trip = trip if near is None else trip._replace(goal=self._equipment.sites[near].place, edges=None)
+        car.trip = trip if near is None else trip._replace(goal=self._equipment.sites[near].place)
 
     def end(self, car: Car) -> int | None:
         """Ends the present trip. Returns the station at which the car has parked, if any."""
@@ -66,14 +66,26 @@ class TripFollower:
         car.rests_until_ms = self._clock.now_ms + round(trip.park_s * 1000)
         return self._station_near(car, trip.goal)
 
-    def head_for(
-        self, car: Car, goal: Place | None, shortest: bool = False, edges: list[int] | None = None
-    ) -> None:
+    def take_up(self, car: Car, goal: Place, is_under_way: bool) -> None:
+        """Makes the trip of the user's SUMO configuration the next one, and due."""
+        car.next_trip = Trip(goal)
+        if is_under_way:
+            car.heading = goal
+
+    def divert(self, car: Car, goal: Place) -> None:
+        """SUMO is taking the car to another goal."""
+        car.heading, car.trip = goal, Trip(goal)
+
+    def drop(self, car: Car) -> None:
+        """Ends the present trip, with no record of it as finished."""
+        car.heading = car.trip = None
+
+    def head_for(self, car: Car, goal: Place | None, shortest: bool = False) -> None:
         """Without a goal, the car stops where it is."""
         if goal != car.heading:
             car.heading = goal
             if goal:
-                self._traffic.drive(car.number, goal, shortest, edges)
+                self._traffic.drive(car.number, goal, shortest)
             else:
                 self._traffic.halt(car.number)
 
@@ -96,7 +108,7 @@ class TripFollower:
         """Gives the present trip another goal, or begins one."""
         if not car.trip:
             self._activity.set_off(car)
-        car.trip = car.trip._replace(goal=goal, edges=None) if car.trip else Trip(goal)
+        car.trip = car.trip._replace(goal=goal) if car.trip else Trip(goal)
 
     def end_rest(self, car: Car) -> None:
         car.rests_until_ms = min(car.rests_until_ms, self._clock.now_ms)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from ontology import Advice, Iri
 from simbridge.fleet.car import Car
 from simbridge.maps.geometry import Place
+from simbridge.traffic.interventions import Intervention
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,14 @@ class Arrived:
     """The car is at the place that it was heading for."""
 
     car: Car
+
+
+@dataclass(frozen=True)
+class SumoIntervened:
+    """SUMO has begun, changed, ended or held up the car's drive."""
+
+    car: Car
+    what: Intervention
 
 
 @dataclass(frozen=True)
@@ -86,6 +95,7 @@ class CarArranged:
 
 Event = (
     Arrived
+    | SumoIntervened
     | CarArranged
     | ChargeStarted
     | VisitEnded

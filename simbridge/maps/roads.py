@@ -26,6 +26,7 @@ _PLACE_SPACING_M = 10.0
 _SHORTEST_PARKING_EDGE_M = 12.0
 # More metres or seconds than any route has.
 _CLOSED_COST = 1e8
+_BARRED_COST = 1000 * _CLOSED_COST
 _TREES_KEPT = 1024
 _POSITIONS_KEPT = 16_384
 
@@ -113,11 +114,16 @@ class Roads:
             for step in range(count)
         ]
 
-    def close(self, edges: frozenset[int]) -> None:
-        """From now on, these and no others are closed: a route enters one only if it has no other way."""
-        self.closed, is_closed = edges, np.isin(np.arange(len(self.edges)), list(edges))
+    def close(self, edges: frozenset[int], barred: frozenset[int] = frozenset()) -> None:
+        """From now on, these and no others are closed: a route enters one only if it has no other way.
+
+        It enters any number of `edges` rather than one that is `barred`.
+        """
+        self.closed, extra_costs = edges | barred, np.zeros(len(self.edges))
+        extra_costs[list(edges)] = _CLOSED_COST
+        extra_costs[list(barred)] = _BARRED_COST
         for graph, costs in zip((self._metres, self._seconds), self._open_costs, strict=True):
-            graph.data = costs + _CLOSED_COST * np.repeat(is_closed, np.diff(graph.indptr))
+            graph.data = costs + np.repeat(extra_costs, np.diff(graph.indptr))
         self._tree.cache_clear()
 
     def both_directions(self, edge: int) -> set[int]:
@@ -133,11 +139,15 @@ class Roads:
         distance_m, index = (self._passed_index if in_passing else self._place_index).query(point)
         return (self._passed if in_passing else self.places)[index], float(distance_m)
 
+    def place_at(self, edge: int, along_m: float) -> Place:
+        """A point of an edge, or its nearer end. It need not be one of the `places`."""
+        return Place(edge, min(max(along_m, 0), self.edges[edge].length_m))
+
     def place_on(self, edge_id: str, along_m: float) -> Place | None:
         """The place nearest to a point of an edge, if that edge is one of these."""
         if (edge := self.numbers.get(edge_id)) is None:
             return None
-        point = self.geometry.points_of([Place(edge, min(max(along_m, 0), self.edges[edge].length_m))])[0]
+        point = self.geometry.points_of([self.place_at(edge, along_m)])[0]
         return self.places[self._place_index.query(point[:2])[1]]
 
     def street_m(self, start: tuple[float, float], goal: tuple[float, float]) -> float:
@@ -147,13 +157,15 @@ class Roads:
 
     def is_way_through_town(self, edges: list[int]) -> bool:
         """Whether a car can drive these edges in turn, and could as well go from the first to the last by any place."""
-        is_chain = all(map(self._slowing_j_per_kg.__contains__, pairwise(edges)))
-        return (
-            min(edges, default=-1) >= 0
-            and is_chain
-            and self._leads_in[edges[0]]
-            and self._leads_out[edges[-1]]
-        )
+        return self.is_chain(edges) and self._leads_in[edges[0]] and self._leads_out[edges[-1]]
+
+    def is_chain(self, edges: list[int]) -> bool:
+        """Whether a car can drive these edges in turn. One that is not of these roads has a negative number."""
+        return min(edges, default=-1) >= 0 and all(map(self._slowing_j_per_kg.__contains__, pairwise(edges)))
+
+    def turns_at(self, edges: set[int]) -> list[tuple[int, int]]:
+        """Those into and out of these edges."""
+        return [turn for turn in self._slowing_j_per_kg if not edges.isdisjoint(turn)]
 
     def along(self, start: Place, goal: Place, edges: list[int]) -> Route:
         return Route(start, goal, edges, self._length_m(start, edges, goal))

@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Iterator, Sequence
+from datetime import datetime, timedelta
 from pathlib import Path, PureWindowsPath
 
 from kps.strategies.loading import located
@@ -10,10 +11,12 @@ from simbridge.errors import ScenarioError
 from simbridge.files.text import read_text
 from simbridge.scenario.schema import FORMAT, Scenario
 from simbridge.scenario.validate import Keys, suggestion, validate
+from simbridge.sumo.config import is_sumo_config, read_sumo_config
 from simbridge.sumo.install import SUMO_PREFIX
 
 FILE_NAME = "scenario.toml"
 
+_YEAR_S = 365 * 86_400
 _BUNDLED = Path(__file__).with_name("bundled")
 _QUOTED_PATH = re.compile(r'\b(?:\w+_)?file[ \t]*=[ \t]*"[^"\n]*"')
 _BACKSLASH = re.compile(r'(\\[\\"]|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8})|\\')
@@ -31,7 +34,23 @@ def scenario_of(keys: Keys, name: str) -> Scenario:
     scenario, problems = validate(keys)
     if problems or not scenario:
         raise ScenarioError(f"scenario {name}: {'; '.join(problem.text for problem in problems)}")
+    if "start" not in keys and (start := _configured_start(scenario)):
+        return scenario.model_copy(update={"start": start})
     return scenario
+
+
+def _configured_start(scenario: Scenario) -> datetime | None:
+    """When a `.sumocfg` begins, counted from the midnight before `start`. Its routes are for that time of day."""
+    if not (scenario.map.file and is_sumo_config(scenario.map.file)):
+        return None
+    try:
+        begin_s = read_sumo_config(Path(scenario.map.file)).begin_s
+    except ScenarioError:
+        # Whoever loads the map reports it.
+        return None
+    if not begin_s and scenario.demand_kind != "routes":
+        return None
+    return scenario.start.replace(hour=0, minute=0, second=0) + timedelta(seconds=begin_s % _YEAR_S)
 
 
 def read_keys(name: str, overrides: Sequence[str] = ()) -> Keys:

@@ -1,55 +1,47 @@
 """Reading a user's `.sumocfg`."""
 
-import gzip
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from urllib.parse import unquote
 from xml.etree import ElementTree
 
 from simbridge.errors import ScenarioError
+from simbridge.sumo.inputs import start_of_state
 from simbridge.sumo.install import run_program
 
-# The other sections name inputs and outputs, or set the clock and the seed, which are the scenario's.
-_SECTIONS_KEPT = ("processing", "routing", "mesoscopic")
-_READ_THEIR_FILE = ("calibrator", "rerouter", "variableSpeedSign")
+_INPUTS = (
+    *("route-files", "additional-files", "weight-files", "load-state", "device.fcd-replay.files"),
+    *("astar.all-distances", "astar.landmark-distances"),
+)
+# These name outputs, or set the clock and the seed, which are the scenario's.
+_SECTIONS_DROPPED = (
+    *("configuration", "output", "time", "report", "traci_server", "random_number", "gui_only"),
+    *("fcd_device", "tripinfo_device", "vehroutes_device"),
+)
+# Threads would not survive the fork that takes a snapshot.
+_ENDINGS_DROPPED = ("net-file", ".output", ".file", "threads", "jupedsim.wkt", "jupedsim.py", *_INPUTS)
+_DEFAULT_SEED = 23_423
 
 
 @dataclass(frozen=True)
 class SumoConfig:
     network: Path
-    routes: list[Path]
-    additionals: list[Path]
+    inputs: dict[str, list[Path]]
+    """The other files that SUMO reads, by the options that name them."""
     begin_s: float
     end_s: float | None
+    step_s: float
+    seed: int
     options: dict[str, str]
     """How SUMO is to behave, by the options' names."""
 
-    def stage(self, folder: Path, with_routes: bool = True) -> list[str]:
-        """Puts the input files in a folder, under names without commas. Returns the options that load them.
+    @property
+    def additionals(self) -> list[Path]:
+        return self.inputs.get("additional-files", [])
 
-        Detectors are told to write nothing, so that a run leaves the user's folder as it is.
-        """
-        routes = [folder / f"{number}.rou.xml" for number in range(len(self.routes) * with_routes)]
-        additionals = [folder / f"{number}.add.xml" for number in range(len(self.additionals))]
-        for link, file in zip(routes, self.routes, strict=False):
-            link.symlink_to(file.absolute())
-        for copy, file in zip(additionals, self.additionals, strict=True):
-            _without_outputs(file).write(copy, "utf-8")
-        lists = {"route-files": routes, "additional-files": additionals}
-        return [f"--{option}={','.join(map(str, files))}" for option, files in lists.items() if files]
-
-
-def _without_outputs(file: Path) -> "ElementTree.ElementTree[ElementTree.Element]":
-    try:
-        with gzip.open(file) if file.suffix == ".gz" else file.open("rb") as xml:
-            tree = ElementTree.parse(xml)
-    except (ElementTree.ParseError, OSError, EOFError) as error:
-        raise ScenarioError(f"cannot read the additional file {file}: {error}") from None
-    for element in tree.iter():
-        inputs = {"href", "imgFile"} | ({"file"} if element.tag in _READ_THEIR_FILE else set())
-        for name in element.attrib.keys() & {"href", "imgFile", "file", "dest", "output"}:
-            element.set(name, str(file.parent.absolute() / element.attrib[name]) if name in inputs else "NUL")
-    return tree
+    def is_on(self, option: str) -> bool:
+        return is_true(self.options.get(option, ""))
 
 
 def is_sumo_config(file: str | None) -> bool:
@@ -59,10 +51,10 @@ def is_sumo_config(file: str | None) -> bool:
 def read_sumo_config(path: Path) -> SumoConfig:
     if not path.is_file():
         raise ScenarioError(f"cannot read the SUMO configuration {path}: there is no such file")
-    # SUMO writes it back with each option under its full name and in its section.
-    options = f"--configuration-file={path.name}", "--save-configuration=-"
-    failure = f"SUMO cannot read the configuration {path}"
-    sections = ElementTree.fromstring(run_program("sumo", options, path.parent, failure))
+    try:
+        sections = ElementTree.fromstring(_spelt_out(path, path.read_bytes()))
+    except OSError as error:
+        raise ScenarioError(f"cannot read the SUMO configuration {path}: {error.strerror}") from None
     values = {option.tag: option.attrib["value"] for section in sections for option in section}
 
     def files(option: str) -> list[Path]:
@@ -73,20 +65,33 @@ def read_sumo_config(path: Path) -> SumoConfig:
 
     if not (networks := files("net-file")):
         raise ScenarioError(f"the SUMO configuration {path} names no net-file")
-    end_s = seconds(values.get("end", "-1"))
-    return SumoConfig(
-        networks[0],
-        files("route-files"),
-        files("additional-files"),
-        seconds(values.get("begin", "0")),
-        end_s if end_s >= 0 else None,
-        {
-            one.tag: values[one.tag]
-            for section in sections
-            if section.tag in _SECTIONS_KEPT
-            for one in section
-        },
-    )
+    inputs = {option: paths for option in _INPUTS if (paths := files(option))}
+    options = {
+        one.tag: values[one.tag]
+        for section in sections
+        if section.tag not in _SECTIONS_DROPPED
+        for one in section
+        if not one.tag.endswith(_ENDINGS_DROPPED)
+    }
+    if folder := options.get("phemlight-path"):
+        options["phemlight-path"] = f"{path.parent.absolute() / unquote(folder)}/"
+    begin_s, end_s = seconds(values.get("begin", "0")), seconds(values.get("end", "-1"))
+    if "load-state" in inputs and "begin" not in values:
+        saved_s = seconds(start_of_state(inputs["load-state"][0]))
+        begin_s = saved_s - seconds(values.get("load-state.offset", "0"))
+    step_s, seed = seconds(values.get("step-length", "1")), int(values.get("seed", _DEFAULT_SEED))
+    return SumoConfig(networks[0], inputs, begin_s, end_s if end_s >= 0 else None, step_s, seed, options)
+
+
+@lru_cache(8)
+def _spelt_out(path: Path, content: bytes) -> str:
+    """With each option under its full name and in its section. The content only keeps the cache true."""
+    options = f"--configuration-file={path.name}", "--save-configuration=-"
+    return run_program("sumo", options, path.parent, f"SUMO cannot read the configuration {path}")
+
+
+def is_true(value: str) -> bool:
+    return value.lower() in ("1", "yes", "true", "on", "x", "t")
 
 
 def seconds(time: str) -> float:

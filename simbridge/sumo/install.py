@@ -1,6 +1,7 @@
 """Where SUMO's programs are, and what the system must have for them."""
 
 import ctypes
+import importlib.metadata
 import subprocess
 import sys
 from collections.abc import Iterable
@@ -11,6 +12,7 @@ import sumo
 from simbridge.errors import ScenarioError, SumoError
 
 SUMO_HOME = Path(sumo.SUMO_HOME)
+SUMO_VERSION = importlib.metadata.version("eclipse-sumo")
 SUMO_PREFIX = "sumo:"
 """A file name that starts with this lies below `SUMO_HOME`."""
 
@@ -41,7 +43,10 @@ def program(name: str) -> str:
 
 def run_program(name: str, options: Iterable[str], folder: Path, failure: str) -> str:
     """The output of a SUMO program that works on a user's files. If it fails, the error begins with `failure`."""
-    command = [program(name), *options, "--xml-validation=never"]
+    return run_command([program(name), *options, "--xml-validation=never"], folder, failure)
+
+
+def run_command(command: list[str], folder: Path, failure: str) -> str:
     result = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
     if result.returncode:
         raise ScenarioError(f"{failure}: {error_text(result.stderr) or f'status {result.returncode}'}")

@@ -1,21 +1,35 @@
-"""Moving cars with SUMO. A car is in SUMO only during a trip; one that stands is just a place here."""
+"""Moving cars with SUMO. A car is in SUMO only during a trip; one that stands is just a place here.
+
+Under a user's configuration, SUMO moves our cars too. Each step then asks what it has done, and believes that.
+"""
 
 import itertools
+import math
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from simbridge.arrays import Floats, Indices
+from simbridge.demand.trips import UsersCar
 from simbridge.energy.battery import Batteries
 from simbridge.maps.geometry import Place, Route
 from simbridge.maps.roads import NoRoute, Roads
+from simbridge.sumo.census import is_car
+from simbridge.traffic.closures import Closures
+from simbridge.traffic.interventions import Change, Intervention
 from simbridge.traffic.sumo_process import SumoProcess
+from simbridge.traffic.users_cars import UsersCars
 
 _EV_COLOUR = (0, 200, 90, 255)
+_RETRY_S = 30
+_NOT_INSERTED = "SUMO has not inserted it"
+_REMOVED = "SUMO has taken it off the road"
 
 
 @dataclass
@@ -24,6 +38,18 @@ class SumoTrip:
     route: Route
     shortest: bool
     departed: bool = False
+    is_users: bool = False
+    """It is the trip of the user's files, which SUMO may change. On any other, the driver insists on the goal."""
+    route_id: str = ""
+    """SUMO's name for the route, when we last looked."""
+    end: Place | None = None
+    """Where the vehicle has left SUMO, if not at the goal."""
+
+
+class _Wait(NamedTuple):
+    until_s: float
+    goal: Place
+    shortest: bool
 
 
 class Traffic(ABC):
@@ -42,6 +68,7 @@ class Traffic(ABC):
         batteries: Batteries,
         lengths_m: Sequence[float],
         places: list[Place],
+        users_cars: Sequence[UsersCar] = (),
     ) -> None:
         self._sumo = sumo
         self._vehicles = sumo.api.vehicle
@@ -56,6 +83,13 @@ class Traffic(ABC):
         self._cars: dict[str, int] = {}
         self._first_edges: set[str] = set()
         self._turning: dict[int, tuple[Place, bool]] = {}
+        self._users = UsersCars(users_cars, sumo)
+        self._unused = set(range(len(users_cars)))
+        self._closures = Closures(sumo, roads)
+        self._closed_by_command: frozenset[int] = frozenset()
+        self._waiting: dict[int, _Wait] = {}
+        self.interventions: deque[Intervention] = deque()
+        """For the drivers, who must hear of them before the arrivals of the same step."""
         self._is_on_road = np.zeros(self._evs, bool)
         self._names = np.full(self._evs, None)
         # SUMO finds cars in a tree of their names, which stays in the processor's cache in this order.
@@ -74,10 +108,10 @@ class Traffic(ABC):
         # The mesoscopic model lists only some of its teleports.
         return int(self._sumo.api.simulation.getParameter("", "stats.teleports.total"))
 
-    def drive(self, car: int, goal: Place, shortest: bool = False, edges: list[int] | None = None) -> None:
+    def drive(self, car: int, goal: Place, shortest: bool = False) -> None:
         """Sends a car to a goal, from where it stands or in place of its present goal.
 
-        It takes the given edges if it stands on the first.
+        While SUMO lets it have no way there, it waits.
         """
         trip = self._trips.get(car)
         if trip and trip.departed:
@@ -85,31 +119,18 @@ class Traffic(ABC):
             self._try_turn(car)
             return
         self.halt(car)
-        route = self._route_from_rest(car, goal, shortest, edges)
-        edge = self.roads.edges[route.start.edge]
-        # SUMO never frees a route that has a name, so each trip starts on a shared one.
-        if edge.id not in self._first_edges:
-            self._first_edges.add(edge.id)
-            self._sumo.api.route.add(edge.id, [edge.id])
-        is_ev = car < self._evs
-        vehicle = f"{'ev' if is_ev else 'car'}-{car + 1}.{next(self._serials)}"
-        type_ = self._types[car] if is_ev else "DEFAULT_VEHTYPE"
-        self._vehicles.add(
-            vehicle,
-            edge.id,
-            type_,
-            self._sumo.departure(car),
-            departLane=str(edge.lane),
-            departPos=str(route.start.along_m),
-        )
-        self._vehicles.setRoute(vehicle, self.roads.ids(route.edges))
-        self._cars[vehicle] = car
-        self._trips[car] = SumoTrip(vehicle, route, shortest)
-        self._set_route(car, route)
+        try:
+            self._set_off(car, self._closures.opened(self._route_from_rest(car, goal, shortest)), shortest)
+        except (NoRoute, self._sumo.refusal):
+            if not self._sumo.config:
+                raise
+            self._hold(car, goal, shortest, "no open street leads there")
 
     def halt(self, car: int, at: Place | None = None) -> None:
         """Takes a car out of the traffic, to stand where it is or at another place."""
         place = at or self.place(car)
+        self._unused.discard(car)
+        self._waiting.pop(car, None)
         if (trip := self._trips.pop(car, None)) and self._cars.pop(trip.vehicle, None) is not None:
             self._sumo.remove(trip.vehicle, followed=trip.departed and car < self._evs)
         if car < self._evs and (trip or place != self._places[car]):
@@ -125,15 +146,8 @@ class Traffic(ABC):
 
     def close_streets(self, edges: frozenset[int]) -> None:
         """From now on, these edges and no others are closed. Cars that were to take one look for another way."""
-        newly_closed = edges - self.roads.closed
-        self.roads.close(edges)
-        for car, trip in list(self._trips.items()):
-            if newly_closed.isdisjoint(trip.route.edges) or car in self._turning:
-                continue
-            if car < self._evs or not trip.departed:
-                self.drive(car, trip.route.goal, trip.shortest)
-            else:
-                self._divert(trip)
+        self._closed_by_command = edges
+        self._close(with_users=True)
 
     def place(self, car: int) -> Place:
         """Where an EV is. In a junction, that is the end of the edge that it has left."""
@@ -154,32 +168,37 @@ class Traffic(ABC):
 
     def step(self, step_s: float) -> list[int]:
         """Advances SUMO and the batteries, and returns the cars that have reached their goals."""
-        simulation = self._sumo.api.simulation
+        simulation, began_s = self._sumo.api.simulation, self._sumo.now_s
+        if closures_change := self._closures.change_by(began_s):
+            # SUMO gives up the whole simulation if a street closes on a vehicle that it has yet to insert.
+            for car, trip in self._not_departed():
+                self._hold(car, trip.route.goal, trip.shortest)
         self._sumo.step()
         self._points_are_current = False
-        for vehicle in simulation.getDepartedIDList():
-            if (car := self._cars.get(vehicle)) is None:
-                continue
-            self._trips[car].departed = True
-            if car < self._evs:
-                self._sumo.follow(vehicle, self._READS)
-                self._set_on_road(car, vehicle)
-                self._on_departure(car, self._trips[car])
+        departed, gone = simulation.getDepartedIDList(), simulation.getArrivedIDList()
+        for car in self._users.inserted(departed):
+            self._adopt(car, self._users.cars[car], gone)
+        for vehicle in departed:
+            if (car := self._cars.get(vehicle, -1)) >= 0:
+                self._depart(car, self._trips[car])
         teleported = simulation.getStartingTeleportIDList()
-        left = [self._cars.pop(vehicle) for vehicle in simulation.getArrivedIDList() if vehicle in self._cars]
+        left = [self._cars.pop(vehicle) for vehicle in gone if vehicle in self._cars]
+        if self._sumo.config:
+            self._believe_sumo(left)
+            left = [car for car in left if car in self._trips]
         teleported_evs = [
             car for car in map(self._cars.get, teleported) if car is not None and car < self._evs
         ]
         at_goal = self._move_evs([car for car in left if car < self._evs], teleported_evs, step_s)
 
-        arrived = []
-        for car in [*(car for car in left if car >= self._evs), *at_goal]:
-            new_goal = self._turning.get(car)
-            self.halt(car, self._trips[car].route.goal)
-            if new_goal:
-                self.drive(car, *new_goal)
-            else:
-                arrived.append(car)
+        ended = [*(car for car in left if car >= self._evs), *at_goal]
+        arrived = [car for car in ended if self._end_trip(car, self._trips[car])]
+        if closures_change:
+            self._closures.read(began_s)
+            self._close(with_users=False)
+        for car, wait in list(self._waiting.items()):
+            if closures_change or wait.until_s <= began_s:
+                self.drive(car, wait.goal, wait.shortest)
         for car in list(self._turning):
             self._try_turn(car)
         return arrived
@@ -200,13 +219,188 @@ class Traffic(ABC):
         """Gives a moving EV a route to a new goal, or returns False if that has to wait."""
 
     @abstractmethod
+    def _take_route(self, car: int, trip: SumoTrip, edges: list[int], goal: Place) -> bool:
+        """Follows the route that SUMO has given a moving EV, or returns False if that does not join its own.
+
+        The edges are all of SUMO's route, with -1 for any that the roads lack.
+        """
+
+    @abstractmethod
+    def _end_at(self, car: int, trip: SumoTrip, index: int, place: Place) -> Place:
+        """Its vehicle has left SUMO at this place and index of its route. Returns where the EV will stand."""
+
+    @abstractmethod
     def _place_on_trip(self, car: int, trip: SumoTrip) -> Place: ...
 
     @abstractmethod
     def _locate(self, cars: Indices, vehicles: list[str]) -> Floats: ...
 
+    def _set_off(self, car: int, route: Route, shortest: bool) -> None:
+        edge, mark = self.roads.edges[route.start.edge].id, self._sumo.mark
+        # SUMO never frees a route that has a name, so each trip starts on a shared one.
+        if edge not in self._first_edges:
+            self._first_edges.add(edge)
+            self._sumo.api.route.add(edge + mark, [edge])
+        is_ev = car < self._evs
+        vehicle = f"{'ev' if is_ev else 'car'}-{car + 1}.{next(self._serials)}{mark}"
+        type_ = self._types[car] if is_ev else "DEFAULT_VEHTYPE"
+        self._sumo.add(
+            vehicle, edge + mark, type_, car, self._closures.lane(route.start.edge), route.start.along_m
+        )
+        self._cars[vehicle] = car
+        self._trips[car] = SumoTrip(vehicle, route, shortest)
+        self._vehicles.setRoute(vehicle, self.roads.ids(route.edges))
+        self._set_route(car, route)
+
+    def _replace_route(self, trip: SumoTrip, edges: list[int]) -> bool:
+        """Gives a moving EV's vehicle these edges and no stop, or returns False if that has to wait."""
+        vehicle, vehicles = trip.vehicle, self._vehicles
+        if self._sumo.config and (not vehicles.getRoadID(vehicle) or vehicles.isStopped(vehicle)):
+            return False
+        try:
+            for _ in vehicles.getStops(vehicle):
+                vehicles.replaceStop(vehicle, 0, "")
+            vehicles.setRoute(vehicle, self.roads.ids(edges))
+        except self._sumo.refusal:
+            return False
+        if trip.is_users:
+            vehicles.setVia(vehicle, [])
+        self._after_new_route(vehicle)
+        return True
+
+    def _adopt(self, car: int, users: UsersCar, gone: Sequence[str]) -> None:
+        """Makes the vehicle that SUMO has just inserted the EV, if that still stands where it began."""
+        vehicle, vehicles = users.vehicle, self._vehicles
+        if vehicle in gone or not is_car(self._sumo.api, vehicle):
+            self._report(car, Change.DISCARDED, users.goal, _NOT_INSERTED)
+            return
+        edges, goal = self._route_in_sumo(vehicle, users.goal, users.last_index)
+        edges = edges[vehicles.getRouteIndex(vehicle) :]
+        if car not in self._unused or not self.roads.is_chain(edges):
+            vehicles.remove(vehicle)
+            self._report(car, Change.DUE, users.goal)
+            return
+        # In the mesoscopic model, it has moved already.
+        start = self.roads.place_at(
+            edges[0], vehicles.getLanePosition(vehicle) - vehicles.getDistance(vehicle)
+        )
+        if len(edges) == 1:
+            goal = max(goal, start)
+        self.halt(car, start)
+        route = self.roads.along(start, goal, edges)
+        self._cars[vehicle] = car
+        self._trips[car] = SumoTrip(
+            vehicle, route, False, is_users=True, route_id=vehicles.getRouteID(vehicle)
+        )
+        self._set_route(car, route)
+        vehicles.setColor(vehicle, _EV_COLOUR)
+        self._report(car, Change.SENT_OFF, goal)
+
+    def _depart(self, car: int, trip: SumoTrip) -> None:
+        trip.departed = True
+        if car < self._evs:
+            if self._sumo.config:
+                self._sumo.fill_battery(trip.vehicle)
+            self._sumo.follow(trip.vehicle, self._READS)
+            self._set_on_road(car, trip.vehicle)
+            self._on_departure(car, trip)
+
+    def _believe_sumo(self, left: list[int]) -> None:
+        """Learns which vehicles SUMO has discarded or rerouted, and where those that have left it ended."""
+        for car in self._users.discarded():
+            self._report(car, Change.DISCARDED, self._users.cars[car].goal, _NOT_INSERTED)
+        for car, trip in self._not_departed():
+            if not self._sumo.knows(trip.vehicle):
+                del self._cars[trip.vehicle]
+                self._hold(car, trip.route.goal, trip.shortest, _NOT_INSERTED)
+        for car in self._moving()[0].tolist():
+            trip = self._trips[car]
+            if trip.vehicle in self._cars or car in left:
+                self._note_route(car, trip)
+        for car in left:
+            if car < self._evs and car in self._trips:
+                self._note_end(car, self._trips[car])
+
+    def _note_route(self, car: int, trip: SumoTrip) -> None:
+        if (route_id := self._vehicles.getRouteID(trip.vehicle)) == trip.route_id:
+            return
+        trip.route_id, meant = route_id, trip.route.goal
+        edges, goal = self._route_in_sumo(trip.vehicle, meant)
+        if not self._take_route(car, trip, edges, goal):
+            self._hold(car, *self._turning.get(car, (meant, trip.shortest)), "SUMO has sent it off the map")
+        elif trip.route.goal != meant and car not in self._turning:
+            if trip.is_users:
+                self._report(car, Change.DIVERTED, trip.route.goal)
+            else:
+                self._turning[car] = meant, trip.shortest
+
+    def _note_end(self, car: int, trip: SumoTrip) -> None:
+        index, along_m = self._sumo.end_of(trip.vehicle)
+        place, goal = self._place_in_route(trip.vehicle, index, along_m), trip.route.goal
+        is_last = index == len(self._vehicles.getRoute(trip.vehicle)) - 1
+        # A vehicle of ours that has no stop at its goal passes it, and leaves at the end of that edge.
+        has_passed = is_last and place.edge == goal.edge and place.along_m > goal.along_m - 1
+        trip.end = self._end_at(car, trip, index, goal if has_passed and not trip.is_users else place)
+
+    def _route_in_sumo(
+        self, vehicle: str, goal: Place, last_index: int | None = None
+    ) -> tuple[list[int], Place]:
+        """Its edges, and the given goal if it ends there, or else the end of its last edge."""
+        edges = [self.roads.numbers.get(id, -1) for id in self._vehicles.getRoute(vehicle)]
+        if last_index is not None and edges[last_index : last_index + 1] == [goal.edge]:
+            del edges[last_index + 1 :]
+        return edges, goal if edges[-1] == goal.edge else self.roads.place_at(edges[-1], math.inf)
+
+    def _place_in_route(self, vehicle: str, index: int, along_m: float) -> Place:
+        """On a street that the roads lack, it is the end of the last that they have."""
+        ids = self._vehicles.getRoute(vehicle)
+        while ids[index] not in self.roads.numbers:
+            index, along_m = index - 1, math.inf
+        return self.roads.place_at(self.roads.numbers[ids[index]], along_m)
+
+    def _end_trip(self, car: int, trip: SumoTrip) -> bool:
+        """Returns whether the car is where its driver was going."""
+        new_goal, goal = self._turning.get(car), trip.route.goal
+        self.halt(car, end := trip.end or goal)
+        if new_goal:
+            self.drive(car, *new_goal)
+        elif end == goal or (trip.is_users and end.edge == goal.edge):
+            return True
+        elif trip.is_users:
+            self._report(car, Change.REMOVED, goal, _REMOVED)
+        else:
+            self._hold(car, goal, trip.shortest, _REMOVED)
+        return False
+
+    def _hold(self, car: int, goal: Place, shortest: bool, reason: str = "") -> None:
+        """Lets a car stand where it is, and try again later."""
+        self.halt(car)
+        self._waiting[car] = _Wait(self._sumo.now_s + _RETRY_S, goal, shortest)
+        if reason and car < self._evs:
+            self._report(car, Change.HELD_UP, goal, reason)
+
+    def _report(self, car: int, change: Change, goal: Place, reason: str = "") -> None:
+        self.interventions.append(Intervention(car, change, goal, reason))
+
+    def _not_departed(self) -> list[tuple[int, SumoTrip]]:
+        return [(car, trip) for car, trip in self._trips.items() if not trip.departed]
+
+    def _close(self, with_users: bool) -> None:
+        """A trip of the user's meets the closures of the user's files as it would in plain SUMO."""
+        before, closures = self.roads.closed, self._closures
+        self.roads.close(self._closed_by_command | closures.avoided, closures.barred)
+        newly_closed = self.roads.closed - before
+        for car, trip in list(self._trips.items()):
+            is_open = newly_closed.isdisjoint(trip.route.edges) and closures.is_open(trip.route.edges)
+            if is_open or car in self._turning or (trip.is_users and not with_users):
+                continue
+            if car < self._evs or not trip.departed:
+                self.drive(car, trip.route.goal, trip.shortest)
+            else:
+                self._divert(trip)
+
     def _add_type(self, length_m: float) -> str:
-        type_, types = f"ev-{length_m}", self._sumo.api.vehicletype
+        type_, types = f"ev-{length_m}{self._sumo.mark}", self._sumo.api.vehicletype
         types.copy("DEFAULT_VEHTYPE", type_)
         types.setLength(type_, length_m)
         types.setColor(type_, _EV_COLOUR)
@@ -215,9 +409,10 @@ class Traffic(ABC):
     def _divert(self, trip: SumoTrip) -> None:
         """For a background car. It keeps its next edge, as it may be in the junction before it."""
         ahead = self._vehicles.getRoute(trip.vehicle)[self._vehicles.getRouteIndex(trip.vehicle) :]
-        if len(ahead) > 2:
+        if len(ahead) > 2 and ahead[1] in self.roads.numbers:
             with suppress(NoRoute, self._sumo.refusal):
-                trip.route = self.roads.route(Place(self.roads.numbers[ahead[1]], 0), trip.route.goal)
+                onward = self.roads.route(Place(self.roads.numbers[ahead[1]], 0), trip.route.goal)
+                trip.route = self._closures.opened(onward)
                 self._vehicles.setRoute(trip.vehicle, [ahead[0], *self.roads.ids(trip.route.edges)])
                 self._after_new_route(trip.vehicle)
 
@@ -225,21 +420,24 @@ class Traffic(ABC):
         """What the model must tell SUMO then, if anything."""
 
     def _try_turn(self, car: int) -> None:
-        # A car that is leaving town turns only at the end of its route.
+        # A car that is leaving town, or has no open way, turns only at the end of its route.
         with suppress(NoRoute):
             if self._turn(car, self._trips[car], *self._turning[car]):
                 del self._turning[car]
+                self._trips[car].is_users = False
 
-    def _route_from_rest(self, car: int, goal: Place, shortest: bool, edges: list[int] | None) -> Route:
+    def _route_from_rest(self, car: int, goal: Place, shortest: bool) -> Route:
         roads, start = self.roads, self._places[car]
-        if edges and edges[0] == start.edge and roads.closed.isdisjoint(edges):
-            return roads.along(start, goal, edges)
+        if start.edge in self._closures.barred:
+            raise NoRoute
         try:
             return roads.route(start, goal, shortest)
         except NoRoute:
             # It has left town, and comes back nearby.
-            self.halt(car, roads.place_on(roads.edges[start.edge].id, start.along_m))
-            return roads.route(self._places[car], goal, shortest)
+            nearby = roads.place_on(roads.edges[start.edge].id, start.along_m) or start
+            route = roads.route(nearby, goal, shortest)
+            self.halt(car, nearby)
+            return route
 
     def _set_route(self, car: int, route: Route) -> None:
         self._trips[car].route = route

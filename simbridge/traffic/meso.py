@@ -5,7 +5,8 @@ it a position and a speed that never jump.
 """
 
 import math
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
+from itertools import chain, product
 
 import numpy as np
 
@@ -43,7 +44,8 @@ class MesoTraffic(Traffic):
 
     def _on_departure(self, car: int, trip: SumoTrip) -> None:
         self._is_paced[car] = True
-        self._follow(car, trip.route, trip.route.start.along_m, passed=0)
+        passed = self._vehicles.getRouteIndex(trip.vehicle) if trip.is_users else 0
+        self._follow(car, trip.route, trip.route.start.along_m, passed)
         self._paced_m[car] = self._driven_m[car]
 
     def _move_evs(self, left: list[int], teleported: list[int], step_s: float) -> list[int]:
@@ -89,9 +91,8 @@ class MesoTraffic(Traffic):
             return False
         paced_m = max(self._paced_m[car], self._driven_m[car], starts_m[there])
         onward = self.roads.route(Place(edges[there], paced_m - starts_m[there]), goal, shortest)
-        try:
-            self._vehicles.setRoute(trip.vehicle, self.roads.ids(onward.edges))
-        except self._sumo.refusal:
+        onward = self._closures.opened(onward)
+        if not self._replace_route(trip, onward.edges):
             return False
         length_m = float(paced_m - self._driven_m[car] + onward.length_m)
         route = Route(self._place_on_trip(car, trip), goal, edges[here:there] + onward.edges, length_m)
@@ -100,6 +101,41 @@ class MesoTraffic(Traffic):
         self._set_route(car, route)
         self._follow(car, route, self._driven_m[car] - starts_m[here], passed)
         return True
+
+    def _take_route(self, car: int, trip: SumoTrip, edges: list[int], goal: Place) -> bool:
+        """The EV keeps to its own route as far as it has seen the pacemaker do so."""
+        ours, starts_m = trip.route.edges, self._edge_starts_m[car]
+        seen = max(bisect_left(starts_m, self._paced_m.item(car)) - 1, 0)
+        behind = edges[: self._vehicles.getRouteIndex(trip.vehicle) + 1]
+        # SUMO keeps the edges that the vehicle has passed, unless it is given a whole route from the user's files.
+        joins = chain(
+            [(seen, seen + self._passed[car])], product(range(seen, len(ours)), range(len(behind))[::-1])
+        )
+        matching = ((there, at) for there, at in joins if 0 <= at < len(behind) and behind[at] == ours[there])
+        there, at = next(matching, (0, len(edges)))
+        if not self.roads.is_chain(edges[at:]):
+            return False
+        if edges[at:] == ours[there:]:
+            self._passed[car], self._paced_index[car] = at - there, -1
+            return True
+        here = min(self._index(car), there)
+        start = Place(ours[here], self._driven_m.item(car) - starts_m[here])
+        ahead = ours[here:there] + edges[at:]
+        if len(ahead) == 1 and goal.along_m < start.along_m:
+            goal = self.roads.place_at(goal.edge, math.inf)
+        self._paced_m[car] -= starts_m[here]
+        self._set_route(car, self.roads.along(start, goal, ahead))
+        self._follow(car, trip.route, start.along_m, passed=at - (there - here))
+        return True
+
+    def _end_at(self, car: int, trip: SumoTrip, index: int, place: Place) -> Place:
+        starts_m = self._edge_starts_m[car]
+        end_m = starts_m[min(index - self._passed[car], len(starts_m) - 1)] + place.along_m
+        if end_m < self._driven_m[car]:
+            end_m, place = self._driven_m[car], self._place_on_trip(car, trip)
+        self._goal_m[car] += end_m - self._end_m[car]
+        self._end_m[car] = end_m
+        return place
 
     def _follow(self, car: int, route: Route, driven_m: float, passed: int) -> None:
         self._edge_starts_m[car] = starts_m = self.roads.edge_starts_m(route.edges).tolist()

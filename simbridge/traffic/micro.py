@@ -1,6 +1,7 @@
 """Traffic in SUMO's microscopic model, which gives each car's speed and position."""
 
 import itertools
+import math
 from contextlib import suppress
 
 import numpy as np
@@ -28,7 +29,8 @@ class MicroTraffic(Traffic):
         self._start_m = np.zeros(self._evs)
 
     def _on_departure(self, car: int, trip: SumoTrip) -> None:
-        self._stopless[car] = None
+        if not trip.is_users:
+            self._stopless[car] = None
         self._start_m[car] = self._batteries.odometer_m[car]
 
     def _move_evs(self, left: list[int], teleported: list[int], step_s: float) -> list[int]:
@@ -41,39 +43,70 @@ class MicroTraffic(Traffic):
                 self._set_on_road(car, vehicle)
                 self.speed_mps[car] = self._vehicles.getSpeed(vehicle)
                 self._points[car] = self._vehicles.getPosition3D(vehicle)
-                self._skip_to(car, self._start_m[car] + self._vehicles.getDistance(vehicle))
+                self._skip_to(car, self._sumo_odometer_m(car, self._trips[car]))
         for car in left:
             self._skip_to(car, self._goal_m[car])
             self._stopless.pop(car, None)
+        if self._sumo.config:
+            # A calibrator removes a vehicle one step before SUMO lists it as gone.
+            for car, vehicle in zip(*self._moving(), strict=True):
+                if not self._vehicles.getRoadID(vehicle):
+                    self._set_on_road(car, None)
 
         cars, vehicles = self._moving()
         if vehicles:
             speed_mps = np.fromiter(self._sumo.read("getSpeed", vehicles), float, len(cars))
             self._batteries.drive(cars, self.speed_mps[cars], speed_mps, self._rise_m(cars), step_s)
             self.speed_mps[cars] = speed_mps
+            if self._sumo.config:
+                # The speeds do not show that a vehicle enters at speed, nor how the user has SUMO integrate them.
+                driven_m = np.fromiter(map(self._vehicles.getDistance, vehicles), float, len(cars))
+                self._batteries.odometer_m[cars] = self._start_m[cars] + driven_m
         for car in list(self._stopless):
             self._set_stop(car)
         stopped = map(self._cars.get, simulation.getStopStartingVehiclesIDList())
-        return [*left, *(car for car in stopped if car is not None)]
+        return [*left, *(car for car in stopped if car in self._with_stop)]
 
     def _turn(self, car: int, trip: SumoTrip, goal: Place, shortest: bool) -> bool:
         """A car inside a junction or a teleport has to wait."""
         if not self._is_on_road[car] or self._vehicles.getRoadID(trip.vehicle) not in self.roads.numbers:
             return False
         braking_m = float(self.speed_mps[car] * (1 + self.speed_mps[car] / (2 * _BRAKING_MPS2)))
-        route = self.roads.route(self.place(car), goal, shortest, braking_m)
-        try:
-            if car in self._with_stop:
-                self._vehicles.replaceStop(trip.vehicle, 0, "")
-                self._with_stop.remove(car)
-            self._vehicles.setRoute(trip.vehicle, self.roads.ids(route.edges))
-        except self._sumo.refusal:
+        route = self._closures.opened(self.roads.route(self.place(car), goal, shortest, braking_m))
+        is_replaced = self._replace_route(trip, route.edges)
+        self._check_stop(car, trip)
+        if not is_replaced:
             return False
-        self._after_new_route(trip.vehicle)
         self._set_route(car, route)
         self._stopless[car] = None
         self._set_stop(car)
         return True
+
+    def _take_route(self, car: int, trip: SumoTrip, edges: list[int], goal: Place) -> bool:
+        ahead = edges[self._vehicles.getRouteIndex(trip.vehicle) :]
+        if not self.roads.is_chain(ahead):
+            return False
+        here = self.place(car) if trip.vehicle in self._cars else Place(ahead[0], 0)
+        if len(ahead) == 1 and goal.along_m < here.along_m - 1:
+            goal = self.roads.place_at(goal.edge, math.inf)
+        self._set_route(car, self.roads.along(here, goal, ahead))
+        self._goal_m[car] = self._sumo_odometer_m(car, trip) + trip.route.length_m
+        self._check_stop(car, trip)
+        return True
+
+    def _end_at(self, car: int, trip: SumoTrip, index: int, place: Place) -> Place:
+        self._goal_m[car] = self._sumo_odometer_m(car, trip)
+        self._batteries.brake(car, self.speed_mps[car])
+        return place
+
+    def _sumo_odometer_m(self, car: int, trip: SumoTrip) -> float:
+        return float(self._start_m[car] + self._vehicles.getDistance(trip.vehicle))
+
+    def _check_stop(self, car: int, trip: SumoTrip) -> None:
+        """A new route can cost a vehicle its stop."""
+        if car in self._with_stop and not self._vehicles.getStops(trip.vehicle):
+            self._with_stop.remove(car)
+            self._stopless[car] = None
 
     def _after_new_route(self, vehicle: str) -> None:
         # Between two reactions a driver keeps to its plan, and SUMO crashes if that leaves the new route.
@@ -86,8 +119,7 @@ class MicroTraffic(Traffic):
             return Place(
                 edge, min(self._vehicles.getLanePosition(trip.vehicle), self.roads.edges[edge].length_m)
             )
-        left = self._vehicles.getRoute(trip.vehicle)[self._vehicles.getRouteIndex(trip.vehicle)]
-        return Place(self.roads.numbers[left], self.roads.edges[self.roads.numbers[left]].length_m)
+        return self._place_in_route(trip.vehicle, self._vehicles.getRouteIndex(trip.vehicle), math.inf)
 
     def _locate(self, cars: Indices, vehicles: list[str]) -> Floats:
         values = itertools.chain.from_iterable(self._sumo.read("getPosition3D", vehicles))
@@ -107,7 +139,6 @@ class MicroTraffic(Traffic):
         del self._stopless[car]
         # Without its stop, the car's trip ends with the goal's edge, which counts as arriving too.
         with suppress(self._sumo.refusal):
-            self._vehicles.setStop(
-                trip.vehicle, edge.id, along_m, edge.lane, 60, startPos=max(0, along_m - 5)
-            )
+            lane = self._closures.lane(trip.route.goal.edge)
+            self._vehicles.setStop(trip.vehicle, edge.id, along_m, lane, 60, startPos=max(0, along_m - 5))
             self._with_stop.add(car)

@@ -2,6 +2,8 @@
 
 import contextlib
 import io
+import itertools
+import math
 import os
 import tempfile
 import time
@@ -11,55 +13,23 @@ from typing import Any, ClassVar
 
 from simbridge.errors import SumoError
 from simbridge.scenario.schema import Scenario
+from simbridge.scenario.sumo_options import options, reaction_steps, stage
 from simbridge.sumo.config import is_sumo_config, read_sumo_config
 from simbridge.sumo.install import error_text, program
 
-_FOR_EVER_S = 10**12
+_MOST_PADDING = 2000
 _TRACI_VARIABLES = {"getSpeed": 0x40, "getPosition3D": 0x39, "getRouteIndex": 0x69, "getLanePosition": 0x56}
-
-
-def options(scenario: Scenario) -> list[str]:
-    """How SUMO is to simulate a scenario."""
-    traffic = scenario.traffic
-    given = [f"--seed={scenario.seed}", f"--step-length={scenario.step_s}"]
-    given += [f"--time-to-teleport={traffic.teleport_s}", "--collision.action=none"]
-    given += ["--no-step-log", "--no-warnings", "--duration-log.disable", "--xml-validation=never"]
-    if traffic.model == "meso":
-        # SUMO remembers interpolated positions by a car's address in memory. A new car at a freed address would
-        # jump to where the old one was, as the allocator pleases, and no run would repeat itself.
-        given += [f"--keep-after-arrival={_FOR_EVER_S}"]
-        return [*given, "--mesosim", "--meso-junction-control", "--meso-interpolate-pos"]
-    return [*given, f"--default.action-step-length={_reaction_steps(scenario) * scenario.step_ms / 1000}"]
 
 
 def departure(scenario: Scenario, car: int, now_s: float) -> str:
     """When a car sets off. Cars that leave together react in the same steps, which would make those long."""
-    return f"{now_s + car % _reaction_steps(scenario) * scenario.step_s:.3f}"
-
-
-def _users_options(scenario: Scenario, folder: Path) -> list[str]:
-    """What a `.sumocfg` adds to its map, except where the scenario has a key for it."""
-    if not (scenario.map.file and is_sumo_config(scenario.map.file)):
-        return []
-    config, has_routes = read_sumo_config(Path(scenario.map.file)), scenario.demand_kind == "routes"
-    ours = {
-        "mesosim",
-        "step-method.ballistic",
-        *(option[2:].partition("=")[0] for option in options(scenario)),
-    }
-    kept = [f"--{name}={value}" for name, value in config.options.items() if name not in ours]
-    return [*config.stage(folder, has_routes), *kept, f"--begin={config.begin_s}"]
-
-
-def _reaction_steps(scenario: Scenario) -> int:
-    return max(1, round(scenario.traffic.reaction_s * 1000) // scenario.step_ms)
+    return f"{now_s + car % reaction_steps(scenario) * scenario.step_s:.3f}"
 
 
 class SumoProcess:
     _libsumo_running: ClassVar[bool] = False
 
-    def __init__(self, network: Path, scenario: Scenario, gui: bool, replaced: frozenset[str]) -> None:
-        """The `replaced` vehicles of a user's route files are removed as soon as SUMO has read them."""
+    def __init__(self, network: Path, scenario: Scenario, gui: bool) -> None:
         command = [program("sumo-gui" if gui else "sumo")]
         if gui and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
             raise SumoError("sumo-gui needs a display, and DISPLAY is not set")
@@ -73,7 +43,14 @@ class SumoProcess:
         """The real time that SUMO's steps have taken. It is only reported, and no result depends on it."""
         self._scenario = scenario
         self._gui = gui
-        self._replaced = replaced
+        file = scenario.map.file
+        self.config = read_sumo_config(Path(file)) if file and is_sumo_config(file) else None
+        """With a user's configuration, SUMO may reroute, discard and remove any vehicle."""
+        end_s = self.config.end_s if self.config and scenario.demand_kind == "routes" else None
+        self._demand_ends_s = math.inf if end_s is None else end_s
+        self.mark = ""
+        """Ends each id that we give to SUMO, which keeps it apart from the user's."""
+        self._serials = itertools.count()
         self._folder = tempfile.TemporaryDirectory(prefix="maz-")
         self._log = Path(self._folder.name, "errors.log")
         # SUMO splits paths at commas.
@@ -83,10 +60,11 @@ class SumoProcess:
         if gui:
             command += ["--start", "--quit-on-end"]
         try:
-            command += _users_options(scenario, Path(self._folder.name))
+            if self.config:
+                staged, self.mark = stage(scenario, self.config, Path(self._folder.name))
+                command += staged
             with self.failures(), contextlib.redirect_stdout(io.StringIO()), self._stderr_to_log():
                 self.api.start(command)
-                self._remove_replaced()
         except BaseException:
             self._folder.cleanup()
             raise
@@ -117,18 +95,75 @@ class SumoProcess:
             os.close(stderr)
 
     def step(self) -> None:
+        if self.config and self.now_s >= self._demand_ends_s:
+            self._end_demand()
         start_s = time.perf_counter()
         self.api.simulationStep()
         self.busy_s += time.perf_counter() - start_s
-        self._remove_replaced()
 
-    def _remove_replaced(self) -> None:
-        if self._replaced:
-            for vehicle in filter(self._replaced.__contains__, self.api.simulation.getLoadedIDList()):
+    @property
+    def now_s(self) -> float:
+        return float(self.api.simulation.getTime())
+
+    @property
+    def last_step_s(self) -> float:
+        """SUMO's time for the step that it has just made."""
+        return round(self.now_s - self._scenario.step_s, 3)
+
+    def _end_demand(self) -> None:
+        """Plain SUMO stops at the configuration's end. We go on, but without the vehicles that are yet to come."""
+        self._demand_ends_s = math.inf
+        self.api.simulation.setScale(0)
+        for vehicle in self.api.vehicle.getLoadedIDList():
+            if not vehicle.endswith(self.mark) and self.api.vehicle.getDeparture(vehicle) < 0:
                 self.api.vehicle.remove(vehicle)
 
+    def add(self, vehicle: str, route: str, type_: str, car: int, lane: int, along_m: float) -> None:
+        self.api.vehicle.add(
+            vehicle, route, type_, self.departure(car), departLane=str(lane), departPos=str(along_m)
+        )
+        if self._scenario.demand_kind == "routes":
+            for _ in range(self._scaling_period() - 1):
+                self.api.vehicle.add(padding := f"padding-{next(self._serials)}{self.mark}", route, type_)
+                self.api.vehicle.remove(padding)
+
+    def _scaling_period(self) -> int:
+        """SUMO scales its demand by how many vehicles it has loaded, ours too, in a pattern of this length.
+
+        Adding vehicles only in such numbers leaves it to pick the same as without us.
+        """
+        types, period = self.api.vehicletype, 1
+        for scale in {self.api.simulation.getScale() * types.getScale(one) for one in types.getIDList()}:
+            if thousandths := round(scale * 1000) % 1000:
+                period = math.lcm(period, round(max(scale, 1) * 1000 / math.gcd(thousandths, 1000)))
+        return period if period <= _MOST_PADDING else 1
+
+    def knows(self, vehicle: str) -> bool:
+        try:
+            self.api.vehicle.getTypeID(vehicle)
+        except self.refusal:
+            return False
+        return True
+
+    def end_of(self, vehicle: str) -> tuple[int, float]:
+        """Where a vehicle left in the last step: the index in its route, and how far along that edge.
+
+        It is infinitely far from a junction, whose edges are not in a route.
+        """
+        vehicles, along_m = self.api.vehicle, math.inf
+        with contextlib.suppress(self.refusal):
+            if not vehicles.getParameter(vehicle, "device.tripinfo.arrivalLane").startswith(":"):
+                along_m = float(vehicles.getParameter(vehicle, "device.tripinfo.arrivalPos"))
+        return vehicles.getRouteIndex(vehicle), along_m
+
+    def fill_battery(self, vehicle: str) -> None:
+        """An EV's energy is ours to count. SUMO must not stop it, or send it to charge, by a count of its own."""
+        if self.api.vehicle.getParameter(vehicle, "has.battery.device") == "true":
+            for key in "capacity", "chargeLevel":
+                self.api.vehicle.setParameter(vehicle, f"device.battery.{key}", "1e9")
+
     def departure(self, car: int) -> str:
-        return departure(self._scenario, car, self.api.simulation.getTime())
+        return departure(self._scenario, car, self.now_s)
 
     def follow(self, vehicle: str, getters: Iterable[str]) -> None:
         """Makes a vehicle's values available to `read`. Over a socket, a getter costs a round trip."""

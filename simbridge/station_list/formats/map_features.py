@@ -3,16 +3,16 @@
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
-from xml.etree import ElementTree
 
 import osmium
 
-from simbridge.maps.files import UNREADABLE_XML, open_xml
 from simbridge.maps.geometry import Place
 from simbridge.station_list import cells
 from simbridge.station_list.formats.osm_relations import corners_of, member_corners
 from simbridge.station_list.formats.reading import Reading
 from simbridge.station_list.records import WGS84, Cell, ListError, ListRecord
+from simbridge.sumo.config import is_true
+from simbridge.sumo.inputs import read_whole
 
 if TYPE_CHECKING:
     from simbridge.maps.roads import Roads
@@ -48,19 +48,17 @@ def sumo_records(path: Path, reading: Reading) -> Iterator[ListRecord]:
     """A station has a point for each space of its parking area. One on a lane that `roads` lacks has no position."""
     stations, spaces, roads = [], {}, reading.roads
     try:
-        with open_xml(path) as file:
-            for _, element in ElementTree.iterparse(file):
-                if element.tag == "chargingStation":
-                    stations.append(dict(element.attrib))
-                elif element.tag == "parkingArea":
-                    beside = element.get("roadsideCapacity", "0" if len(element) else "1")
-                    spaces[element.get("id", "")] = int(beside) + len(element.findall("space"))
-                element.clear()
-    except (*UNREADABLE_XML, ValueError) as error:
-        raise ListError(f"it is damaged XML ({cells.text(str(error)):.100})") from None
-    if coils := sum(station.get("chargeInTransit", "").lower() in cells.YES for station in stations):
+        for element in read_whole(path).iter():
+            if element.tag == "chargingStation":
+                stations.append(element.attrib)
+            elif element.tag == "parkingArea":
+                beside = element.get("roadsideCapacity", "0" if len(element) else "1")
+                spaces[element.get("id", "")] = int(beside) + len(element.findall("space"))
+    except ValueError as error:
+        raise ListError(f"it is damaged XML ({cells.text(str(error)):.300})") from None
+    if coils := sum(map(_is_coil, stations)):
         reading.notes.append(
-            f"{coils} stations have chargeInTransit, but in MAZ only cars that stop there charge"
+            f"{coils} stations have chargeInTransit, and are left out: MAZ charges only at plugs"
         )
     for station in stations:
         if roads is None:
@@ -80,10 +78,16 @@ def sumo_records(path: Path, reading: Reading) -> Iterator[ListRecord]:
             continue
         if not values["power (W)"]:
             values["status"] = "closed"
+        if _is_coil(station):
+            values["chargeType"] = "in transit"
         if place:
             (lon,), (lat,) = roads.projection.to_lon_lat(roads.geometry.points_of([place]))
             values |= {"lat": round(float(lat), 7), "lon": round(float(lon), 7)}
         yield ListRecord(where, values, crs=WGS84, place=place)
+
+
+def _is_coil(station: dict[str, str]) -> bool:
+    return is_true(station.get("chargeInTransit", ""))
 
 
 def _middle(station: dict[str, str], roads: "Roads") -> Place | None:

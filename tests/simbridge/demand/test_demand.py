@@ -134,9 +134,9 @@ def test_a_share_of_a_configuration_s_cars_is_electric_and_the_rest_drive_as_the
     city = city(*keys, "fleet.initial_soc=[0.19, 0.19]", "charging.target_soc=0.22")
     sumo, seen = city.world.sumo.api, set()
     city.until(lambda: seen.update(sumo.vehicle.getIDList()) or len(city.trips) == 3, 1200)
-    theirs = {name for name in seen if not name.startswith("ev-")}
+    theirs = {name for name in seen if not name.endswith("@maz")}
     assert len(city.cars) == len(city.sessions) == 3
-    assert len(theirs) == 8 and "bus" in theirs
+    assert len(theirs) == 11 and "bus" in theirs
     assert sumo.simulation.getOption("ignore-junction-blocker") == "17"
     assert {city.world.roads.edges[city.world.traffic.place(n).edge].id for n in range(3)} == {"9"}
     assert sorted(configured.iterdir()) == before
