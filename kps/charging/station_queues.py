@@ -4,7 +4,7 @@ import heapq
 import math
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from kps.charging.wait_estimates import Stay, expected_wait_s
@@ -72,6 +72,13 @@ class StationQueues:
         self._reservations = reservations
         self._visits: Mapping[Iri, Visit] = source.watch(Visit)
         self._intentions: Mapping[Iri, Intention] = source.watch(Intention)
+
+    def as_it_works(self, station: Station) -> Station:
+        """Without the charge points that are known not to work, unless that is all of them."""
+        working = tuple(
+            id for id in station.evses if getattr(self._evses.get(id), "in_service", None) is not False
+        )
+        return replace(station, evses=working) if 0 < len(working) < len(station.evses) else station
 
     def present(self) -> set[Iri]:
         """The cars that are at a station without a reservation."""

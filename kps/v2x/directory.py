@@ -49,11 +49,11 @@ class Directory:
         return self._sites
 
     def find(self, evse_id: bytes) -> tuple[NumberedStation, Evse] | None:
-        """The charge point with this ID, if its station is in service."""
+        """The charge point with this ID, if it works and its station is in service."""
         numbers = re.fullmatch(rb"([0-9]+)-([0-9]+)", evse_id)
         site = self.sites.get(int(numbers[1])) if numbers else None
         if numbers and site and site.station.in_service and (evse := site.points.get(int(numbers[2]))):
-            return site, evse
+            return None if evse.in_service is False else (site, evse)
         return None
 
     def _forget(self, *change: object) -> None:

@@ -43,7 +43,9 @@ class EvcsnEncoder:
         stations = (
             self._station(
                 site,
-                by_station[site.station.id].notice(site.station, now_ms, self._settings.arrivals),
+                by_station[site.station.id].notice(
+                    self._queues.as_it_works(site.station), now_ms, self._settings.arrivals
+                ),
                 busy_until_ms,
             )
             for site in self._directory.sites.values()
@@ -53,8 +55,12 @@ class EvcsnEncoder:
     def _station(self, site: NumberedStation, notice: Notice, busy_until_ms: Mapping[Iri, int]) -> Fields:
         station = site.station
         # The notice has the shortest wait first. Ten arrivals cannot reach the points that are cut off.
-        points = sorted(site.points, key=lambda point: busy_until_ms.get(site.points[point].id, 0))
-        waits_s = dict(zip(points[:_MOST_SPOTS], notice.waits_s, strict=False))
+        broken = {evse.id: math.inf for evse in site.points.values() if evse.in_service is False}
+        points = sorted(
+            site.points,
+            key=lambda n: broken.get(site.points[n].id) or busy_until_ms.get(site.points[n].id, 0),
+        )
+        waits_s = dict(zip(points[:_MOST_SPOTS], [*notice.waits_s, *broken.values()], strict=False))
         fields = {
             "chargingStationID": site.number,
             "chargingStationLocation": _position(station.lat, station.lon),

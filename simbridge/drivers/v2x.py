@@ -116,7 +116,9 @@ class V2xRadio:
         by_station = self._queues.cars_by_station(now_ms)
         for number in range(len(notices)):
             if station := self._stations.get(station_iri_of(number)):
-                notices[number] = by_station[station.id].notice(station, now_ms, self._keys.arrivals)
+                notices[number] = by_station[station.id].notice(
+                    self._queues.as_it_works(station), now_ms, self._keys.arrivals
+                )
         reaches = self._reaches(self._traffic.points()[self._equipped, None, :2] - self._at)
         self._notices.send(self._clock.sim_s, (notices, reaches))
 

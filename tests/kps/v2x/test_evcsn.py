@@ -134,3 +134,10 @@ def test_two_stations_whose_iris_have_one_hash_get_two_numbers(roadside):
         add_station(road.kp, name, 0)
     stations = road.broadcast()
     assert stations["plumless"]["chargingStationID"] == stations["buckeroo"]["chargingStationID"] + 1
+
+
+def test_a_point_that_does_not_work_has_the_longest_wait(roadside):
+    road = roadside()
+    evses = [Evse(id=Iri(f"urn:e{n}"), max_power_kw=50, in_service=n != 1) for n in (1, 2)]
+    road.kp.insert(*evses, Station(name="Half", lat=44.49, lon=11.34, evses=tuple(evse.id for evse in evses)))
+    assert waits_min(road.broadcast()["Half"]) == [1400, 0]

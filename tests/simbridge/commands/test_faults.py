@@ -194,3 +194,10 @@ def test_an_option_at_a_plug_that_has_failed_meanwhile_is_refused(city):
     city.order(FailPlug(evse=option.evse))
     with pytest.raises(Refused, match="out of service"):
         city.result(reservations.confirm(option))
+
+
+def test_a_station_s_broadcast_leaves_out_a_plug_that_has_failed(city):
+    city = city("stations.connectors=3", "charging.strategy=v2x-cont", "v2x.range_m=5000", "v2x.loss=0")
+    city.order(FailPlug(evse=PLUG))
+    city.until(lambda: city.world.radio.heard(city.car, 0))
+    assert city.world.radio.heard(city.car, 0).waits_s == (0, 0)
