@@ -11,7 +11,7 @@ from simbridge.sumo.install import program
 
 COLUMNS, ROWS = "ABCD", range(3)
 BLOCK_M = 200
-STATION_EDGES = "C1C2", "B0A0"
+STATION_EDGES = "C1C2", "A0B0"
 
 
 def write_network(path):

@@ -27,6 +27,8 @@ _SHORTEST_PARKING_EDGE_M = 12.0
 # More metres or seconds than any route has.
 _CLOSED_COST = 1e8
 _BARRED_COST = 1000 * _CLOSED_COST
+# A goal beyond a barred street seems this much further away, so that a driver chooses another.
+_BARRED_DETOUR = 1e5
 _TREES_KEPT = 1024
 _POSITIONS_KEPT = 16_384
 
@@ -90,6 +92,7 @@ class Roads:
         self._seconds = csr_array((arc_s, (targets, origins)), shape=self._successors.shape)
         self._tree = lru_cache(_TREES_KEPT)(self._search)
         self.closed: frozenset[int] = frozenset()
+        self._barred: list[int] = []
         self._open_costs = self._metres.data, self._seconds.data
         self._snapped = lru_cache(_POSITIONS_KEPT)(self.nearest)
 
@@ -121,7 +124,8 @@ class Roads:
         """
         self.closed, extra_costs = edges | barred, np.zeros(len(self.edges))
         extra_costs[list(edges)] = _CLOSED_COST
-        extra_costs[list(barred)] = _BARRED_COST
+        self._barred = list(barred)
+        extra_costs[self._barred] = _BARRED_COST
         for graph, costs in zip((self._metres, self._seconds), self._open_costs, strict=True):
             graph.data = costs + np.repeat(extra_costs, np.diff(graph.indptr))
         self._tree.cache_clear()
@@ -205,7 +209,7 @@ class Roads:
             ]
             if not len(exits):
                 raise NoRoute
-            edges.append(int(exits[costs[exits].argmin()]))
+            edges.append(int(exits[(costs[exits] + _BARRED_DETOUR * np.isin(exits, self._barred)).argmin()]))
         if math.isinf(costs[edges[-1]]):
             raise NoRoute
         while edges[-1] != goal.edge:
@@ -216,7 +220,9 @@ class Roads:
             self._metres if shortest else self._seconds, indices=[goal], return_predecessors=True
         )
         if self.closed:
+            is_barred = costs >= _BARRED_COST
             np.fmod(costs, _CLOSED_COST, out=costs, where=np.isfinite(costs))
+            costs += _BARRED_DETOUR * is_barred
         return costs[0].astype(np.float32), following[0]
 
     def _length_m(self, start: Place, edges: list[int], goal: Place) -> float:

@@ -1,10 +1,6 @@
-"""Moving cars with SUMO. A car is in SUMO only during a trip; one that stands is just a place here.
-
-Under a user's configuration, SUMO moves our cars too. Each step then asks what it has done, and believes that.
-"""
+"""Moving cars with SUMO. A car is in SUMO only during a trip; one that stands is just a place here."""
 
 import itertools
-import math
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Sequence
@@ -16,19 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from simbridge.arrays import Floats, Indices
-from simbridge.demand.trips import UsersCar
 from simbridge.energy.battery import Batteries
 from simbridge.maps.geometry import Place, Route
 from simbridge.maps.roads import NoRoute, Roads
-from simbridge.sumo.census import is_car
 from simbridge.traffic.closures import Closures
 from simbridge.traffic.interventions import Change, Intervention
 from simbridge.traffic.sumo_process import SumoProcess
-from simbridge.traffic.users_cars import UsersCars
 
-_EV_COLOUR = (0, 200, 90, 255)
+EV_COLOUR = (0, 200, 90, 255)
 _RETRY_S = 30
-_NOT_INSERTED = "SUMO has not inserted it"
+_NO_WAY = "no open street leads there"
 _REMOVED = "SUMO has taken it off the road"
 
 
@@ -68,7 +61,6 @@ class Traffic(ABC):
         batteries: Batteries,
         lengths_m: Sequence[float],
         places: list[Place],
-        users_cars: Sequence[UsersCar] = (),
     ) -> None:
         self._sumo = sumo
         self._vehicles = sumo.api.vehicle
@@ -83,8 +75,6 @@ class Traffic(ABC):
         self._cars: dict[str, int] = {}
         self._first_edges: set[str] = set()
         self._turning: dict[int, tuple[Place, bool]] = {}
-        self._users = UsersCars(users_cars, sumo)
-        self._unused = set(range(len(users_cars)))
         self._closures = Closures(sumo, roads)
         self._closed_by_command: frozenset[int] = frozenset()
         self._waiting: dict[int, _Wait] = {}
@@ -124,12 +114,11 @@ class Traffic(ABC):
         except (NoRoute, self._sumo.refusal):
             if not self._sumo.config:
                 raise
-            self._hold(car, goal, shortest, "no open street leads there")
+            self._hold(car, goal, shortest, _NO_WAY)
 
     def halt(self, car: int, at: Place | None = None) -> None:
         """Takes a car out of the traffic, to stand where it is or at another place."""
         place = at or self.place(car)
-        self._unused.discard(car)
         self._waiting.pop(car, None)
         if (trip := self._trips.pop(car, None)) and self._cars.pop(trip.vehicle, None) is not None:
             self._sumo.remove(trip.vehicle, followed=trip.departed and car < self._evs)
@@ -176,8 +165,7 @@ class Traffic(ABC):
         self._sumo.step()
         self._points_are_current = False
         departed, gone = simulation.getDepartedIDList(), simulation.getArrivedIDList()
-        for car in self._users.inserted(departed):
-            self._adopt(car, self._users.cars[car], gone)
+        self._adopt_users_cars(departed, gone)
         for vehicle in departed:
             if (car := self._cars.get(vehicle, -1)) >= 0:
                 self._depart(car, self._trips[car])
@@ -204,6 +192,12 @@ class Traffic(ABC):
         return arrived
 
     @abstractmethod
+    def _adopt_users_cars(self, departed: Sequence[str], gone: Sequence[str]) -> None: ...
+
+    @abstractmethod
+    def _believe_sumo(self, left: list[int]) -> None: ...
+
+    @abstractmethod
     def _prepare(self) -> None:
         """Sets up the model's own state."""
 
@@ -217,17 +211,6 @@ class Traffic(ABC):
     @abstractmethod
     def _turn(self, car: int, trip: SumoTrip, goal: Place, shortest: bool) -> bool:
         """Gives a moving EV a route to a new goal, or returns False if that has to wait."""
-
-    @abstractmethod
-    def _take_route(self, car: int, trip: SumoTrip, edges: list[int], goal: Place) -> bool:
-        """Follows the route that SUMO has given a moving EV, or returns False if that does not join its own.
-
-        The edges are all of SUMO's route, with -1 for any that the roads lack.
-        """
-
-    @abstractmethod
-    def _end_at(self, car: int, trip: SumoTrip, index: int, place: Place) -> Place:
-        """Its vehicle has left SUMO at this place and index of its route. Returns where the EV will stand."""
 
     @abstractmethod
     def _place_on_trip(self, car: int, trip: SumoTrip) -> Place: ...
@@ -268,34 +251,6 @@ class Traffic(ABC):
         self._after_new_route(vehicle)
         return True
 
-    def _adopt(self, car: int, users: UsersCar, gone: Sequence[str]) -> None:
-        """Makes the vehicle that SUMO has just inserted the EV, if that still stands where it began."""
-        vehicle, vehicles = users.vehicle, self._vehicles
-        if vehicle in gone or not is_car(self._sumo.api, vehicle):
-            self._report(car, Change.DISCARDED, users.goal, _NOT_INSERTED)
-            return
-        edges, goal = self._route_in_sumo(vehicle, users.goal, users.last_index)
-        edges = edges[vehicles.getRouteIndex(vehicle) :]
-        if car not in self._unused or not self.roads.is_chain(edges):
-            vehicles.remove(vehicle)
-            self._report(car, Change.DUE, users.goal)
-            return
-        # In the mesoscopic model, it has moved already.
-        start = self.roads.place_at(
-            edges[0], vehicles.getLanePosition(vehicle) - vehicles.getDistance(vehicle)
-        )
-        if len(edges) == 1:
-            goal = max(goal, start)
-        self.halt(car, start)
-        route = self.roads.along(start, goal, edges)
-        self._cars[vehicle] = car
-        self._trips[car] = SumoTrip(
-            vehicle, route, False, is_users=True, route_id=vehicles.getRouteID(vehicle)
-        )
-        self._set_route(car, route)
-        vehicles.setColor(vehicle, _EV_COLOUR)
-        self._report(car, Change.SENT_OFF, goal)
-
     def _depart(self, car: int, trip: SumoTrip) -> None:
         trip.departed = True
         if car < self._evs:
@@ -304,59 +259,6 @@ class Traffic(ABC):
             self._sumo.follow(trip.vehicle, self._READS)
             self._set_on_road(car, trip.vehicle)
             self._on_departure(car, trip)
-
-    def _believe_sumo(self, left: list[int]) -> None:
-        """Learns which vehicles SUMO has discarded or rerouted, and where those that have left it ended."""
-        for car in self._users.discarded():
-            self._report(car, Change.DISCARDED, self._users.cars[car].goal, _NOT_INSERTED)
-        for car, trip in self._not_departed():
-            if not self._sumo.knows(trip.vehicle):
-                del self._cars[trip.vehicle]
-                self._hold(car, trip.route.goal, trip.shortest, _NOT_INSERTED)
-        for car in self._moving()[0].tolist():
-            trip = self._trips[car]
-            if trip.vehicle in self._cars or car in left:
-                self._note_route(car, trip)
-        for car in left:
-            if car < self._evs and car in self._trips:
-                self._note_end(car, self._trips[car])
-
-    def _note_route(self, car: int, trip: SumoTrip) -> None:
-        if (route_id := self._vehicles.getRouteID(trip.vehicle)) == trip.route_id:
-            return
-        trip.route_id, meant = route_id, trip.route.goal
-        edges, goal = self._route_in_sumo(trip.vehicle, meant)
-        if not self._take_route(car, trip, edges, goal):
-            self._hold(car, *self._turning.get(car, (meant, trip.shortest)), "SUMO has sent it off the map")
-        elif trip.route.goal != meant and car not in self._turning:
-            if trip.is_users:
-                self._report(car, Change.DIVERTED, trip.route.goal)
-            else:
-                self._turning[car] = meant, trip.shortest
-
-    def _note_end(self, car: int, trip: SumoTrip) -> None:
-        index, along_m = self._sumo.end_of(trip.vehicle)
-        place, goal = self._place_in_route(trip.vehicle, index, along_m), trip.route.goal
-        is_last = index == len(self._vehicles.getRoute(trip.vehicle)) - 1
-        # A vehicle of ours that has no stop at its goal passes it, and leaves at the end of that edge.
-        has_passed = is_last and place.edge == goal.edge and place.along_m > goal.along_m - 1
-        trip.end = self._end_at(car, trip, index, goal if has_passed and not trip.is_users else place)
-
-    def _route_in_sumo(
-        self, vehicle: str, goal: Place, last_index: int | None = None
-    ) -> tuple[list[int], Place]:
-        """Its edges, and the given goal if it ends there, or else the end of its last edge."""
-        edges = [self.roads.numbers.get(id, -1) for id in self._vehicles.getRoute(vehicle)]
-        if last_index is not None and edges[last_index : last_index + 1] == [goal.edge]:
-            del edges[last_index + 1 :]
-        return edges, goal if edges[-1] == goal.edge else self.roads.place_at(edges[-1], math.inf)
-
-    def _place_in_route(self, vehicle: str, index: int, along_m: float) -> Place:
-        """On a street that the roads lack, it is the end of the last that they have."""
-        ids = self._vehicles.getRoute(vehicle)
-        while ids[index] not in self.roads.numbers:
-            index, along_m = index - 1, math.inf
-        return self.roads.place_at(self.roads.numbers[ids[index]], along_m)
 
     def _end_trip(self, car: int, trip: SumoTrip) -> bool:
         """Returns whether the car is where its driver was going."""
@@ -403,7 +305,7 @@ class Traffic(ABC):
         type_, types = f"ev-{length_m}{self._sumo.mark}", self._sumo.api.vehicletype
         types.copy("DEFAULT_VEHTYPE", type_)
         types.setLength(type_, length_m)
-        types.setColor(type_, _EV_COLOUR)
+        types.setColor(type_, EV_COLOUR)
         return type_
 
     def _divert(self, trip: SumoTrip) -> None:
@@ -420,11 +322,15 @@ class Traffic(ABC):
         """What the model must tell SUMO then, if anything."""
 
     def _try_turn(self, car: int) -> None:
-        # A car that is leaving town, or has no open way, turns only at the end of its route.
-        with suppress(NoRoute):
-            if self._turn(car, self._trips[car], *self._turning[car]):
+        trip = self._trips[car]
+        try:
+            if self._turn(car, trip, *self._turning[car]):
                 del self._turning[car]
-                self._trips[car].is_users = False
+                trip.is_users = False
+        except NoRoute:
+            # A car that is leaving town turns only at the end of its route. It cannot get there past a closure.
+            if not (trip.is_users or self._closures.is_open(trip.route.edges)):
+                self._hold(car, *self._turning[car], _NO_WAY)
 
     def _route_from_rest(self, car: int, goal: Place, shortest: bool) -> Route:
         roads, start = self.roads, self._places[car]

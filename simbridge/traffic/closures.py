@@ -53,7 +53,10 @@ class Closures:
             raise NoRoute
         # A loop must stay one, so it keeps its first turn.
         kept = edges[:1] if edges[0] == edges[-1] else []
-        ids = self._sumo.api.simulation.findRoute(*roads.ids([edges[len(kept)], edges[-1]])).edges
+        try:
+            ids = self._sumo.api.simulation.findRoute(*roads.ids([edges[len(kept)], edges[-1]])).edges
+        except self._sumo.refusal:
+            raise NoRoute from None
         found = kept + [roads.numbers.get(id, -1) for id in ids]
         if not (ids and roads.is_chain(found) and self.is_open(found)):
             raise NoRoute

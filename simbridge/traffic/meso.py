@@ -12,7 +12,8 @@ import numpy as np
 
 from simbridge.arrays import Floats, Indices
 from simbridge.maps.geometry import Place, Route
-from simbridge.traffic.base import SumoTrip, Traffic
+from simbridge.traffic.base import SumoTrip
+from simbridge.traffic.shared import SharedTraffic
 
 # An EV drives at the speed that would close the gap to its pacemaker in this time.
 _FOLLOW_S = 6.0
@@ -25,7 +26,7 @@ _BEYOND_GOAL_M = 10.0
 _UNSEEN_SLOWING = 0.6
 
 
-class MesoTraffic(Traffic):
+class MesoTraffic(SharedTraffic):
     """Distances count along a car's route, from the start of its first edge."""
 
     _READS = ("getRouteIndex", "getLanePosition")

@@ -8,13 +8,14 @@ import numpy as np
 
 from simbridge.arrays import Floats, Indices
 from simbridge.maps.geometry import Place
-from simbridge.traffic.base import SumoTrip, Traffic
+from simbridge.traffic.base import SumoTrip
+from simbridge.traffic.shared import SharedTraffic
 
 # Gentler than SUMO's own braking, so that it never finds a stop too close.
 _BRAKING_MPS2 = 3.0
 
 
-class MicroTraffic(Traffic):
+class MicroTraffic(SharedTraffic):
     _READS = ("getSpeed", "getPosition3D")
 
     def halt(self, car: int, at: Place | None = None) -> None:
