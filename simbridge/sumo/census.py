@@ -41,6 +41,13 @@ def is_car(sumo: Any, id: str) -> bool:
     return sumo.vehicle.getVehicleClass(id) in _CAR_CLASSES and not _has(sumo, id, "taxi")
 
 
+def has_left(sumo: Any, id: str) -> bool:
+    """A calibrator removes a vehicle a step before SUMO lists it as gone, and removing it again crashes SUMO."""
+    if not _has(sumo, id, "tripinfo"):
+        return not sumo.vehicle.getRoadID(id) and sumo.vehicle.getDeparture(id) >= 0
+    return not sumo.vehicle.getParameter(id, "device.tripinfo.arrivalTime").startswith("-")
+
+
 def _describe(sumo: Any, id: str) -> Vehicle:
     vehicles = sumo.vehicle
     edges, class_, stops = (
@@ -82,8 +89,7 @@ def _insert_all(sumo: Any, until_s: float) -> dict[str, Vehicle]:
     found: dict[str, Vehicle] = {}
     while simulation.getTime() < until_s:
         sumo.simulationStep()
-        departed, gone = simulation.getDepartedIDList(), simulation.getArrivedIDList()
-        for id in (id for id in departed if id not in gone):
+        for id in (id for id in simulation.getDepartedIDList() if not has_left(sumo, id)):
             one = _describe(sumo, id)
             if not (id.startswith(calibrators) and _is_added(id)):
                 found[id] = one

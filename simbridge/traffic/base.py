@@ -162,10 +162,12 @@ class Traffic(ABC):
             # SUMO gives up the whole simulation if a street closes on a vehicle that it has yet to insert.
             for car, trip in self._not_departed():
                 self._hold(car, trip.route.goal, trip.shortest)
+        # Removing a vehicle makes SUMO list at once those that it would have listed after the next step.
+        listed_late = simulation.getArrivedIDList() if self._sumo.config else ()
         self._sumo.step()
         self._points_are_current = False
-        departed, gone = simulation.getDepartedIDList(), simulation.getArrivedIDList()
-        self._adopt_users_cars(departed, gone)
+        departed, gone = self._sumo.take_departed(), [*listed_late, *simulation.getArrivedIDList()]
+        self._adopt_users_cars(departed)
         for vehicle in departed:
             if (car := self._cars.get(vehicle, -1)) >= 0:
                 self._depart(car, self._trips[car])
@@ -192,7 +194,7 @@ class Traffic(ABC):
         return arrived
 
     @abstractmethod
-    def _adopt_users_cars(self, departed: Sequence[str], gone: Sequence[str]) -> None: ...
+    def _adopt_users_cars(self, departed: Sequence[str]) -> None: ...
 
     @abstractmethod
     def _believe_sumo(self, left: list[int]) -> None: ...

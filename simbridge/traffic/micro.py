@@ -22,10 +22,12 @@ class MicroTraffic(SharedTraffic):
         super().halt(car, at)
         self._stopless.pop(car, None)
         self._with_stop.discard(car)
+        self._teleporting.discard(car)
 
     def _prepare(self) -> None:
         self._stopless: dict[int, None] = {}
         self._with_stop: set[int] = set()
+        self._teleporting: set[int] = set()
         # Each EV's odometer when SUMO's stood at zero.
         self._start_m = np.zeros(self._evs)
 
@@ -39,8 +41,10 @@ class MicroTraffic(SharedTraffic):
         simulation = self._sumo.api.simulation
         for car in *left, *teleported:
             self._set_on_road(car, None)
+        self._teleporting.update(teleported)
         for vehicle in simulation.getEndingTeleportIDList():
             if (car := self._cars.get(vehicle, self._evs)) < self._evs:
+                self._teleporting.discard(car)
                 self._set_on_road(car, vehicle)
                 self.speed_mps[car] = self._vehicles.getSpeed(vehicle)
                 self._points[car] = self._vehicles.getPosition3D(vehicle)
@@ -96,9 +100,12 @@ class MicroTraffic(SharedTraffic):
         return True
 
     def _end_at(self, car: int, trip: SumoTrip, index: int, place: Place) -> Place:
-        self._goal_m[car] = self._sumo_odometer_m(car, trip)
+        # SUMO does not count the last edge of a teleport that ends the trip.
+        self._goal_m[car] = self._sumo_odometer_m(car, trip) + place.along_m * (car in self._teleporting)
         self._batteries.brake(car, self.speed_mps[car])
-        return place
+        # A vehicle that has a stop beyond its arrival position leaves there, but SUMO reports that position.
+        beyond_m = max(0.0, float(self._batteries.odometer_m[car] - self._goal_m[car]))
+        return self.roads.place_at(place.edge, place.along_m + beyond_m) if trip.is_users else place
 
     def _sumo_odometer_m(self, car: int, trip: SumoTrip) -> float:
         return float(self._start_m[car] + self._vehicles.getDistance(trip.vehicle))

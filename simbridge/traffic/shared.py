@@ -11,7 +11,7 @@ from simbridge.demand.trips import UsersCar
 from simbridge.energy.battery import Batteries
 from simbridge.maps.geometry import Place
 from simbridge.maps.roads import Roads
-from simbridge.sumo.census import is_car
+from simbridge.sumo.census import has_left, is_car
 from simbridge.traffic.base import EV_COLOUR, SumoTrip, Traffic
 from simbridge.traffic.interventions import Change
 from simbridge.traffic.sumo_process import SumoProcess
@@ -51,14 +51,14 @@ class SharedTraffic(Traffic):
     def _end_at(self, car: int, trip: SumoTrip, index: int, place: Place) -> Place:
         """Its vehicle has left SUMO at this place and index of its route. Returns where the EV will stand."""
 
-    def _adopt_users_cars(self, departed: Sequence[str], gone: Sequence[str]) -> None:
+    def _adopt_users_cars(self, departed: Sequence[str]) -> None:
         for car in self._users.inserted(departed):
-            self._adopt(car, self._users.cars[car], gone)
+            self._adopt(car, self._users.cars[car])
 
-    def _adopt(self, car: int, users: UsersCar, gone: Sequence[str]) -> None:
+    def _adopt(self, car: int, users: UsersCar) -> None:
         """Makes the vehicle that SUMO has just inserted the EV, if that still stands where it began."""
         vehicle, vehicles = users.vehicle, self._vehicles
-        if vehicle in gone or not is_car(self._sumo.api, vehicle):
+        if has_left(self._sumo.api, vehicle) or not is_car(self._sumo.api, vehicle):
             self._report(car, Change.DISCARDED, users.goal, _NOT_INSERTED)
             return
         edges, goal = self._route_in_sumo(vehicle, users.goal, users.last_index)

@@ -14,6 +14,7 @@ from typing import Any, ClassVar
 from simbridge.errors import SumoError
 from simbridge.scenario.schema import Scenario
 from simbridge.scenario.sumo_options import options, reaction_steps, stage
+from simbridge.sumo.census import has_left
 from simbridge.sumo.config import is_sumo_config, read_sumo_config
 from simbridge.sumo.install import error_text, program
 
@@ -95,8 +96,6 @@ class SumoProcess:
             os.close(stderr)
 
     def step(self) -> None:
-        if self.config and self.now_s >= self._demand_ends_s:
-            self._end_demand()
         start_s = time.perf_counter()
         self.api.simulationStep()
         self.busy_s += time.perf_counter() - start_s
@@ -110,13 +109,22 @@ class SumoProcess:
         """SUMO's time for the step that it has just made."""
         return round(self.now_s - self._scenario.step_s, 3)
 
-    def _end_demand(self) -> None:
-        """Plain SUMO stops at the configuration's end. We go on, but without the vehicles that are yet to come."""
-        self._demand_ends_s = math.inf
+    @property
+    def is_past_end(self) -> bool:
+        """Whether plain SUMO would have stopped before the last step."""
+        return self.last_step_s >= self._demand_ends_s
+
+    def take_departed(self) -> list[str]:
+        """The vehicles that the last step inserted. We go on after the configuration's end, but its demand does not."""
+        departed: list[str] = self.api.simulation.getDepartedIDList()
+        if not (self.config and self.is_past_end):
+            return departed
         self.api.simulation.setScale(0)
-        for vehicle in self.api.vehicle.getLoadedIDList():
-            if not vehicle.endswith(self.mark) and self.api.vehicle.getDeparture(vehicle) < 0:
-                self.api.vehicle.remove(vehicle)
+        # Those that SUMO has read ahead still come. Removed earlier, one that waits for a person would crash it.
+        for vehicle in departed:
+            if not vehicle.endswith(self.mark):
+                self.remove(vehicle, followed=False)
+        return [vehicle for vehicle in departed if vehicle.endswith(self.mark)]
 
     def add(self, vehicle: str, route: str, type_: str, car: int, lane: int, along_m: float) -> None:
         self.api.vehicle.add(
@@ -173,7 +181,8 @@ class SumoProcess:
     def remove(self, vehicle: str, followed: bool) -> None:
         if self._gui and followed:
             self.api.vehicle.unsubscribe(vehicle)
-        self.api.vehicle.remove(vehicle)
+        if not (self.config and has_left(self.api, vehicle)):
+            self.api.vehicle.remove(vehicle)
 
     def read(self, getter: str, vehicles: list[str]) -> Iterable[Any]:
         if self._gui:

@@ -28,7 +28,7 @@ class UsersCars:
             self._due.append(self._coming.popleft().vehicle)
         due, self._due = self._due, []
         for vehicle in filter(self._awaited.__contains__, due):
-            if not self._sumo.knows(vehicle):
+            if self._sumo.is_past_end or not self._sumo.knows(vehicle):
                 yield self._awaited.pop(vehicle)
             else:
                 self._due.append(vehicle)

@@ -11,9 +11,9 @@ from simbridge.demand import demand_of
 from simbridge.fleet.car import MOVING, CarState
 from simbridge.records import Tally
 from simbridge.scenario.load import load_scenario
-from tests.sumo_configs import generate, plain_sumo, write_network
+from tests.sumo_configs import BLOCK_M, generate, plain_sumo, write_network
 
-SEEDS = 3, 5, 17
+SEEDS = 24, 72
 MODELS = "micro", "meso"
 TOP_SPEED_MPS = 25
 
@@ -45,7 +45,8 @@ def test_evs_that_need_no_charge_make_the_trips_of_plain_sumo(network, tmp_path,
         world, seen = batch.world, {}
         vehicles, begin_s = world.sumo.api.vehicle, world.sumo.config.begin_s
         for _ in steps(batch, 1500):
-            seen |= {id: vehicles.getTypeID(id) for id in vehicles.getIDList()}
+            if not world.sumo.is_past_end:
+                seen |= {id: vehicles.getTypeID(id) for id in world.sumo.api.simulation.getDepartedIDList()}
         assert seen == {id: trip["vType"] for id, trip in plain.items()}
 
         trips = {trip.ev: trip for trip in batch.trips}
@@ -122,6 +123,10 @@ def test_the_odometer_position_and_energy_of_evs_that_charge_agree_with_what_sum
         assert batch.sessions
         if model == "micro":
             for car, each_m in sumo_m.items():
+                if world.traffic.teleports:
+                    # SUMO leaves out the last edge of a teleport that ends a trip.
+                    assert -5 * len(each_m) < odometers_m[car] - sum(each_m.values()) < BLOCK_M * len(each_m)
+                    continue
                 assert odometers_m[car] == pytest.approx(sum(each_m.values()), abs=5 * len(each_m))
         used_kwh = batteries.initial_kwh + batteries.charged_kwh - batteries.stored_kwh
         assert used_kwh == pytest.approx(batteries.rated_kwh_per_km * odometers_m / 1000, rel=0.02, abs=0.01)

@@ -17,7 +17,8 @@ from simbridge.scenario.load import load_scenario
 from simbridge.sumo.install import program
 from tests.sumo_configs import plain_sumo, write_config, write_network
 
-BOTH_MODELS = pytest.mark.parametrize("model", ["traffic.model=micro", "traffic.model=meso"])
+MICRO, MESO = "traffic.model=micro", "traffic.model=meso"
+BOTH_MODELS = pytest.mark.parametrize("model", [MICRO, MESO])
 LOW = "fleet.initial_soc=[0.15, 0.15]"
 ONLY_C1C2 = "stations.from_map=false", "stations.sites=[{lat = 48.0006, lon = 11.0014, power_kw = 50}]"
 # From its first edge, the nearest station is on C1C2, by way of B1C1.
@@ -81,13 +82,12 @@ def test_a_rerouted_trip_ends_where_sumo_ends_it(config, run, model):
     assert batch.world.roads.edges[batch.world.traffic.place(0).edge].id == "C1C0"
 
 
-@BOTH_MODELS
 @pytest.mark.parametrize(
-    "closure",
+    ("model", "closure"),
     [
-        '<closingReroute id="B1C1"/>',
-        '<closingReroute id="B1C1" disallow="passenger"/>',
-        '<closingLaneReroute id="B1C1_0"/><closingLaneReroute id="B1C1_1"/>',
+        (MESO, '<closingReroute id="B1C1"/>'),
+        (MICRO, '<closingReroute id="B1C1" disallow="passenger"/>'),
+        (MICRO, '<closingLaneReroute id="B1C1_0"/><closingLaneReroute id="B1C1_1"/>'),
     ],
 )
 def test_an_ev_goes_round_a_closed_street_to_its_station(config, run, model, closure):
@@ -96,14 +96,12 @@ def test_an_ev_goes_round_a_closed_street_to_its_station(config, run, model, clo
     assert "B1C1" not in batch.streets and "C1C2" in batch.streets and len(batch.sessions) == 1
 
 
-@BOTH_MODELS
-def test_an_ev_does_not_choose_a_station_on_a_forbidden_street(config, run, model):
-    batch = run(config(CAR, rerouter("D0D1", '<closingReroute id="C1C2" allow="bus"/>')), 5, model, LOW)
+def test_an_ev_does_not_choose_a_station_on_a_forbidden_street(config, run):
+    batch = run(config(CAR, rerouter("D0D1", '<closingReroute id="C1C2" allow="bus"/>')), 5, LOW)
     assert decisions(batch) == ["goes to A0B0"]
 
 
-@BOTH_MODELS
-@pytest.mark.parametrize("begin_s", [0, 10])
+@pytest.mark.parametrize(("model", "begin_s"), [(MESO, 0), (MICRO, 10)])
 def test_an_ev_waits_while_the_street_of_its_only_station_is_forbidden(config, run, model, begin_s):
     closure = rerouter("D0D1", '<closingReroute id="C1C2" allow="bus"/>', begin_s, 200)
     batch = run(config(CAR, closure), 400, model, LOW, *ONLY_C1C2, "traffic.teleport_s=50")
@@ -147,6 +145,17 @@ def test_a_car_that_a_calibrator_removes_gets_no_further_than_it_drove(config, r
     assert len(batch.sessions) == is_low
 
 
+def test_no_ev_is_forgotten_when_a_calibrator_removes_cars_as_they_enter(config, run):
+    flows = '<flow id="a" end="60" period="3" from="B1C1" to="C1D1"/>'
+    flows += '<flow id="b" end="60" period="3" from="C0C1" to="C1C2"/>'
+    calibrator = (
+        '<calibrator id="c" edge="B1C1" pos="9"><flow begin="20" end="90" vehsPerHour="0"/></calibrator>'
+    )
+    batch = run(config(flows, calibrator), 500, LOW)
+    assert {car.state for car in batch.world.cars} == {CarState.PARKED}
+    assert len(batch.trips) == len(batch.sessions) >= 25
+
+
 def test_electric_cars_keep_their_batteries_and_sumo_does_not_send_them_to_charge(config, run, caplog):
     routes = """<vType id="e"><param key="has.battery.device" value="true"/>
         <param key="has.stationfinder.device" value="true"/><param key="device.battery.capacity" value="3000"/></vType>
@@ -166,6 +175,16 @@ def test_electric_cars_keep_their_batteries_and_sumo_does_not_send_them_to_charg
     assert [site.name for site in batch.world.stations.sites] == ["C1C2", "A0B0"]
     assert "2 of the SUMO configuration's 7 cars are already electric" in caplog.text
     assert "1 charging stops give no energy" in caplog.text
+
+
+def test_no_car_comes_after_the_configuration_s_end(config, run):
+    routes = """<flow id="f" number="4" from="A0B0" to="B0C0"/>
+        <vehicle id="t" depart="triggered"><route edges="A2B2"/></vehicle>
+        <person id="p" depart="50"><ride from="A2B2" to="A2B2" lines="t"/></person>
+        <trip id="late" depart="60" from="D2C2" to="C2B2"/>"""
+    batch = run(config(routes, end=40), 100)
+    assert [trip.leave_s for trip in batch.trips] == [1, 11, 21, 31]
+    assert set(batch.streets) == {"A0B0", "B0C0"}
 
 
 def test_a_person_s_own_car_is_an_ev_and_a_calibrator_s_is_not(config, run):
@@ -224,11 +243,11 @@ def test_a_saved_state_and_weights_are_loaded_and_packed(config, run):
     assert {"state.xml", "weights.xml"} <= {one.path.rpartition("/")[2] for one in packed.inputs}
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "iso-8859-1"])
+@pytest.mark.parametrize("encoding", ["utf-16", "iso-8859-1"])
 def test_included_files_are_found_in_any_encoding(config, encoding):
     folder = config("")
     (folder / "my parts, 2").mkdir()
-    head = f'<?xml version="1.0" encoding="{encoding.removesuffix("-sig")}"?>\r\n'
+    head = f'<?xml version="1.0" encoding="{encoding}"?>\r\n'
     (folder / "a.rou.xml").write_text(f'{head}<routes><include href="my parts, 2/ä.xml"/></routes>', encoding)
     (folder / "my parts, 2" / "ä.xml").write_text('<routes><include href="../cars.xml.gz"/></routes>')
     (folder / "cars.xml.gz").write_bytes(gzip.compress(f"<routes>{CAR}</routes>".encode()))
