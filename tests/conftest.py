@@ -1,5 +1,6 @@
 """What the tests of all packages share."""
 
+import gc
 import os
 import shutil
 import signal
@@ -26,6 +27,8 @@ def pytest_addoption(parser):
 
 
 def pytest_configure():
+    # A worker holds all of MAZ and its libraries, and looking through that often for garbage takes long.
+    gc.set_threshold(50_000)
     # A shell's background job ignores Ctrl-C, and so would every command that a test interrupts.
     if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
         signal.signal(signal.SIGINT, signal.default_int_handler)

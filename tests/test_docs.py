@@ -30,7 +30,7 @@ PLAIN_COMMAND = re.compile(r"maz (?!watch|kp|app)(?:[\w ./:=,+-]|'[^']*')*(?:#.*
 
 @pytest.fixture(scope="module")
 def demo():
-    keys = "--set=network.city_period_s=0.2", "--set=step_s=0.5"
+    keys = "--set=network.city_period_s=0.2", "--set=step_s=1", "--set=fleet.background=0"
     with started("serve", "--port=0", "--speed=10", *keys) as city:
         yield city.url
 

@@ -54,13 +54,13 @@ def test_the_wheel_takes_only_the_released_names(wheel):
     assert names == {*PACKAGES, f"maz_sandbox-{__version__}.dist-info"}
 
 
-@pytest.mark.parametrize("source", ["wheel", "git", "editable"])
-def test_maz_and_a_users_own_apps_folder_both_work(source, wheel, tmp_path, monkeypatch, program):
-    if source == "git":
-        program("git")
+@pytest.mark.parametrize("source", ["git", "editable"])
+def test_maz_and_a_users_own_apps_folder_both_work(source, town, tmp_path, monkeypatch, program):
+    """pip makes a wheel of the repository, and installs that."""
+    program("git")
     installed = Path(sys.executable)
     if source != "editable":
-        installed = install(wheel if source == "wheel" else f"git+{ROOT.as_uri()}")
+        installed = install(f"git+{ROOT.as_uri()}")
         where = f"for name in {PACKAGES}: print(__import__(name).__path__[0])"
         assert all(
             Path(one).is_relative_to(tmp_path) for one in python("-c", where, program=installed).splitlines()
@@ -73,7 +73,7 @@ def test_maz_and_a_users_own_apps_folder_both_work(source, wheel, tmp_path, monk
         assert python("-c", "import apps.shop; print(apps.shop.NAME)", program=installed) == "shop\n"
 
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    with started("serve", "--port=0") as city:
+    with started("serve", town, "--port=0") as city:
         eventually(lambda: city.get("/health")[0] == 200)
         assert city.get("/streets.geojson")[1]["features"]
         for path, text in ("/", b"<title>"), ("/console/map/map.js", b"import"):

@@ -210,8 +210,6 @@ class Simulator:
 def _simulate(server: ServerPipe) -> NoReturn:
     setup: orders.Setup = server.receive()
     changes: list[Change] = []
-    # What is loaded lasts as long as the process, so the collector need never look at it.
-    gc.disable()
     with City(setup.scenario, on_write=changes.append, speed=setup.speed, gui=setup.gui) as city:
         simulator, world = Simulator(server, setup, city, changes), city.world
         server.send("reply", (streets_geojson(world.roads), len(world.cars), len(world.stations.sites)))

@@ -65,11 +65,8 @@ def test_a_network_without_a_projection_takes_an_anchor(shared):
     arguments = "stations", case / "a.add.xml", "--json", "--net", case / "g.net.xml"
     assert "has no projection: add --anchor LAT,LON" in maz_here(*arguments).stderr
     result = maz_here(*arguments, "--anchor=44,11")
-    # The third station has a power of zero.
-    assert [(one["name"], round(one["lat"], 2)) for one in json.loads(result.stdout)] == [
-        ("cs", 44),
-        ("coil", 44),
-    ]
+    # The second station charges cars as they drive, and the third has a power of zero.
+    assert [(one["name"], round(one["lat"], 2)) for one in json.loads(result.stdout)] == [("cs", 44)]
 
 
 @pytest.mark.parametrize(

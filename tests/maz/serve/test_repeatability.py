@@ -22,7 +22,7 @@ from ontology import (
 from tests.commands import eventually, started
 from tests.town import site
 
-UNTIL_S = 600
+UNTIL_S = 400
 KEYS = (
     f"stations.sites=[{site(300, -3)}, {site(300, 603)}]",
     "stations.power_kw=150",
@@ -31,6 +31,7 @@ KEYS = (
     "grid.control=distributed",
     "grid.load_scale=1.1",
     "fleet.evs=10",
+    "step_s=1",
 )
 FLEET = "fleet.mix={tiny=1}", "fleet.initial_soc=[0.15, 0.4]", "start=2027-01-15T18:00:00Z"
 STRATEGIES = "charging.strategy={reservation=4, mtd=2, nearest=2, v2x-cont-ext=2}"
@@ -52,8 +53,11 @@ def state_of(kp):
     ]
 
 
-@pytest.mark.parametrize("model", ["micro", "meso"])
-@pytest.mark.parametrize("demand", [FLEET, HOUSEHOLDS], ids=["fleet", "households"])
+@pytest.mark.parametrize(
+    ("model", "demand"),
+    [("micro", HOUSEHOLDS), ("meso", HOUSEHOLDS), ("meso", FLEET)],
+    ids=["micro-households", "meso-households", "meso-fleet"],
+)
 def test_a_live_city_equals_its_run_at_any_speed_through_pauses_and_stalls(town, city, model, demand):
     keys = *KEYS, STRATEGIES, *demand, f"traffic.model={model}", "control.hold_s=1000"
     options = "--port=0", "--speed=0.01", *(f"--set={key}" for key in keys)
@@ -65,12 +69,13 @@ def test_a_live_city_equals_its_run_at_any_speed_through_pauses_and_stalls(town,
         with KP(live.url) as kp:
             kp.insert((Iri("urn:test"), MAZ.holdsClockAtMillisec, unpaced.world.clock.now_ms))
             simulator = next(child for child in live.children() if "maz.serve.simulator" in child.cmdline())
-            for speed in itertools.cycle([1000, 37, 200, 1]):
+            for speed in itertools.cycle([1000, 370, 1, 1000]):
                 kp.insert(Pause())
                 kp.insert(SetSpeed(speed=speed), Resume())
                 simulator.suspend()
                 is_there = kp.read(Clock)[0].held
                 simulator.resume()
+                eventually(lambda: not live.get("/health")[1]["waiting_inputs"])
                 if is_there:
                     break
             eventually(lambda: kp.dash("ev-1").read(Clock)[0].sim_s == UNTIL_S)

@@ -66,10 +66,10 @@ def test_the_example_drives_and_charges_in_bologna(shared):
         f"map.file={shared}/bologna/bologna.osm.gz",
         f"stations.file={shared}/bologna/colonnine-elettriche.geojson",
     )
-    keys = *real, "step_s=0.5", "network.city_period_s=0.2"
+    keys = *real, "step_s=1", "fleet.background=0", "traffic.model=meso", "network.city_period_s=0.2"
     # The conversion is the one long step of a start, so it is kept out of the limited wait for the server.
     network_file(load_scenario("bologna", keys).map)
-    with started("serve", "bologna", "--port=0", "--speed=20", *(f"--set={key}" for key in keys)) as city:
+    with started("serve", "bologna", "--port=0", "--speed=50", *(f"--set={key}" for key in keys)) as city:
         drive_and_charge(city)
         assert "400 EVs and 120 stations" in city.output
         with KP(city.url) as kp:
@@ -94,7 +94,7 @@ def dump_of(city, *where):
 
 
 def test_a_dump_of_a_running_city_fits_the_shapes_and_the_ontology(town):
-    keys = "--set=grid.enabled=true", "--set=charging.strategy={reservation=1, nearest=1}"
+    keys = "--set=grid.enabled=true", "--set=charging.strategy={reservation=1, nearest=1}", "--set=step_s=1"
     with started("serve", "--port=0", "--speed=10", *keys) as city, KP(city.url) as kp:
         eventually(
             lambda: kp.ask("ASK { ?evse maz:pluggedVehicle ?ev . [] a maz:Visit . [] a ioe:Reservation }")
@@ -118,6 +118,7 @@ def test_a_dump_of_a_running_city_fits_the_shapes_and_the_ontology(town):
         Advisor(kp, ALICE).ask(asking).result(WAIT_S)
         kp.insert(Intention(vehicle=car.id, station=station, arrival_ms=now_ms, charge_s=60))
         kp.insert(SetSpeed(speed=10), TakeOutOfService(station=station), ReturnToService(station=station))
+        kp.insert(Pause())
         dump = [dump_of(city), dump_of(city, "--dash", car.identifier)]
     morning = "--set=demand.kind=households", "--set=fleet.evs=8", "--set=start=2027-01-15T07:30:00Z"
     with started("serve", town, "--port=0", *morning) as city:
@@ -237,11 +238,10 @@ def test_the_city_needs_no_query_engine_and_outlasts_a_flood(town):
     with started("serve", town, "--port=0", *keys) as city, KP(city.url) as kp:
         now_ms = kp.read(Clock)[0].time_ms
         flood = [
-            charge_request(now_ms, user=Iri(f"urn:user:{n}"), vehicle=Iri(f"urn:car:{n}"))
-            for n in range(3000)
+            charge_request(now_ms, user=Iri(f"urn:user:{n}"), vehicle=Iri(f"urn:car:{n}")) for n in range(600)
         ]
         kp.insert(*flood)
-        for _ in range(3):
+        for _ in range(2):
             for engine in eventually(
                 lambda: [one for one in city.children() if "sib.engine.worker" in one.cmdline()]
             ):

@@ -14,13 +14,13 @@ def test_that_fails(maz_city):
     assert maz_city.sim_s == 0
 
 
+def test_after_it(maz_city):
+    assert (maz_city.sim_s, maz_city.car("ev-2").soc > 0.5) == (0, True)
+
+
 def test_whose_city_dies(maz_city):
     maz_city._process._process.kill()
     maz_city.advance(1e6)
-
-
-def test_after_it(maz_city):
-    assert (maz_city.sim_s, maz_city.car("ev-2").soc > 0.5) == (0, True)
 """
 
 
@@ -29,7 +29,7 @@ def test_the_example_s_tests_pass_and_a_failed_test_leaves_its_recording(tmp_pat
     (folder / "test_failing.py").write_text(FAILING)
     environment = {name: value for name, value in os.environ.items() if not name.startswith("PYTEST_")}
     result = subprocess.run(
-        [sys.executable, "-m", "pytest", "test_failing.py", "test_my_app.py"],
+        [sys.executable, "-m", "pytest", "test_my_app.py", "test_failing.py"],
         cwd=folder,
         env=environment,
         capture_output=True,
