@@ -8,6 +8,8 @@ from simbridge.scenario.schema import Scenario
 from simbridge.sumo.config import SumoConfig
 from simbridge.sumo.inputs import copy_input
 
+DEFAULT_TYPE = "DEFAULT_VEHTYPE"
+
 _FOR_EVER_S = 10**12
 _LONGER_THAN_A_STEP_S = 10
 
@@ -17,6 +19,8 @@ class Staged(NamedTuple):
     """They name each file by its content."""
     mark: str
     """A text that is in none of the files, so an id that ends with it is not the user's."""
+    car_type: str
+    """The vehicle type from which to make ours."""
 
 
 def options(scenario: Scenario) -> list[str]:
@@ -61,5 +65,11 @@ def stage(scenario: Scenario, config: SumoConfig, folder: Path) -> Staged:
     for option, paths in config.inputs.items():
         if option != "route-files" or scenario.demand_kind == "routes":
             values[option] = ",".join(str(folder / copy_input(path, keep)) for path in paths)
+    car_type = DEFAULT_TYPE
+    if scenario.demand_kind == "routes":
+        # Route files may give SUMO's default type another meaning, but not once that has been used.
+        car_type = f"car{mark}"
+        (file := folder / "car.add.xml").write_text(f'<additional><vType id="{car_type}"/></additional>')
+        values["additional-files"] = ",".join(filter(None, [values.get("additional-files"), str(file)]))
     ours = {"mesosim", *(option[2:].partition("=")[0] for option in options(scenario))}
-    return Staged([f"--{name}={value}" for name, value in values.items() if name not in ours], mark)
+    return Staged([f"--{name}={value}" for name, value in values.items() if name not in ours], mark, car_type)

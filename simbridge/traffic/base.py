@@ -228,7 +228,7 @@ class Traffic(ABC):
             self._sumo.api.route.add(edge + mark, [edge])
         is_ev = car < self._evs
         vehicle = f"{'ev' if is_ev else 'car'}-{car + 1}.{next(self._serials)}{mark}"
-        type_ = self._types[car] if is_ev else "DEFAULT_VEHTYPE"
+        type_ = self._types[car] if is_ev else self._sumo.car_type
         self._sumo.add(
             vehicle, edge + mark, type_, car, self._closures.lane(route.start.edge), route.start.along_m
         )
@@ -305,7 +305,7 @@ class Traffic(ABC):
 
     def _add_type(self, length_m: float) -> str:
         type_, types = f"ev-{length_m}{self._sumo.mark}", self._sumo.api.vehicletype
-        types.copy("DEFAULT_VEHTYPE", type_)
+        types.copy(self._sumo.car_type, type_)
         types.setLength(type_, length_m)
         types.setColor(type_, EV_COLOUR)
         return type_

@@ -54,7 +54,8 @@ class Closures:
         # A loop must stay one, so it keeps its first turn.
         kept = edges[:1] if edges[0] == edges[-1] else []
         try:
-            ids = self._sumo.api.simulation.findRoute(*roads.ids([edges[len(kept)], edges[-1]])).edges
+            ends = roads.ids([edges[len(kept)], edges[-1]])
+            ids = self._sumo.api.simulation.findRoute(*ends, self._sumo.car_type).edges
         except self._sumo.refusal:
             raise NoRoute from None
         found = kept + [roads.numbers.get(id, -1) for id in ids]

@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 
 from simbridge.errors import SumoError
 from simbridge.scenario.schema import Scenario
-from simbridge.scenario.sumo_options import options, reaction_steps, stage
+from simbridge.scenario.sumo_options import DEFAULT_TYPE, options, reaction_steps, stage
 from simbridge.sumo.census import has_left
 from simbridge.sumo.config import is_sumo_config, read_sumo_config
 from simbridge.sumo.install import error_text, program
@@ -51,6 +51,7 @@ class SumoProcess:
         self._demand_ends_s = math.inf if end_s is None else end_s
         self.mark = ""
         """Ends each id that we give to SUMO, which keeps it apart from the user's."""
+        self.car_type = DEFAULT_TYPE
         self._serials = itertools.count()
         self._folder = tempfile.TemporaryDirectory(prefix="maz-")
         self._log = Path(self._folder.name, "errors.log")
@@ -62,7 +63,7 @@ class SumoProcess:
             command += ["--start", "--quit-on-end"]
         try:
             if self.config:
-                staged, self.mark = stage(scenario, self.config, Path(self._folder.name))
+                staged, self.mark, self.car_type = stage(scenario, self.config, Path(self._folder.name))
                 command += staged
             with self.failures(), contextlib.redirect_stdout(io.StringIO()), self._stderr_to_log():
                 self.api.start(command)
@@ -141,7 +142,9 @@ class SumoProcess:
         Adding vehicles only in such numbers leaves it to pick the same as without us.
         """
         types, period = self.api.vehicletype, 1
-        for scale in {self.api.simulation.getScale() * types.getScale(one) for one in types.getIDList()}:
+        # Asking about a default type would keep the route files from redefining it.
+        own = (types.getScale(one) for one in types.getIDList() if not one.startswith("DEFAULT_"))
+        for scale in {self.api.simulation.getScale() * one for one in own}:
             if thousandths := round(scale * 1000) % 1000:
                 period = math.lcm(period, round(max(scale, 1) * 1000 / math.gcd(thousandths, 1000)))
         return period if period <= _MOST_PADDING else 1

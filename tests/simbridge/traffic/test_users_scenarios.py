@@ -187,6 +187,13 @@ def test_no_car_comes_after_the_configuration_s_end(config, run):
     assert set(batch.streets) == {"A0B0", "B0C0"}
 
 
+def test_routes_may_redefine_the_default_type_at_any_time(config, run):
+    routes = f"""<vType id="c"/>{CAR.replace("depart", 'type="c" depart')}
+        <trip id="later" type="c" depart="300" from="A0B0" to="B0C0"/>
+        <vType id="DEFAULT_VEHTYPE" vClass="truck" maxSpeed="1"/>"""
+    assert len(run(config(routes), 450, LOW).sessions) >= 1
+
+
 def test_a_person_s_own_car_is_an_ev_and_a_calibrator_s_is_not(config, run):
     person = '<person id="p" depart="5"><personTrip from="A0B0" to="C0D0" modes="car"/></person>'
     adding = '<route id="r" edges="A2B2"/><calibrator id="c" edge="A2B2" pos="9">'
