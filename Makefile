@@ -11,9 +11,10 @@ run: .venv/installed
 check: lint
 	@$(MAKE) --no-print-directory test ARGS='-q -m "not slow" $(ARGS)'
 
+# Three workers keep two cores busy, because many tests wait for another process.
 test: .venv/installed
 	@$(BIN)/python -m simbridge.sumo.install
-	$(BIN)/pytest -n 2 $(ARGS)
+	$(BIN)/pytest -n 3 $(ARGS)
 
 lint: .venv/installed
 	$(BIN)/ruff check .
