@@ -16,17 +16,17 @@ _DETOUR_FACTOR = 1.4
 
 @dataclass(frozen=True)
 class ServicePolicy:
-    """The scenario's `service` keys."""
+    """The scenario's `service` keys, which also hold the defaults."""
 
-    look_ahead_s: float = 86_400
-    dialogue_s: float = 120
-    no_show_s: float = 900
-    max_energy_kwh: float = 2000
-    max_reservation_s: float = 172_800
-    max_requests_per_user: int = 100
-    max_requests_per_car: int = 20
-    max_reservations_per_user: int = 10
-    max_reservations_per_car: int = 5
+    look_ahead_s: float
+    dialogue_s: float
+    no_show_s: float
+    max_energy_kwh: float
+    max_reservation_s: float
+    max_requests_per_user: int
+    max_requests_per_car: int
+    max_reservations_per_user: int
+    max_reservations_per_car: int
 
 
 @dataclass(frozen=True)

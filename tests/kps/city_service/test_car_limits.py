@@ -2,13 +2,14 @@
 
 import pytest
 
-from kps.city_service.policy import CityKnowledge, ServicePolicy
+from kps.city_service.policy import CityKnowledge
 from kps.city_service.service import CityService
 from kps.client import Reservations
 from kps.runtime.stepped_kp import SteppedKP
 from kps.store.sib import SibStore
 from ontology import MAZ, Iri, Vehicle
 from ontology.city import VehicleBattery
+from tests.kps.city_service.default_policy import DEFAULT_POLICY
 from tests.town import ALICE, charge_request, lat_lon
 
 LEAF = 'fleet.mix={"nissan-leaf"=1}'
@@ -49,7 +50,7 @@ def test_a_service_in_its_own_process_finds_the_same_in_the_triples(city):
     town = city(LEAF, "fleet.initial_soc=[0.7, 0.7]", "service.embedded=false")
     town.publish()
     knowledge = CityKnowledge(battery_of=lambda vehicle: town.kp.read(VehicleBattery, id=vehicle)[0])
-    service = CityService(SibStore(SteppedKP(town.sib)), ServicePolicy(), knowledge)
+    service = CityService(SibStore(SteppedKP(town.sib)), DEFAULT_POLICY, knowledge)
     assert offered_minutes(town, lambda: service.step(town.world.clock.now_ms, 1)) == embedded
 
 

@@ -7,7 +7,6 @@ from contextlib import ExitStack
 
 import pytest
 
-from kps.city_service.policy import ServicePolicy
 from kps.city_service.service import CityService
 from kps.client import KP, Refused, Reservations
 from kps.runtime.stepped_kp import SteppedKP
@@ -28,6 +27,7 @@ from ontology import (
 )
 from sib import LocalSib
 from tests.commands import WAIT_S, started
+from tests.kps.city_service.default_policy import DEFAULT_POLICY
 from tests.town import ALICE, BOB, HOUR_MS, lat_lon
 
 START_MS = 1_800_000_000_000
@@ -68,7 +68,7 @@ class ServiceRig:
         self._before = self.kp.query("SELECT * { ?s ?p ?o }")
 
     def new_service(self):
-        return CityService(SibStore(SteppedKP(self.sib)), ServicePolicy())
+        return CityService(SibStore(SteppedKP(self.sib)), DEFAULT_POLICY)
 
     def run(self, seconds, speed=1):
         for _ in range(seconds):
