@@ -41,6 +41,13 @@ def test_the_example_s_tests_pass_and_a_failed_test_leaves_its_recording(tmp_pat
     assert maz_here("replay", recording, "--inputs").stdout == "0 s\tArrangeCar\tsoc 0.3\n"
 
 
+def test_the_example_s_tests_are_found_inside_the_repository():
+    # `python -m pytest` would put the folder on the path, which the plain command does not.
+    command = [sys.executable, "-P", "-m", "pytest", "--collect-only", "-p", "no:cacheprovider"]
+    result = subprocess.run(command, cwd=ROOT / "examples" / "charging_app", capture_output=True, text=True)
+    assert "3 tests collected" in result.stdout and result.returncode == 0, result.stdout
+
+
 def test_the_plugin_imports_nothing_that_other_projects_would_wait_for():
     program = "import pytest, sys; known = set(sys.modules); import maz.pytest_plugin; print(*set(sys.modules) - known)"
     new = subprocess.run(
