@@ -159,18 +159,18 @@ def test_with_every_station_out_cars_wait_for_one_to_return(city, strategy, soc,
 def test_a_dash_sib_has_its_car_s_latest_decisions(city):
     city = city("fleet.evs=2")
     control, dash = Control(city.kp, ALICE, city.car.iri), city.kp.dash("ev-1")
-    logbook = dash.watch(Decision)
+    watched = dash.watch(Decision)
     for rounds in (0, 1, DECISIONS_KEPT, 1):
         for _ in range(rounds):
             city.result(control.take())
             control.release()
             city.run(1)
         city.publish()
-        shown = sorted((one.number, one.time_ms, one.action, one.reason) for one in logbook.values())
+        shown = sorted((one.number, one.time_ms, one.action, one.reason) for one in watched.values())
         made = [
             (number, city.world.clock.start_ms + one.sim_s * 1000, one.decision, one.reason)
             for number, one in enumerate(city.decisions, start=1)
         ]
-        assert (shown, logbook.malformed) == (made[-DECISIONS_KEPT:], {})
+        assert (shown, watched.malformed) == (made[-DECISIONS_KEPT:], {})
     assert len(shown) == DECISIONS_KEPT
     assert city.kp.dash("ev-2").read(Decision) == city.kp.read(Decision) == []
