@@ -34,15 +34,17 @@ class SavedQuads(NamedTuple):
 
 
 class Broker:
-    """`review(space, effect)` sees each update before it is made. It returns the effect to commit in its place, or
-    refuses the update by raising RequestError. `updates` counts those that have changed something.
+    """`review(space, effect, user)` sees each update before it is made. It returns the effect to commit in its place,
+    or refuses the update by raising RequestError. `user` is that of the caller's personal token, if it has one.
+
+    `updates` counts those that have changed something.
     """
 
     def __init__(self, engines: Engines, limits: Limits, data_folder: DataFolder | None = None) -> None:
         """With a data folder, the root SIB starts from its quads and stores each update in it."""
         self.root = Space("")
         self.limits = limits
-        self.review: Callable[[Space, Change], Change] = lambda space, effect: effect
+        self.review: Callable[[Space, Change, str | None], Change] = lambda space, effect, user: effect
         self.tables: dict[str, Table] = {}
         self.activity = Activity()
         self.data_size = DataSize()
@@ -127,7 +129,9 @@ class Broker:
             lambda engine: engine.run(space.catch_up(engine, query.reads()), query), Turn()
         )
 
-    async def update(self, space: Space, update: Job[Change], trusted: bool = True) -> Change:
+    async def update(
+        self, space: Space, update: Job[Change], trusted: bool = True, user: str | None = None
+    ) -> Change:
         """Applies all of the update and returns its effect or, raising RequestError, applies none of it.
 
         Updates are serialisable. A trusted update never fails by conflict: once overtaken, it makes all
@@ -147,7 +151,7 @@ class Broker:
                         change = await engine.run(space.catch_up(engine, read_set), update)
                 finally:
                     space.readers.remove(reader)
-                return None if read_set and reader.stale else self.write(space, change)
+                return None if read_set and reader.stale else self.write(space, change, user)
 
         for turn in (
             itertools.chain([Turn()], itertools.repeat(_EXCLUSIVE_TURN)) if trusted else _UPDATE_TURNS
@@ -157,11 +161,11 @@ class Broker:
                 return effect
         raise RequestError(409, "conflict", "other updates kept changing what this slow update reads")
 
-    def write(self, space: Space, change: Change) -> Change:
+    def write(self, space: Space, change: Change, user: str | None = None) -> Change:
         """As `update`, for a change that needs no evaluation."""
         written = space.effect_of(change)
         self.data_size.check_room(written, self.limits.data_bytes)
-        effect = self.review(space, written)
+        effect = self.review(space, written, user)
         if effect and self._data_folder and space is self.root:
             self._data_folder.write(effect)
         self.updates += bool(effect)

@@ -74,10 +74,10 @@ class Edge:
         for callback in self.on_published:
             callback(changes)
 
-    def submit(self, message: Message) -> None:
-        """As if a client had inserted it."""
+    def submit(self, message: Message, user: str | None = None) -> None:
+        """As if a client had inserted it, with the personal token of this user if there is one."""
         triples = (map(text_of, triple) for triple in message.triples())
-        self._broker.write(self._broker.root, {(s, p, o, DEFAULT_GRAPH): True for s, p, o in triples})
+        self._broker.write(self._broker.root, {(s, p, o, DEFAULT_GRAPH): True for s, p, o in triples}, user)
 
     def withdraw(self, command: Command) -> None:
         """As if a client had deleted it. A fault that the scenario has begun may be ended too."""
@@ -142,7 +142,7 @@ class Edge:
         self._policy.learn(effect)
         self._broker.commit(effect)
 
-    def _review(self, space: Space, effect: quads.Change) -> quads.Change:
+    def _review(self, space: Space, effect: quads.Change, user: str | None) -> quads.Change:
         self._policy.check(effect)
         if space is not self._broker.root:
             return effect

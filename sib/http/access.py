@@ -101,7 +101,8 @@ class Access:
         scheme = "https" if connection.scope["scheme"] in ("https", "wss") else "http"
         allowed = (f"{scheme}://{host}", *self.origins)
         if origin is not None and origin.lower() not in allowed and "*" not in self.origins:
-            raise RequestError(403, "bad_origin", f"pages from {origin} may not use this broker")
+            remedy = f"start it with --allow-origin {origin}"
+            raise RequestError(403, "bad_origin", f"pages from {origin} may not use this broker: {remedy}")
 
     def _is_own_name(self, host: str) -> bool:
         try:
@@ -112,7 +113,10 @@ class Access:
 
 
 class Gate:
-    """Guards every route of an app, also those added later, and leaves the `Right` in `state.right`."""
+    """Guards every route of an app, also those added later, and leaves the `Right` in `state.right`.
+
+    `state.user` is the IRI of a personal token's user, and otherwise None.
+    """
 
     def __init__(self, app: ASGIApp, access: Access, check_room: Callable[[], None]) -> None:
         self._check_room = check_room
@@ -125,6 +129,7 @@ class Gate:
             connection = HTTPConnection(scope)
             try:
                 connection.state.right = self._access.admit(connection)
+                connection.state.user = None
                 self._check_room()
             except RequestError as error:
                 app = refusal(error)

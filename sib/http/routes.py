@@ -49,7 +49,7 @@ def add_routes(
                 answer = await broker.query(space, operation)
                 return Response(answer.body, media_type=answer.media_type, headers={"Vary": "Accept"})
             request.state.right.require(Right.WRITE)
-            await broker.update(space, operation, trusted=False)
+            await broker.update(space, operation, trusted=False, user=request.state.user)
             return JSONResponse({"response": {"body": "", "isJson": False}})
 
         return sparql

@@ -33,7 +33,7 @@ class CommandSender:
         if not isinstance(command, Advance):
             await self._director.let_apps_react()
         answer: asyncio.Future[Command | None] = asyncio.get_running_loop().create_future()
-        self._edge.submit(command)
+        self._edge.submit(command, request.state.user)
         self._waiting[command.id] = command, answer
         # Deleting an advance ends it, and nobody is left to want one whose client has gone.
         hang_up: asyncio.Future[Any] = asyncio.ensure_future(request.receive())
