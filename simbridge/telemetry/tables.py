@@ -26,6 +26,7 @@ from ontology.message import template
 from simbridge.arrays import Floats
 from simbridge.charging.plugs import NO_CAR
 from simbridge.iris import driver_iri, evse_iri, station_iri, vehicle_iri, wallbox_iri
+from simbridge.scenario.sections.vehicles import manufacturer_of
 from simbridge.telemetry.decisions import DecisionTable
 from simbridge.telemetry.frames import Frame, Frames, TableSpec
 from simbridge.telemetry.homes import HomeTelemetry
@@ -41,6 +42,19 @@ _DRIVER = [
         (IOE.hasVehicle, f"<{vehicle_iri('{key}')}>"),
     )
 ]
+# The original IoE clients find a car only if it has these. Nothing in MAZ reads them.
+_CAR_LABELS = [
+    (f"<{vehicle_iri('{key}')}>", f"<{predicate}>", cell)
+    for predicate, cell in (
+        (IOE.hasName, '"{name}"'),
+        (IOE.hasPlate, '"{name}"'),
+        (IOE.hasManufacturer, '"{manufacturer}"'),
+    )
+]
+
+
+def _manufacturer(model: str | None) -> str | None:
+    return model and manufacturer_of(model)
 
 
 class PowerDemandTables:
@@ -98,7 +112,13 @@ class Telemetry:
         route_ahead = RouteAhead(streets.with_vertices(np.column_stack([lon, lat, streets.vertices[:, 2]])))
         return [
             TableSpec("clock", [""], template(Clock, MAZ.clock), "root"),
-            TableSpec("fleet", cars, template(Vehicle, car, "identifier"), "root"),
+            TableSpec(
+                "fleet",
+                cars,
+                template(Vehicle, car, "identifier") + _CAR_LABELS,
+                "root",
+                {"manufacturer": (_manufacturer, ["model"])},
+            ),
             TableSpec("drivers", cars, _DRIVER, "root"),
             *[wallboxes] * bool(world.homes),
             *self.homes.tables,
@@ -148,7 +168,10 @@ class Telemetry:
 
     def fleet(self) -> Frames:
         states = self._changes("fleet", "state", [car.state for car in self._world.cars])
-        return {"fleet": self._vehicles("fleet") | {"state": {row: one.value for row, one in states.items()}}}
+        frame = self._vehicles("fleet") | {"state": {row: one.value for row, one in states.items()}}
+        if ("fleet", "name") not in self._sent:
+            frame["name"] = self._changes("fleet", "name", [car.key for car in self._world.cars])
+        return {"fleet": frame}
 
     def dashboards(self, lag_s: float) -> Frames:
         world, plugs = self._world, self._world.stations.plugs

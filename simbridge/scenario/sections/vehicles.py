@@ -1,5 +1,6 @@
 """Vehicle types, and those that are built in."""
 
+import re
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
@@ -153,6 +154,20 @@ _FRONT_SHARE = 0.84
 
 # Capacity and range are from Cao et al., IEEE TSMC, 2016, whose cars take any power. The masses are our estimates.
 _CAO = {"coda": (1670, 33.8, 193), "wheego-whip": (1210, 30, 161), "hyundai-blueon": (1100, 16.4, 140)}
+# fmt: off
+_MANUFACTURERS = {
+    name.lower(): name
+    for name in (
+        "Audi", "BMW", "BYD", "Coda", "Cupra", "Dacia", "Fiat", "Ford", "Hyundai", "Mercedes", "MG", "Nissan",
+        "Peugeot", "Polestar", "Renault", "Tesla", "Volvo", "VW", "Wheego",
+    )
+}
+# fmt: on
+
+
+def manufacturer_of(type_name: str) -> str:
+    """The maker with which the name of a vehicle type begins, or "unknown"."""
+    return _MANUFACTURERS.get(re.split("[^a-z]", type_name.lower())[0], "unknown")
 
 
 def current_car(
