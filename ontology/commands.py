@@ -6,7 +6,7 @@ from ontology.message import MalformedMessage, Message, at
 from ontology.reservation import check_position
 from ontology.terms import IOE, MAZ, Iri
 
-_SLOWEST, _FASTEST = 0.01, 1000
+SLOWEST, FASTEST = 0.01, 1000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,8 +68,8 @@ class SetSpeed(Command):
     speed: float = at(MAZ.speedFactor)
 
     def __post_init__(self) -> None:
-        if not _SLOWEST <= self.speed <= _FASTEST:
-            raise MalformedMessage(f"the speed must be from {_SLOWEST} to {_FASTEST}, not {self.speed:g}")
+        if not SLOWEST <= self.speed <= FASTEST:
+            raise MalformedMessage(f"the speed must be from {SLOWEST} to {FASTEST}, not {self.speed:g}")
 
 
 @dataclass(frozen=True, kw_only=True)

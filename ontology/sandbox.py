@@ -8,7 +8,7 @@ from ontology.message import MalformedMessage, at, fields_of
 from ontology.reservation import check_position
 from ontology.terms import IOE, MAZ, Iri
 
-_RANGES = {
+RANGES = {
     "soc": (0, 1),
     "loss": (0, 1),
     "temperature_c": (-60, 60),
@@ -35,10 +35,10 @@ class SandboxCommand(Command):
 
     def __post_init__(self) -> None:
         values = {name: value for name in fields_of(type(self)) if (value := getattr(self, name)) is not None}
-        for name in _RANGES.keys() & values.keys():
-            if not _RANGES[name][0] <= values[name] <= _RANGES[name][1]:
+        for name in RANGES.keys() & values.keys():
+            if not RANGES[name][0] <= values[name] <= RANGES[name][1]:
                 raise MalformedMessage(
-                    "{} must be from {:g} to {:g}, not {}".format(name, *_RANGES[name], values[name])
+                    "{} must be from {:g} to {:g}, not {}".format(name, *RANGES[name], values[name])
                 )
         for lat, lon in ("lat", "lon"), ("goal_lat", "goal_lon"):
             if (lat in values) != (lon in values):

@@ -7,15 +7,16 @@ from kps.store.changes import Change, Facts, Malformed, Put
 from maz.edge.fair_queue import FairQueue
 from maz.edge.index import TripleIndex
 from maz.edge.inputs import InputReader, ReaderState
-from maz.edge.kinds import CLASS, declared_terms, is_time_command, ontology_quads
+from maz.edge.kinds import CLASS, PATHS, declared_terms, is_time_command, ontology_quads
 from maz.edge.publishing import publish
 from maz.edge.reading import LINKS, read_message
-from maz.edge.terms import TYPE, TextTriple, text_of
+from maz.edge.terms import TYPE, TextTriple, text_of, value_of
 from maz.edge.write_policy import WritePolicy
-from ontology import IOE, Iri, Message, Reservation
+from ontology import IOE, Iri, Message
 from ontology.commands import Command
 from ontology.message import M
 from ontology.sandbox import TIME_COMMANDS
+from ontology.terms import Triple, Value
 from sib.broker import Broker, SavedQuads
 from sib.sparql.read_set import DEFAULT_GRAPH
 from sib.store import quads
@@ -23,7 +24,7 @@ from sib.store.space import Space
 from simbridge.scenario.schema import Scenario
 from simbridge.telemetry.frames import TableSpec
 
-_RESERVED_BY = f"<{IOE.reservedByVehicle}>"
+_REFERENCES = {f"<{iri}>" for iri in (IOE.reservedByVehicle, IOE.reservationHasUser, IOE.hasRelatedRequest)}
 
 
 class SavedEdge(NamedTuple):
@@ -46,7 +47,7 @@ class Edge:
         self.on_published: list[Callable[[Sequence[Change]], object]] = []
         self.on_accepted: list[Callable[[Sequence[Change]], object]] = []
         self._broker = broker
-        self._index = TripleIndex(LINKS | {TYPE, _RESERVED_BY})
+        self._index = TripleIndex(LINKS | _REFERENCES | {TYPE})
         self._policy = WritePolicy(scenario.service.embedded)
         self._reader = InputReader(
             self._index,
@@ -76,8 +77,12 @@ class Edge:
 
     def submit(self, message: Message, user: str | None = None) -> None:
         """As if a client had inserted it, with the personal token of this user if there is one."""
-        triples = (map(text_of, triple) for triple in message.triples())
-        self._broker.write(self._broker.root, {(s, p, o, DEFAULT_GRAPH): True for s, p, o in triples}, user)
+        self.write(message.triples(), True, user)
+
+    def write(self, triples: Iterable[Triple], present: bool, user: str | None) -> None:
+        """As `submit`, for any triples. It deletes them unless they are to be `present`."""
+        texts = (map(text_of, triple) for triple in triples)
+        self._broker.write(self._broker.root, {(s, p, o, DEFAULT_GRAPH): present for s, p, o in texts}, user)
 
     def withdraw(self, command: Command) -> None:
         """As if a client had deleted it. A fault that the scenario has begun may be ended too."""
@@ -94,8 +99,13 @@ class Edge:
     def read_all(self, kind: type[M]) -> list[M]:
         return self._read_each(kind, self._index.owners(TYPE, CLASS[kind]))
 
-    def reservations_of(self, vehicle: Iri) -> list[Reservation]:
-        return self._read_each(Reservation, self._index.owners(_RESERVED_BY, f"<{vehicle}>"))
+    def read_referring(self, kind: type[M], field: str, id: Iri) -> list[M]:
+        """The reservations of a `vehicle` or a `user`, or the responses to a `request`."""
+        return self._read_each(kind, self._index.owners(PATHS[kind][field][0], f"<{id}>"))
+
+    def values(self, subject: Iri, predicate: Iri) -> list[Value]:
+        """Oldest first."""
+        return list(map(value_of, self._index.objects(f"<{subject}>", f"<{predicate}>")))
 
     def save(self) -> SavedEdge:
         """All triples and waiting inputs, apart from the commands that `restore` keeps."""

@@ -14,12 +14,14 @@ from ontology import (
     ChargeRequest,
     ChargeResponse,
     Evse,
+    EvseStatus,
     Intention,
     Message,
     Reservation,
     ReservationRetire,
     Station,
     StationDemand,
+    StationStatus,
     Visit,
     Wallbox,
     WallboxPower,
@@ -62,9 +64,9 @@ CLASS = {kind: f"<{kind.TYPE}>" for kind in (*QUESTIONS, *ANSWERS, *DESCRIPTIONS
 KINDS_OF_CLASS = {class_: [kind for kind in CLASS if CLASS[kind] == class_] for class_ in CLASS.values()}
 PATHS = {
     kind: {name: [f"<{step}>" for step in field.path] for name, field in fields_of(kind).items()}
-    for kind in (*CLASS, Weather)
+    for kind in (*CLASS, Weather, StationStatus, EvseStatus)
 }
-"""Also of the weather, which only the city writes."""
+"""Also of what is no input, and is only read: the weather, and the state of an outside charger."""
 
 
 def is_time_command(change: Change) -> bool:

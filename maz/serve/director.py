@@ -7,7 +7,7 @@ import math
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple, NoReturn, Protocol
 
 from kps.client import Refused
 from kps.client.sparql import with_prefixes, without_prefix_line
@@ -32,16 +32,34 @@ _KEEP_ANSWERS_S = 120
 _LONGEST_STRETCH_S = 60
 
 
+class Listener(Protocol):
+    """A client that is sent news, and that a paused city waits for. `SepaSession` explains the members."""
+
+    is_late: bool
+
+    @property
+    def needs_turn(self) -> bool: ...
+
+    async def take_turn(self) -> None: ...
+
+
 class _Moment(NamedTuple):
     simulator: Channel
     edge: SavedEdge
+    restorers: list[Callable[[], object]]
 
 
 class Director:
+    """Each of `savers` is called at a snapshot, and what it returns is called at each reset to that snapshot.
+
+    `streams` are the listeners other than the broker's subscribers.
+    """
+
     def __init__(
         self, scenario: Scenario, server: Server, edge: Edge, publisher: Publisher, simulator: SimulatorLink
     ) -> None:
-        self.on_reset: Callable[[], object] = lambda: None
+        self.savers: list[Callable[[], Callable[[], object]]] = []
+        self.streams: set[Listener] = set()
         self._scenario, self._server, self._edge = scenario, server, edge
         self._publisher, self._simulator = publisher, simulator
         self._moments: dict[str | None, _Moment] = {}
@@ -88,7 +106,7 @@ class Director:
 
         Raises Refused if that takes longer than `control.hold_s`. A subscriber that is late is not waited for again.
         """
-        broker, sessions, hold_s = self._server.broker, self._server.sessions, self._scenario.control.hold_s
+        broker, hold_s = self._server.broker, self._scenario.control.hold_s
         try:
             async with asyncio.timeout(min(hold_s, 1e6)):
                 while True:
@@ -96,17 +114,20 @@ class Director:
                     await self.wait_for_city()
                     await broker.activity.wait_until_idle()
                     if (
-                        not (waiting := [one for one in sessions if one.needs_turn])
+                        not (waiting := [one for one in self._listeners() if one.needs_turn])
                         and updates == broker.updates
                     ):
                         return
                     for session in waiting:
                         await session.take_turn()
         except TimeoutError:
-            for session in sessions:
+            for session in self._listeners():
                 session.is_late |= session.needs_turn
             reason = f"an app was still reacting after control.hold_s, which is {hold_s:g} s"
             raise Refused(reason, ReasonCode.NO_ANSWER) from None
+
+    def _listeners(self) -> list[Listener]:
+        return [*self._server.sessions, *self.streams]
 
     @property
     def is_paused(self) -> bool:
@@ -192,7 +213,7 @@ class Director:
                     return
                 if now_ms >= end_ms:
                     break
-                is_watched = command.until or self._server.broker.subscriptions
+                is_watched = command.until or self._server.broker.subscriptions or self.streams
                 stretch_s = command.every_s if is_watched else max(command.every_s, _LONGEST_STRETCH_S)
                 before_ms = now_ms
                 now_ms = await self._simulator.ask(
@@ -243,7 +264,7 @@ class Director:
         await self._publisher.wait()
         if name in self._moments:
             self._simulator.forget(self._moments[name].simulator)
-        self._moments[name] = _Moment(frozen, saved[0])
+        self._moments[name] = _Moment(frozen, saved[0], [save() for save in self.savers])
 
     async def _reset(self, moment: _Moment) -> None:
         for key in [key for key in self._tasks if key in self._advances]:
@@ -251,7 +272,8 @@ class Director:
             self._finish_later(key, partial(_raising, Refused("a reset has ended it", ReasonCode.REPLACED)))
         await self._simulator.thaw(moment.simulator, lambda news: self._publisher.restore(moment.edge, news))
         await self._publisher.wait()
-        self.on_reset()
+        for restore in moment.restorers:
+            restore()
 
 
 async def _raising(refusal: Refused) -> None:

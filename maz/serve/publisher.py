@@ -16,12 +16,12 @@ class Publisher:
     """Changes wait for a client's update that is under way, which would otherwise have to start again.
 
     The frames of a running city do not wait. Those of one that stands still do, so whoever sees its clock finds the
-    whole city at that time. `on_frames` is called after each.
+    whole city at that time. `on_frames` hears of each.
     """
 
     def __init__(self, broker: Broker, edge: Edge) -> None:
         self.progress = ClockProgress()
-        self.on_frames: Callable[[], object] = lambda: None
+        self.on_frames: list[Callable[[], object]] = []
         self.after = broker.activity.between_updates
         self._broker = broker
         self._edge = edge
@@ -66,4 +66,5 @@ class Publisher:
             self._broker.publish(frames)
             if "clock" in frames:
                 self.progress.hear(frames["clock"], news.due_s)
-        self.on_frames()
+        for callback in self.on_frames:
+            callback()

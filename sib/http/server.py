@@ -95,7 +95,8 @@ class Server:
             ssl_certfile=endpoint.tls_cert,
             ssl_keyfile=endpoint.tls_key,
         )
-        self._uvicorn = _Uvicorn(config, self._pool)
+        self.on_stopping: list[Callable[[], object]] = []
+        self._uvicorn = _Uvicorn(config, self._pool, self.on_stopping)
 
     async def run(self) -> None:
         """Serves until `stop`, SIGINT or SIGTERM, then returns with the port free and no child process."""
@@ -157,15 +158,20 @@ def _allow_descriptors(connections: int) -> None:
 
 
 class _Uvicorn(uvicorn.Server):
-    def __init__(self, config: uvicorn.Config, pool: EnginePool) -> None:
+    def __init__(
+        self, config: uvicorn.Config, pool: EnginePool, on_stopping: list[Callable[[], object]]
+    ) -> None:
         super().__init__(config)
         self._pool = pool
+        self._on_stopping = on_stopping
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
         # uvicorn's own handler raises the signal again afterwards, which would skip the caller's clean-up.
         self.should_exit = True
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        for callback in self._on_stopping:
+            callback()
         # uvicorn waits for requests and connections, so neither a long query nor a stalled client may last.
         hang_up = asyncio.get_running_loop().call_later(_HANG_UP_GRACE_S, self._hang_up)
         await asyncio.gather(super().shutdown(sockets), self._pool.close())

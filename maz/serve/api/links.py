@@ -34,7 +34,8 @@ def add_links(
     links = _Links(server, scenario, edge)
     edge.on_published.append(links.read_faults)
     edge.on_accepted.append(links.read_faults)
-    publisher.on_frames, director.on_reset = links.drop_cut_sockets, links.draw_from_the_start
+    publisher.on_frames.append(links.drop_cut_sockets)
+    director.savers.append(lambda: links.draw_from_the_start)
     server.app.add_middleware(_Middleware, links=links)
 
 

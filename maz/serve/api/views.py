@@ -49,7 +49,7 @@ class CityViews:
         # A controlled car heeds only the reservations of its user.
         heeded = (
             one
-            for one in self._edge.reservations_of(vehicle_iri(key))
+            for one in self._edge.read_referring(Reservation, "vehicle", vehicle_iri(key))
             if car.controlled_by in (None, one.user)
         )
         open_ = [one for one in heeded if one.ended_ms is None and not one.walk_in]
