@@ -8,6 +8,7 @@ from maz.edge.fair_queue import FairQueue
 from maz.edge.index import TripleIndex
 from maz.edge.inputs import InputReader, ReaderState
 from maz.edge.kinds import CLASS, PATHS, declared_terms, is_time_command, ontology_quads
+from maz.edge.personal_policy import PersonalPolicy
 from maz.edge.publishing import publish
 from maz.edge.reading import LINKS, read_message
 from maz.edge.terms import TYPE, TextTriple, text_of, value_of
@@ -49,6 +50,7 @@ class Edge:
         self._broker = broker
         self._index = TripleIndex(LINKS | _REFERENCES | {TYPE})
         self._policy = WritePolicy(scenario.service.embedded)
+        self._personal_policy = PersonalPolicy(self._index, broker.has_row)
         self._reader = InputReader(
             self._index,
             self._policy.owned,
@@ -153,6 +155,8 @@ class Edge:
         self._broker.commit(effect)
 
     def _review(self, space: Space, effect: quads.Change, user: str | None) -> quads.Change:
+        if user is not None:
+            self._personal_policy.check(effect, space is self._broker.root, user)
         self._policy.check(effect)
         if space is not self._broker.root:
             return effect

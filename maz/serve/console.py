@@ -29,28 +29,33 @@ def add_console(server: Server) -> None:
         return _file("index.html", request)
 
     def pairing(request: Request) -> Response:
-        """Whether the caller may write, and links with QR codes that give no more than the caller has."""
-        may_write = request.state.right is Right.WRITE
-        tokens = {"read": server.read_token, "write": server.token if may_write else None}
-        links = {}
-        for right, token in tokens.items():
-            if server.lan_url and token:
-                url = pairing_link(server.lan_url, token)
-                links[right] = {
-                    "url": url,
-                    "qr": segno.make_qr(url).svg_data_uri(light="#fff", omitsize=True),
-                }
-        return JSONResponse({"may_write": may_write, "links": links}, headers={"Cache-Control": "no-store"})
+        """What the caller's token allows, and links with QR codes that give no more than the caller has.
+
+        A personal token gets no link, since the token in it could not be revoked.
+        """
+        may_write, user = request.state.right is Right.WRITE, request.state.user
+        tokens = {"read": None if user else server.read_token, "write": server.token if may_write else None}
+        links = {
+            right: link_with_qr(pairing_link(server.lan_url, token))
+            for right, token in tokens.items()
+            if server.lan_url and token
+        }
+        answer = {"may_write": may_write, "user": user, "links": links}
+        return JSONResponse(answer, headers={"Cache-Control": "no-store"})
 
     server.app.add_api_route("/", page, include_in_schema=False)
     server.app.add_api_route("/console/{name:path}", _file, include_in_schema=False)
-    server.app.add_api_route("/pairing", pairing, summary="Links that open the console on a phone")
+    server.app.add_api_route("/pairing", pairing, summary="What this token allows, and links for a phone")
     server.open_paths += ["/", "/console/*"]
 
 
 def pairing_link(url: str, token: str) -> str:
     """The token is in the fragment, which a browser never sends."""
     return f"{url}/#token={quote(token, safe='')}"
+
+
+def link_with_qr(url: str) -> dict[str, str]:
+    return {"url": url, "qr": segno.make_qr(url).svg_data_uri(light="#fff", omitsize=True)}
 
 
 def _file(name: str, request: Request) -> Response:

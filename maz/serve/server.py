@@ -18,6 +18,7 @@ from maz.serve.prometheus import CityMetrics, StepTime
 from maz.serve.publisher import Publisher
 from maz.serve.simulator import orders
 from maz.serve.simulator.link import SimulatorLink
+from maz.serve.token_routes import add_token_routes
 from sib.errors import RequestError
 from sib.http.server import Server
 
@@ -42,6 +43,7 @@ class LiveCity:
         self._metrics = CityMetrics(server.metrics, self._publisher.progress.lag_s, self._edge.queue.__len__)
         server.health = self._health
         add_console(server)
+        add_token_routes(server)
         add_population(server)
         add_api(server, self._edge, self._director, self._check_started)
         add_links(server, setup.scenario, self._edge, self._publisher, self._director)

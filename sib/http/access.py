@@ -1,32 +1,50 @@
-"""Who may use a server: the rules on tokens, `Origin` and `Host`, and the gate that applies them."""
+"""Who may use a server: the rules on tokens, `Origin` and `Host`."""
 
 import hmac
 import ipaddress
-import secrets
-from collections.abc import Callable
+import re
 from dataclasses import dataclass, field
 from enum import IntEnum
 from fnmatch import fnmatchcase
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from starlette.requests import HTTPConnection
-from starlette.responses import JSONResponse
-from starlette.types import ASGIApp, Receive, Scope, Send
+from starlette.routing import compile_path
 
 from sib.errors import RequestError, SetupError
 from sib.http.endpoint import Endpoint
+from sib.http.personal_tokens import PersonalToken, PersonalTokens, new_secret
 
 
 class Right(IntEnum):
     NONE = 0
     READ = 1
-    WRITE = 2
+    OWN = 2
+    """That of a personal token: to read, and to write as its user."""
+    WRITE = 3
 
     def require(self, needed: "Right") -> None:
         if self is Right.NONE and needed:
             raise RequestError(401, "unauthorized", "this broker needs a valid token, as 'Bearer <token>'")
         if self < needed:
-            raise RequestError(403, "forbidden", "this token may only read")
+            reason = "a personal token may not do this" if self is Right.OWN else "this token may only read"
+            raise RequestError(403, "forbidden", reason)
+
+
+class Caller(NamedTuple):
+    right: Right
+    personal: PersonalToken | None = None
+    is_revoked: bool = False
+
+    @property
+    def user(self) -> str | None:
+        return self.personal.user if self.personal else None
+
+    def require(self, needed: Right) -> None:
+        if self.is_revoked and needed:
+            raise revoked()
+        self.right.require(needed)
 
 
 @dataclass(frozen=True)
@@ -39,6 +57,8 @@ class Access:
     """Patterns of the paths that anyone may GET."""
     self_guarded_paths: list[str] = field(default_factory=list)
     """Beginnings of the paths whose routes check tokens of their own. The broker's tokens give no right there."""
+    personal_tokens: PersonalTokens = field(default_factory=PersonalTokens)
+    _needs: list[tuple[str, re.Pattern[str], Right]] = field(default_factory=list)
 
     @classmethod
     def of(cls, endpoint: Endpoint, address: str) -> "Access":
@@ -50,47 +70,49 @@ class Access:
         if token and token == read_token:
             raise SetupError("the read-only token must differ from the full one")
         if token or read_token or not _is_loopback(address):
-            # Hexadecimal never starts with a hyphen, which a command line would take for an option.
-            token, read_token = token or secrets.token_hex(16), read_token or secrets.token_hex(16)
+            token, read_token = token or new_secret(), read_token or new_secret()
         origins = tuple(origin.lower().rstrip("/") for origin in endpoint.allow_origins)
         for origin in origins:
             if origin != "*" and (origin.count("/") != 2 or "://" not in origin):
                 raise SetupError(f"the origin {origin!r} is not of the form https://example.org:8080")
         return cls(endpoint.host.lower(), origins, token, read_token)
 
-    def right_of(self, authorization: object) -> Right:
-        """What a credential allows. `Bearer` is optional, as some SEPA clients leave it out."""
-        if self.token is None:
-            return Right.WRITE
-        match authorization.split() if isinstance(authorization, str) and authorization.isascii() else []:
-            case [shown]:
-                pass
-            case [scheme, shown] if scheme.lower() == "bearer":
-                pass
-            case _:
-                return Right.NONE
-        if hmac.compare_digest(shown, self.token):
-            return Right.WRITE
-        return Right.READ if hmac.compare_digest(shown, self.read_token or "") else Right.NONE
+    def require(self, right: Right, method: str, path: str) -> None:
+        """Sets what a route needs. Otherwise GET needs READ, and other methods need WRITE."""
+        self._needs.append((method, compile_path(path)[0], right))
 
-    def admit(self, connection: HTTPConnection) -> Right:
-        """The right that a request or a handshake has. Raises if it must not reach its route."""
+    def caller_of(self, authorization: object) -> Caller:
+        """A personal token binds its holder even where no token is needed."""
+        shown = token_in(authorization)
+        if personal := self.personal_tokens.find(shown):
+            return Caller(Right.NONE, is_revoked=True) if personal.is_revoked else Caller(Right.OWN, personal)
+        if self.token is None or hmac.compare_digest(shown, self.token):
+            return Caller(Right.WRITE)
+        return Caller(Right.READ if hmac.compare_digest(shown, self.read_token or " ") else Right.NONE)
+
+    def admit(self, connection: HTTPConnection) -> Caller:
+        """Who makes a request or a handshake. Raises if it must not reach its route."""
         self._check_site(connection)
         authorization = connection.headers.get("authorization")
-        right = self.right_of(authorization)
+        caller = self.caller_of(authorization)
         path, method = connection.scope["path"], connection.scope.get("method")
         if method is None:
             # A browser cannot set headers on a WebSocket, so SEPA's messages may bring the token.
             if authorization is not None or not path.endswith("/subscribe"):
-                right.require(Right.READ)
+                caller.require(Right.READ)
         elif path.startswith(tuple(self.self_guarded_paths)):
-            return Right.NONE
-        elif method in ("GET", "HEAD"):
-            is_open = any(fnmatchcase(path, pattern) for pattern in self.open_paths)
-            right.require(Right.NONE if is_open else Right.READ)
+            return Caller(Right.NONE)
         else:
-            right.require(Right.READ if path.endswith(("/query", "/sparql")) else Right.WRITE)
-        return right
+            caller.require(self._needed("GET" if method == "HEAD" else method, path))
+        return caller
+
+    def _needed(self, method: str, path: str) -> Right:
+        for known_method, pattern, right in self._needs:
+            if method == known_method and pattern.match(path):
+                return right
+        if method != "GET":
+            return Right.WRITE
+        return Right.NONE if any(fnmatchcase(path, pattern) for pattern in self.open_paths) else Right.READ
 
     def _check_site(self, connection: HTTPConnection) -> None:
         host = connection.headers.get("host", "").lower()
@@ -112,34 +134,18 @@ class Access:
         return name in ("localhost", self.host) or _is_loopback(name)
 
 
-class Gate:
-    """Guards every route of an app, also those added later, and leaves the `Right` in `state.right`.
-
-    `state.user` is the IRI of a personal token's user, and otherwise None.
-    """
-
-    def __init__(self, app: ASGIApp, access: Access, check_room: Callable[[], None]) -> None:
-        self._check_room = check_room
-        self._app = app
-        self._access = access
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        app = self._app
-        if scope["type"] != "lifespan":
-            connection = HTTPConnection(scope)
-            try:
-                connection.state.right = self._access.admit(connection)
-                connection.state.user = None
-                self._check_room()
-            except RequestError as error:
-                app = refusal(error)
-        await app(scope, receive, send)
+def token_in(authorization: object) -> str:
+    """The token in a credential, or "". `Bearer` is optional, as some SEPA clients leave it out."""
+    match authorization.split() if isinstance(authorization, str) and authorization.isascii() else []:
+        case [shown]:
+            return shown
+        case [scheme, shown] if scheme.lower() == "bearer":
+            return shown
+    return ""
 
 
-def refusal(error: RequestError) -> JSONResponse:
-    """The answer to a request or a WebSocket handshake that failed."""
-    headers = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Connection": "close"}}
-    return JSONResponse(error.as_json(), error.status, headers.get(error.status))
+def revoked() -> RequestError:
+    return RequestError(401, "token_revoked", "the owner has revoked this token")
 
 
 def _is_loopback(address: str) -> bool:

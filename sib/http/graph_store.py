@@ -9,7 +9,6 @@ from sib.broker import Broker
 from sib.documents import GRAPH_TYPES, Upload
 from sib.engine.jobs import Query, Update
 from sib.errors import RequestError
-from sib.http.access import Right
 from sib.http.sparql_protocol import negotiate, read_body, url_parameters
 from sib.sparql.read_set import DEFAULT_GRAPH
 from sib.store.quads import graph_marker
@@ -24,19 +23,20 @@ async def serve_graph(broker: Broker, request: Request) -> Response:
         headers["Location"] = f"{request.url.replace(query='')}/{uuid.uuid4()}"
         graph = _graph_named(headers["Location"])
     is_named = graph != DEFAULT_GRAPH
-    if request.method in ("PUT", "POST", "DELETE"):
-        request.state.right.require(Right.WRITE)
     if request.method in ("PUT", "POST"):
         body = await read_body(request, broker.limits.request_bytes)
         upload = Upload(graph, request.headers.get("content-type", ""), body, request.method == "PUT")
-        effect = await broker.update(space, upload, trusted=False)
+        effect = await broker.update(space, upload, trusted=False, user=request.state.user)
         return Response(None, 201 if graph_marker(graph) in effect else 204, headers)
 
     if is_named and graph_marker(graph) not in space.quads:
         raise RequestError(404, "unknown_graph", f"there is no graph {graph}")
     if request.method == "DELETE":
         await broker.update(
-            space, Update(f"DROP GRAPH {graph}" if is_named else "DROP DEFAULT"), trusted=False
+            space,
+            Update(f"DROP GRAPH {graph}" if is_named else "DROP DEFAULT"),
+            trusted=False,
+            user=request.state.user,
         )
         return Response(None, 204)
     dataset = (graph[1:-1],) if is_named else ()

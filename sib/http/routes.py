@@ -8,7 +8,8 @@ from fastapi.responses import JSONResponse
 from sib.broker import Broker
 from sib.engine.jobs import Query
 from sib.errors import RequestError
-from sib.http.access import Access, Right, refusal
+from sib.http.access import Access, Right
+from sib.http.gate import refusal
 from sib.http.graph_store import serve_graph
 from sib.http.jsap import profile
 from sib.http.sepa import SepaSession
@@ -48,7 +49,7 @@ def add_routes(
             if isinstance(operation, Query):
                 answer = await broker.query(space, operation)
                 return Response(answer.body, media_type=answer.media_type, headers={"Vary": "Accept"})
-            request.state.right.require(Right.WRITE)
+            request.state.right.require(Right.OWN)
             await broker.update(space, operation, trusted=False, user=request.state.user)
             return JSONResponse({"response": {"body": "", "isJson": False}})
 
@@ -85,7 +86,9 @@ def add_routes(
             app.add_api_route(
                 f"{prefix}/data", graph, methods=[method], summary=summary, openapi_extra=described
             )
+        access.require(Right.OWN, "POST", f"{prefix}/data")
         for path, kinds in _SPARQL_ROUTES.items():
+            access.require(Right.READ if "query" in kinds else Right.OWN, "POST", prefix + path)
             for method in ("GET", "POST") if "query" in kinds else ("POST",):
                 app.add_api_route(
                     prefix + path,

@@ -96,7 +96,8 @@ class SepaSession:
                     if not self._socket.state.right:
                         # sepy puts its token beside the request, and other clients inside it.
                         token = request.get("authorization", message.get("authorization"))
-                        self._access.right_of(token).require(Right.READ)
+                        (caller := self._access.caller_of(token)).require(Right.READ)
+                        self._socket.state.end_with_token(caller)
                     self._subscribe(request)
                     self._takes_turns |= request.get("sync") is True
                     return None

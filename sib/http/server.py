@@ -18,8 +18,9 @@ from sib.broker import Broker
 from sib.engine.jobs import Query
 from sib.engine.pool import EnginePool
 from sib.errors import RequestError
-from sib.http.access import Access, Gate
+from sib.http.access import Access
 from sib.http.endpoint import Endpoint, check_certificate, listen, resolve, urls
+from sib.http.gate import Gate
 from sib.http.routes import add_routes
 from sib.http.sepa import SepaSession
 from sib.limits import Limits
@@ -58,6 +59,7 @@ class Server:
         self.sessions: set[SepaSession] = set()
         self.namespaces: dict[str, str] = {}
         self.url, self.lan_url = urls(endpoint, address, self._listener.getsockname()[1])
+        self.access = access
         self.open_paths = access.open_paths
         self.self_guarded_paths = access.self_guarded_paths
         self.token = access.token
