@@ -27,9 +27,14 @@ class KP:
     In SPARQL, `$name` stands for the keyword argument `name`, and the prefixes `ioe:`, `maz:`, `geo:`,
     `owl:`, `rdf:`, `rdfs:` and `xsd:` are declared. A refused request raises `SibError`, and a SIB out
     of reach `ConnectionError`. Over a network, callbacks run one at a time on a thread of the KP.
+
+    `on_error` hears if the SIB ends a subscription that has no `on_error` of its own. The default logs it.
     """
 
-    def __init__(self, sib: str | Transport = DEFAULT_URL, token: str | None = None) -> None:
+    def __init__(
+        self, sib: str | Transport = DEFAULT_URL, token: str | None = None, *, on_error: OnError | None = None
+    ) -> None:
+        self._on_error = on_error or _log_end
         self._transport = HttpTransport(sib, token) if isinstance(sib, str) else sib
         self._open: list[Callable[[], None]] = []
 
@@ -67,11 +72,8 @@ class KP:
         def on_news(added: Json, removed: Json) -> None:
             on_change(_rows(added), _rows(removed))
 
-        def log(error: Exception) -> None:
-            _log.error("a subscription has ended: %s", error)
-
         with refusals():
-            cancel = self._subscribe(with_prefixes(bind(sparql, values)), on_news, on_error or log)
+            cancel = self._subscribe(with_prefixes(bind(sparql, values)), on_news, on_error or self._on_error)
 
         def close() -> None:
             if close in self._open:
@@ -106,7 +108,7 @@ class KP:
     def dash(self, identifier: str) -> "KP":
         """A KP for the Dash SIB of the vehicle with this identifier. It closes with this KP."""
         with refusals():
-            dash = KP(self._transport.dash(identifier))
+            dash = KP(self._transport.dash(identifier), on_error=self._on_error)
         self._open.append(dash.close)
         return dash
 
@@ -139,6 +141,10 @@ class KP:
         self, sparql: str, on_news: Callable[[Json, Json], None], on_error: OnError
     ) -> Callable[[], None]:
         return self._transport.subscribe(sparql, on_news, on_error)
+
+
+def _log_end(error: Exception) -> None:
+    _log.error("a subscription has ended: %s", error)
 
 
 def _rows(results: Json) -> list[Row]:

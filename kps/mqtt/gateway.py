@@ -7,7 +7,7 @@ from contextlib import closing, suppress
 from typing import NoReturn
 
 from kps.client import KP, SibError
-from kps.client.transport.base import OnError, OnNews, Transport
+from kps.client.transport.base import Transport
 from kps.mqtt.city import CityMirror
 from kps.mqtt.commands import Commands
 from kps.mqtt.devices import Devices
@@ -53,21 +53,11 @@ def run(settings: Settings, sib: Transport, on_ready: Callable[[], None]) -> NoR
             raise
 
 
-class _WatchfulKP(KP):
-    """`failure` is set when the SIB ends a subscription, whose mirror would go on showing the past."""
-
-    failure: Exception | None = None
-
-    def _subscribe(self, sparql: str, on_news: OnNews, on_error: OnError) -> Callable[[], None]:
-        def fail(error: Exception) -> None:
-            self.failure = error
-
-        return super()._subscribe(sparql, on_news, fail)
-
-
 class _Gateway:
     def __init__(self, settings: Settings, sib: Transport, link: MqttLink) -> None:
-        self._kp = kp = _WatchfulKP(sib)
+        # The mirror of a subscription that the SIB has ended would go on showing the past.
+        self._ended: list[Exception] = []
+        self._kp = kp = KP(sib, on_error=self._ended.append)
         self._link = link
         city = CityMirror(kp)
         # A user's query that fails must not stop the rest.
@@ -82,8 +72,8 @@ class _Gateway:
         link.retain(STATUS, ONLINE)
 
     def step(self) -> None:
-        if self._kp.failure:
-            raise self._kp.failure
+        if self._ended:
+            raise self._ended[0]
         self._listen()
         self._commands.step()
         self._replies.step()

@@ -62,6 +62,7 @@ class Connection:
         self.round_trip_s = 0.0
         self._client = client
         self._network = Network(pairing.url, pairing.token)
+        self._ended_subscriptions: list[Exception] = []
         self._actions: queue.SimpleQueue[Callable[[], object]] = queue.SimpleQueue()
         self._heard_s: float | None = None
         self._awake = threading.Event()
@@ -126,7 +127,8 @@ class Connection:
 
     def _stay_connected(self) -> None:
         self._network = Network(self.pairing.url, self.pairing.token)
-        with KP(self._network) as kp:
+        self._ended_subscriptions = []
+        with KP(self._network, on_error=self._ended_subscriptions.append) as kp:
             self._take_pulse()
             # A city that is starting answers queries before it has its clock and its cars.
             try:
@@ -159,8 +161,8 @@ class Connection:
 
     def _check_pulse(self) -> None:
         self._client.check()
-        if self._network.has_lost_subscription:
-            raise ConnectionError("the city has ended a subscription")
+        if self._ended_subscriptions:
+            raise ConnectionError(f"the city has ended a subscription: {self._ended_subscriptions[0]}")
         if time.monotonic() - (self._heard_s or 0) >= _HEARTBEAT_S:
             self._take_pulse()
             self._heard_s = time.monotonic()

@@ -143,3 +143,14 @@ def test_the_client_loads_no_compiled_package():
     paths = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert any("websocket" in path for path in paths)
     assert [path for path in paths if "site-packages" in path and not path.endswith(".py")] == []
+
+
+def test_an_ended_subscription_is_told_to_its_own_on_error_or_else_to_the_kp_s(maz_city):
+    own, general = [], []
+    with KP(maz_city.url, on_error=general.append) as kp:
+        kp.watch(Person, on_error=own.append)
+        kp.watch(Person)
+        kp.dash("ev-1").watch(Person)
+        maz_city.start_afresh()
+        eventually(lambda: own and len(general) == 2)
+    assert [error.code for error in own + general] == ["ended"] * 3

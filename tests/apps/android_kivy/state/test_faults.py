@@ -1,5 +1,7 @@
 """The app's logic in a city that breaks."""
 
+from urllib.request import Request, urlopen
+
 import pytest
 
 from apps.android_kivy.state import connection, formatting, route_summary
@@ -8,7 +10,7 @@ from apps.android_kivy.state.reservations import WantedCharge
 from apps.android_kivy.state.session import Stage
 from apps.android_kivy.state.trouble import trouble
 from ontology import MAZ, ChargeRequest, DriveTo, Reservation
-from tests.apps.android_kivy.live_town import MARKET
+from tests.apps.android_kivy.live_town import MARKET, TOKEN
 from tests.apps.android_kivy.user import driving, hears, offered, reach, reserved, told
 from tests.commands import eventually
 from tests.town import lat_lon
@@ -227,3 +229,16 @@ def test_subscriptions_that_the_city_ends_are_made_again(sandbox, car, session):
     car.arrange(soc=0.9)
     sandbox.add_station(lat_lon(0, 300))
     eventually(lambda: session.car.now.soc == 0.9 and len(session.city.chargers) == 3)
+
+
+def test_subscriptions_that_the_broker_ends_are_renewed(live, sandbox, car, session):
+    eventually(lambda: session.car.dash.time_ms)
+    ending = Request(
+        f"{live.url}/api/subscriptions", None, {"Authorization": f"Bearer {TOKEN}"}, method="DELETE"
+    )
+    urlopen(ending).close()
+    sandbox.station(2).fail()
+    car.arrange(soc=0.77)
+    eventually(lambda: not at(session, "Harbour").charger.in_service)
+    eventually(lambda: session.car.now.soc == pytest.approx(0.77) and trouble(session) is None)
+    assert reserved(reach(session, Stage.DRIVING), WantedCharge(5)).evse == sandbox.plug("1-1").iri
