@@ -13,6 +13,7 @@ from kps.client import SibError
 from kps.strategies.loading import StrategyError
 from maz import __version__
 from maz.cli import (
+    gps,
     kp,
     ocpp_ids,
     phone_app,
@@ -62,6 +63,7 @@ app.command()(serve.sib)
 app.command()(kp.kp)
 app.command("ocpp-ids")(ocpp_ids.ocpp_ids)
 app.command("app")(phone_app.phone_app)
+app.command()(gps.gps)
 app.command()(sparql.query)
 app.command()(sparql.update)
 app.command()(sparql.watch)
