@@ -37,7 +37,7 @@ def with_course(fix: Fix, route: str | None, before: Fix | None) -> Fix:
 
 def _segments(fix: Fix, route: str) -> Iterator[tuple[float, float, float]]:
     """For each of the route's first segments: its distance from the car, its heading, and its height there."""
-    searched_m = None
+    searched_m: float | None = None
     for (x, y, z), (next_x, next_y, next_z) in pairwise(_vertices(fix, route)):
         east, north = next_x - x, next_y - y
         if length_m := math.hypot(east, north):
