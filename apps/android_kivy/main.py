@@ -24,7 +24,7 @@ def main(sib: str | None, token: str | None) -> None:
         if sib or token:
             _fail(str(error))
         pairing = None
-    if pairing and not pairing.token and pairing.url == known.url:
+    if pairing and not (pairing.token or pairing.code) and pairing.url == known.url:
         pairing = Pairing(known.url, known.token)
 
     if android:

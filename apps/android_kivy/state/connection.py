@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 from apps.android_kivy.state.network import Network
-from apps.android_kivy.state.pairing import Pairing
+from apps.android_kivy.state.pairing import Pairing, exchange_code
 from kps.client import KP, Refused, SibError
 from kps.client.transport.http import HttpTransport
 
@@ -126,6 +126,8 @@ class Connection:
         self._client.on_end()
 
     def _stay_connected(self) -> None:
+        if self.pairing.code:
+            self.pairing = exchange_code(self.pairing)
         self._network = Network(self.pairing.url, self.pairing.token)
         self._ended_subscriptions = []
         with KP(self._network, on_error=self._ended_subscriptions.append) as kp:
@@ -178,9 +180,13 @@ def _status(error: Exception) -> int | None:
 
 
 def _cause(error: Exception, pairing: Pairing) -> str:
+    if isinstance(error, SibError) and error.code == "token_revoked":
+        return "the city's owner has revoked this phone's token. Ask for a new pairing code"
     if _status(error) == 401:
         if pairing.token:
-            return "the city does not accept this token. If it has restarted, it may have a new one"
+            return (
+                "the city does not accept this token. If it has restarted, pair again or enter its new token"
+            )
         return "this city needs a token: enter it, or use the pairing link"
     if not isinstance(error, OSError | ValueError | Refused | LoginRefused):
         _log.error("The link to the city failed", exc_info=error)

@@ -18,7 +18,7 @@ _log = logging.getLogger("maz.app")
 class SavedValues:
     url: str = ""
     token: str = ""
-    # Who this phone is in a simulated city, and the identifier of its owner in a real one.
+    # Who this phone is in a simulated city, where a personal token decides that, and its owner's ID in a real one.
     user: str = field(default_factory=lambda: str(new_iri()))
     driver_id: str = ""
     car: str = ""

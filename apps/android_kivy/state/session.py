@@ -1,5 +1,6 @@
 """All that the user can see and do in one city. The screens only read this and call it."""
 
+from dataclasses import replace
 from enum import Enum, auto
 
 from apps.android_kivy.state import formatting
@@ -10,14 +11,14 @@ from apps.android_kivy.state.dash import Dash
 from apps.android_kivy.state.forecast import Forecast, forecast
 from apps.android_kivy.state.garage import Garage
 from apps.android_kivy.state.notices import Notices, Tone
-from apps.android_kivy.state.pairing import Pairing
+from apps.android_kivy.state.pairing import Pairing, user_of_token
 from apps.android_kivy.state.reservations import UserReservations, WantedCharge
 from apps.android_kivy.state.saved_state import SavedState
 from apps.android_kivy.state.streets import StreetSupply
 from apps.android_kivy.state.waits import Wait, waits
 from kps.client import KP, Refused, SibError
 from kps.client.transport.http import HttpTransport
-from ontology import ChargeOption, Iri, Person, Reservation, Vehicle
+from ontology import ChargeOption, Iri, Person, ReasonCode, Reservation, Vehicle
 
 
 class Stage(Enum):
@@ -49,6 +50,9 @@ class Session(ConnectionListener):
         self._stage = Stage.CONNECTING
         self._dash: Dash | None = None
         self._forecast: tuple[object, Forecast | None] = None, None
+        if pairing.code and pairing.url == saved.now.url:
+            # A phone that is paired already stays the same user.
+            pairing = replace(pairing, token=pairing.token or saved.now.token)
         self.connection = Connection(pairing, self)
         self.reservations = UserReservations(saved, self.notices, self.connection.wait)
         self.connection.resume()
@@ -151,6 +155,8 @@ class Session(ConnectionListener):
         has_gone_back = self._stage is not Stage.CONNECTING and (
             self.city.has_restarted or city.sim_s < self.city.sim_s
         )
+        if (bound := user_of_token(network)) and bound != self._saved.now.user:
+            self._saved.keep(user=str(bound), car="", bookings={})
         user, identifier = Iri(self._saved.now.user), self._saved.now.car
         if not city.is_simulated:
             user, identifier = self._owner_and_car(kp)
@@ -194,7 +200,9 @@ class Session(ConnectionListener):
                 self.notices.tell(detour, Tone.LASTING)
             try:
                 self.car.hold()
-            except Refused as refusal:
+            except (Refused, SibError) as refusal:
+                if isinstance(refusal, SibError) and refusal.code != ReasonCode.CAR_TAKEN:
+                    raise
                 self.notices.tell(f"you no longer have {self.car.now.identifier}: {refusal}", Tone.LASTING)
                 self.car.close()
                 self._open_garage()

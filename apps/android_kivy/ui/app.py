@@ -124,6 +124,7 @@ class PhoneApp(App):
 
     def _disconnect(self) -> None:
         if self._session:
+            self._pairing = self._session.connection.pairing
             self._session.close()
         self._session = None
 

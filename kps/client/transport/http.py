@@ -65,6 +65,10 @@ class HttpTransport:
         headers = {"Content-Type": f"application/sparql-{operation}", "Accept": accept}
         return self._request("POST", operation, sparql.encode(), headers)
 
+    def post_json(self, route: str, text: str) -> bytes:
+        """As `get`, with a body."""
+        return self._request("POST", route, text.encode(), {"Content-Type": "application/json"})
+
     def get(self, route: str) -> bytes:
         """The body of another route of the server, such as "health"."""
         return self._request("GET", route, None, {})

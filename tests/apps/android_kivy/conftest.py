@@ -42,8 +42,8 @@ def connect(tmp_path, monkeypatch):
         monkeypatch.setattr(connection, name, seconds)
     with ExitStack() as drivers:
 
-        def connect(url, token=TOKEN, driver_id=""):
-            session = Session(Pairing(url, token), SavedState(tmp_path / "app.json"), driver_id)
+        def connect(url, token=TOKEN, driver_id="", code=""):
+            session = Session(Pairing(url, token, code), SavedState(tmp_path / "app.json"), driver_id)
             drivers.callback(session.close, WAIT_S)
             return session
 

@@ -24,6 +24,8 @@ class ConnectPage(Page):
         connect: Callable[[Pairing, str], object],
     ) -> None:
         super().__init__()
+        # The connection may have exchanged a pairing code for a token.
+        known = session.connection.pairing if session else known
         self._session = session
         self._connect = connect
         self._mistake: str | None = None

@@ -13,6 +13,13 @@ from apps.android_kivy.state.saved_state import SavedState
         ("https://city.example/maz/", "", Pairing("https://city.example/maz")),
         ("http://[::1]:8000/#token=a%2Fb+c%26", "old", Pairing("http://[::1]:8000", "a/b+c&")),
         ("Pairing link: http://10.0.0.2:8000/#token=abc\n", "", Pairing("http://10.0.0.2:8000", "abc")),
+        ("http://10.0.0.2:8000/#code=c0de", "old", Pairing("http://10.0.0.2:8000", "", "c0de")),
+        (
+            "maz://pair?url=http%3A%2F%2F%5B::1%5D%3A80&code=c0de",
+            "old",
+            Pairing("http://[::1]:80", "", "c0de"),
+        ),
+        ("MAZ://pair/?token=a%26b&url=https://city.example/", "", Pairing("https://city.example", "a&b")),
     ],
 )
 def test_an_address_or_a_connection_is_read(address, token, pairing):
@@ -27,6 +34,9 @@ def test_an_address_or_a_connection_is_read(address, token, pairing):
         ("two words", "not an address"),
         ("ws://city", "not an address"),
         ("city/#token=a%0Ab", "the token has a character"),
+        ("maz://pair?code=c0de", "this is not a pairing link"),
+        ("maz://other?url=city", "this is not a pairing link"),
+        ("maz://pair?url=file:///city", "file:///city is not an address"),
         ("city/#token=é", "the token has a character"),
     ],
 )
