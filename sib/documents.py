@@ -1,10 +1,8 @@
-"""Reading RDF and XML documents that clients send. None can open a connection or expand an entity."""
+"""Reading RDF documents that clients send. None can make the broker open a connection or a file."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from email.parser import BytesParser
-from typing import NoReturn
-from xml.parsers import expat
 
 import pyoxigraph as ox
 
@@ -14,35 +12,26 @@ from sib.limits import Limits
 from sib.sparql.no_network import BASE_IRI
 from sib.sparql.read_set import DEFAULT_GRAPH, EVERYTHING, ReadSet
 from sib.store.quads import Change, graph_marker
+from sib.xml_input import plain_xml
 
 RDF_XML = "application/rdf+xml"
-GRAPH_TYPES = ("text/turtle", "application/n-triples", RDF_XML, "application/ld+json")
+N_TRIPLES = "application/n-triples"
+GRAPH_TYPES = ("text/turtle", N_TRIPLES, RDF_XML, "application/ld+json")
 
 
-def check_xml(document: bytes) -> None:
-    """Raises SyntaxError unless the XML is well-formed and has no DOCTYPE, where entities are declared."""
-
-    def refuse(*doctype: object) -> NoReturn:
-        raise SyntaxError("XML with a DOCTYPE is refused, because the broker expands no entities")
-
-    parser = expat.ParserCreate()
-    parser.StartDoctypeDeclHandler = refuse
-    try:
-        parser.Parse(document, True)
-    except (expat.ExpatError, ValueError, LookupError) as error:
-        raise SyntaxError(f"the XML is malformed: {error}") from None
-
-
-def read_triples(document: bytes, media_type: str, base_iri: str = BASE_IRI) -> Iterator[ox.Quad]:
-    """The triples of a document, with new blank nodes. Raises SyntaxError."""
+def read_triples(
+    document: bytes | str, media_type: str, max_bytes: int, base_iri: str = BASE_IRI
+) -> Iterator[ox.Quad]:
+    """The triples of a document, with new blank nodes. Entities may expand it to `max_bytes`. Raises SyntaxError."""
     if media_type not in GRAPH_TYPES:
         raise RequestError(
             415, "unsupported_media_type", f"Content-Type must be one of {', '.join(GRAPH_TYPES)}"
         )
     if media_type == RDF_XML:
-        check_xml(document)
+        # pyoxigraph would expand entities without limit, and reads neither CDATA nor other encodings than UTF-8.
+        document = plain_xml(document, max_bytes)
     return ox.parse(
-        document.removeprefix(b"\xef\xbb\xbf"),
+        document.removeprefix(b"\xef\xbb\xbf") if isinstance(document, bytes) else document,
         ox.RdfFormat.from_media_type(media_type),
         base_iri=base_iri,
         without_named_graphs=True,
@@ -68,7 +57,9 @@ class Upload:
         # Going through a store gives each literal the spelling that the cache will hold.
         new = ox.Store()
         for media_type, document in self._documents():
-            triples = read_triples(document, media_type, self.graph[1:-1] or BASE_IRI)
+            # The parts of a form share the limit.
+            max_bytes = limits.request_bytes * len(document) // max(1, len(self.body))
+            triples = read_triples(document, media_type, max_bytes, self.graph[1:-1] or BASE_IRI)
             new.extend(ox.Quad(quad.subject, quad.predicate, quad.object, graph) for quad in triples)
         if len(new) > limits.update_quads:
             raise RequestError(
@@ -95,5 +86,6 @@ class Upload:
 
 def _type_of(declared: str, file_name: str) -> str:
     """Browsers and curl do not know the types of RDF files, so the file's name may have to tell."""
-    by_name = ox.RdfFormat.from_extension(file_name.rpartition(".")[2])
+    extension = file_name.rpartition(".")[2].lower()
+    by_name = ox.RdfFormat.from_extension("rdf" if extension == "owl" else extension)
     return by_name.media_type if by_name and declared not in GRAPH_TYPES else declared

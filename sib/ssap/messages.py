@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from xml.etree import ElementTree
 from xml.sax.saxutils import escape
 
-from sib.documents import check_xml
 from sib.errors import RequestError
+from sib.xml_input import check_xml
 
 _END = b"</SSAP_message>"
 _IDS = ("transaction_id", "node_id", "space_id")

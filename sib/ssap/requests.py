@@ -6,18 +6,19 @@ from xml.etree.ElementTree import Element
 
 import pyoxigraph as ox
 
-from sib.documents import RDF_XML, read_triples
+from sib.documents import N_TRIPLES, RDF_XML, read_triples
 from sib.engine.jobs import Query, Update
 from sib.errors import RequestError
 from sib.sparql.tokens import operations, tokens
 from sib.ssap.messages import Request
+from sib.ssap.names import PREDECLARED, iri_of
 
 _WILDCARDS = ("http://www.nokia.com/NRC/M3/sib#any", "sib:any")
 _QUERY_FORM = re.compile("SELECT|ASK|CONSTRUCT|DESCRIBE", re.IGNORECASE)
 _PLACES = ("subject", "predicate", "object")
 
 
-def read_update(request: Request) -> tuple[Update, dict[str, str]]:
+def read_update(request: Request, max_bytes: int) -> tuple[Update, dict[str, str]]:
     """The update of an INSERT, REMOVE or UPDATE, and the IRIs that it gives to the client's blank nodes."""
     names = {"INSERT": ["insert_graph"], "REMOVE": ["remove_graph"]}.get(request.transaction)
     names = names or [name for name in ("remove_graph", "insert_graph") if name in request.parameters]
@@ -34,10 +35,10 @@ def read_update(request: Request) -> tuple[Update, dict[str, str]]:
             case "RDF-XML" | "SPARQL-UPDATE" if not request.text(name):
                 pass
             case "RDF-XML":
-                quads = read_triples(request.text(name).encode(), RDF_XML)
+                quads = read_triples(request.text(name), RDF_XML, max_bytes)
                 steps.append(f"{verb} DATA {{ {' . '.join(map(str, quads))} }}")
             case "SPARQL-UPDATE":
-                steps.append(_modernised(request.text(name)))
+                steps.append(_modernised(_with_prefixes(request.text(name))))
             case encoding:
                 raise RequestError(501, "unsupported", f"the encoding {encoding} is not supported")
     return Update(" ;\n".join(steps)), iris
@@ -57,11 +58,17 @@ def read_query(request: Request) -> Query | Update:
     if is_m3(request):
         union = " UNION ".join(map(_pattern, _triples(request.parameter("query"))))
         return Query(f"SELECT DISTINCT ?s ?p ?o {{ {union or 'FILTER(false)'} }}")
-    sparql = request.text("query")
+    sparql = _with_prefixes(request.text("query"))
     keywords = (word for word in tokens(sparql.partition("{")[0]) if word.isalpha())
     if any(map(_QUERY_FORM.match, keywords)):
-        return Query(sparql, graph_type=RDF_XML)
+        return Query(sparql, graph_type=N_TRIPLES)
     return Update(_modernised(sparql))
+
+
+def _with_prefixes(sparql: str) -> str:
+    """The text's own declarations override these."""
+    used = (f"PREFIX {prefix}: <{iri}> " for prefix, iri in PREDECLARED.items() if f"{prefix}:" in sparql)
+    return "".join(used) + sparql
 
 
 def _modernised(update: str) -> str:
@@ -99,10 +106,11 @@ def _kind(node: Element) -> str:
 
 def _term(node: Element) -> str:
     text = node.text or ""
-    try:
-        return str(ox.Literal(text) if _kind(node) == "literal" else ox.NamedNode(text.strip()))
-    except ValueError as error:
-        raise RequestError(400, "bad_request", f"{text!r:.200} is not an absolute IRI: {error}") from None
+    if _kind(node) == "literal":
+        return str(ox.Literal(text))
+    if not text.strip():
+        raise RequestError(400, "bad_request", f"the {node.tag} of a triple is empty")
+    return str(ox.NamedNode(iri_of(text.strip())))
 
 
 def _named(node: Element, iris: dict[str, str]) -> str:

@@ -3,7 +3,11 @@
 import json
 from typing import Any
 
+import pyoxigraph as ox
+
+from sib.engine.replica import as_text
 from sib.ssap.messages import as_xml
+from sib.ssap.names import name_of
 
 _SPARQL = '<sparql xmlns="http://www.w3.org/2005/sparql-results#">{}</sparql>'
 
@@ -42,16 +46,27 @@ def table(results: str) -> str:
     return _SPARQL.format(f"<head>{head}</head><results>{body}</results>")
 
 
+def graph_table(n_triples: str) -> str:
+    """A graph as a table. RedSIB sends RDF/XML, which the Python and Java clients take for an empty result."""
+    rows = ("\t".join(as_text(quad)[:3]) + "\n" for quad in ox.parse(n_triples, ox.RdfFormat.N_TRIPLES))
+    solutions = ox.parse_query_results(
+        "?subject\t?predicate\t?object\n" + "".join(rows), ox.QueryResultsFormat.TSV
+    )
+    return table((solutions.serialize(format=ox.QueryResultsFormat.JSON) or b"").decode())
+
+
 def _cell(term: dict[str, Any] | None) -> str:
     if term is None:
         return "<unbound/>"
     kind = term["type"] if term["type"] in ("uri", "bnode") else "literal"
     attributes = "".join(
-        f' {name}="{as_xml(term[name])}"' for name in ("datatype", "xml:lang") if name in term
+        f' {name}="{as_xml(name_of(term[name]))}"' for name in ("datatype", "xml:lang") if name in term
     )
     return f"<{kind}{attributes}>{_value(term)}</{kind}>"
 
 
 def _value(term: dict[str, Any]) -> str:
     """A triple term of RDF 1.2, which SSAP predates, is given as its JSON."""
-    return as_xml(json.dumps(term["value"]) if term["type"] == "triple" else term["value"])
+    if term["type"] == "triple":
+        return as_xml(json.dumps(term["value"]))
+    return as_xml(name_of(term["value"]) if term["type"] == "uri" else term["value"])

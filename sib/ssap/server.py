@@ -1,6 +1,7 @@
 """SSAP over TCP: one connection for each transaction. It has no authentication."""
 
 import asyncio
+import re
 import socket
 import uuid
 from collections.abc import Callable
@@ -8,11 +9,12 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from sib.broker import Broker
-from sib.documents import RDF_XML
+from sib.documents import N_TRIPLES
 from sib.engine.jobs import Query, Update
 from sib.errors import RequestError
 from sib.ssap import messages, results
 from sib.ssap.messages import Request, as_xml
+from sib.ssap.refusal_log import RefusalLog
 from sib.ssap.requests import is_m3, read_query, read_update
 from sib.store.space import Space
 
@@ -45,6 +47,7 @@ class SsapServer:
         self._broker = broker
         self._check_room = check_room
         self._subscribers: dict[str, _Subscriber] = {}
+        self._refusals = RefusalLog()
 
     async def run(self) -> None:
         """Serves until cancelled, and then drops every connection."""
@@ -91,16 +94,26 @@ class SsapServer:
                 return await self._subscribe(space, request, writer)
             return request.reply("CONFIRM", status=_SUCCESS, **await self._answer(space, request))
         except SyntaxError as error:
-            return _refusal(request, RequestError(400, "malformed", error.msg))
+            return self._refuse(request, RequestError(400, "malformed", error.msg))
         except RequestError as error:
-            return _refusal(request, error)
+            return self._refuse(request, error)
+
+    def _refuse(self, request: Request, error: RequestError) -> bytes:
+        # The line and column are those of the SPARQL that the broker has made of the client's.
+        reason = re.sub(r"^error at \d+:\d+: ", "", str(error))
+        self._refusals.add(request, reason)
+        return request.reply(
+            "CONFIRM", status=_STATUSES.get(error.code, "m3:SIB.Error"), reason=as_xml(reason)
+        )
 
     async def _answer(self, space: Space, request: Request) -> dict[str, str]:
         match request.transaction:
             case "JOIN" | "LEAVE":
                 return {}
             case "INSERT" | "REMOVE" | "UPDATE":
-                update, iris = await asyncio.to_thread(read_update, request)
+                update, iris = await asyncio.to_thread(
+                    read_update, request, self._broker.limits.request_bytes
+                )
                 await self._broker.update(space, update, trusted=False)
                 named = "".join(f'<uri tag="{as_xml(label)}">{iri}</uri>' for label, iri in iris.items())
                 return {} if request.transaction == "REMOVE" else {"bnodes": f"<urilist>{named}</urilist>"}
@@ -110,9 +123,8 @@ class SsapServer:
                     await self._broker.update(space, operation, trusted=False)
                     return {"results": results.boolean(True)}
                 answer = await self._broker.query(space, operation)
-                if answer.media_type == RDF_XML:
-                    return {"results": answer.body.decode().partition("?>")[2].strip()}
-                return {"results": await asyncio.to_thread(_format(request), answer.body.decode())}
+                write = results.graph_table if answer.media_type == N_TRIPLES else _format(request)
+                return {"results": await asyncio.to_thread(write, answer.body.decode())}
             case "UNSUBSCRIBE":
                 if (id := request.text("subscription_id")) not in self._subscribers:
                     raise RequestError(404, "bad_request", f"there is no subscription {id}")
@@ -157,9 +169,3 @@ class SsapServer:
 
 def _format(request: Request) -> Callable[[str], str]:
     return results.triple_list if is_m3(request) else results.table
-
-
-def _refusal(request: Request, error: RequestError) -> bytes:
-    return request.reply(
-        "CONFIRM", status=_STATUSES.get(error.code, "m3:SIB.Error"), reason=as_xml(str(error))
-    )

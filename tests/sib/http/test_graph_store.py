@@ -60,10 +60,17 @@ def test_a_graph_must_be_named_once_and_well(served, path):
     assert served.request("DELETE", path).error == (400, "bad_request")
 
 
-def test_xml_expands_no_entity(served):
+def test_xml_may_have_entities_as_a_body_or_as_a_file_of_a_form(served):
     document = f'<!DOCTYPE r [<!ENTITY e "x">]><rdf:RDF {RDF}><rdf:Description rdf:value="&e;"/></rdf:RDF>'
-    assert "DOCTYPE is refused" in put(served, document, "application/rdf+xml").text
-    assert served.query("SELECT * { ?s ?p ?o }").values == []
+    form = '--b\r\nContent-Disposition: form-data; name="f"; filename="Lamps.OWL"\r\n\r\n{}\r\n--b--\r\n'
+    for body, media_type in ("{}", "application/rdf+xml"), (form, "multipart/form-data; boundary=b"):
+        served.update("DROP ALL")
+        assert put(served, body.format(document), media_type).status < 300
+        external = body.format(document.replace('"x"', 'SYSTEM "lamps.txt"'))
+        assert "'e' is external" in put(served, external, media_type).text
+        large = body.format(document.replace("x", "x" * 4000, 1).replace("&e;", "&e;" * 5000))
+        assert put(served, large, media_type).error == (413, "request_too_large")
+        assert served.query("SELECT ?o { ?s ?p ?o }").values == ["x"]
 
 
 def test_json_ld_fetches_no_context(served):

@@ -1,14 +1,21 @@
 """SSAP, spoken as the Smart-M3 clients speak it."""
 
 import socket
+from random import Random
 from xml.etree import ElementTree
 from xml.sax.saxutils import escape
 
+import pyoxigraph as ox
 import pytest
 
 from sib.limits import Limits
+from sib.sparql.no_network import BASE_IRI
+from sib.ssap.messages import Request
+from sib.ssap.names import iri_of, name_of
+from sib.ssap.refusal_log import RefusalLog
 from tests.commands import WAIT_S, eventually
 
+RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"
 ANY, END = "http://www.nokia.com/NRC/M3/sib#any", b"</SSAP_message>"
 
 
@@ -165,7 +172,122 @@ def test_sparql_keeps_the_written_order_and_unbound_cells(served):
     assert rows(sparql(served, "PREFIX ask: <x:> SELECT ?z ?never ?a { ?z ask:p ?a }")) == [cells]
     assert rows(sparql(served, "SELECT * { ?z <x:p> ?a }")) == [cells[::2]]
     assert sparql(served, "ASK { ?s <x:other> ?o }").findtext(".//{*}boolean") == "false"
-    assert sparql(served, "CONSTRUCT { <x:a> <http://x/p> 1 } {}").findtext(".//{*}p") == "1"
+
+
+@pytest.mark.parametrize("query", ["CONSTRUCT WHERE { ?s ?p ?o }", "DESCRIBE <Space>"])
+def test_a_graph_comes_as_a_table_which_is_all_that_clients_read(served, query):
+    assert rows(sparql(served, query)) == []
+    served.update(r'INSERT DATA { <Space> <x:p> "a\tb\n\"c\""@en }')
+    results = sparql(served, query)
+    assert [one.get("name") for one in results.findall(".//{*}variable")] == [
+        "subject",
+        "predicate",
+        "object",
+    ]
+    assert rows(results) == [
+        [("subject", "uri", "Space"), ("predicate", "uri", "x:p"), ("object", "literal", 'a\tb\n"c"')]
+    ]
+
+
+NAMES = ["Space", "città", "a/b#c", "two words", "100%", "a#b#c", "../up", "/root", "//host", ".", "?name=a", "1:2",
+    "x:b> } ; DROP ALL", "http://x/a b", "x:a/../b", "a%20b"]  # fmt: skip
+
+
+def test_any_name_comes_back_as_it_went_in(served):
+    patterns = send(served, "SUBSCRIBE", type="RDF-M3", query=m3((ANY, ANY, ANY)))
+    select = send(served, "SUBSCRIBE", type="sparql", query="SELECT ?s { ?s ?s ?s }")
+    with patterns.socket, select.socket:
+        ids = [one.receive()["subscription_id"] for one in (patterns, select)]
+        ask(served, "INSERT", insert_graph=m3(*[(escape(name),) * 3 for name in NAMES]))
+        assert (
+            matching(served)
+            == triples(patterns.receive()["new_results"])
+            == sorted((name,) * 3 for name in NAMES)
+        )
+        cells = sorted([("s", "uri", name)] for name in NAMES)
+        assert sorted(rows(select.receive()["new_results"])) == cells
+        for id in ids:
+            ask(served, "UNSUBSCRIBE", subscription_id=id)
+    assert sorted(rows(sparql(served, "SELECT ?s { ?s ?p ?o }"))) == cells
+    assert rows(sparql(served, "SELECT ?o { <Space> ?p ?o }")) == [[("o", "uri", "Space")]]
+    assert matching(served, ("two words", ANY, ANY)) == [("two words",) * 3]
+    ask(served, "REMOVE", remove_graph=m3(*[(ANY, ANY, escape(name)) for name in NAMES[1:]]))
+    assert served.query("SELECT ?s { ?s ?p ?o }").values == ["http://sib.invalid/Space"]
+
+
+def test_names_and_iris_correspond_one_to_one():
+    random = Random(1)
+    pieces = [*"ab./?#%:[] <é", "..", "%20", "?name=", "x:"]
+    for _ in range(3000):
+        if name := "".join(random.choices(pieces, k=random.randint(1, 5))).strip():
+            assert name_of(iri_of(name)) == name
+            assert iri_of(name_of(BASE_IRI + name)) == iri_of(BASE_IRI + name)
+            (row,) = ox.Store().query(f"SELECT (<{iri_of(name)}> AS ?iri) {{}}", base_iri=BASE_IRI)
+            assert row["iri"].value == iri_of(name)
+
+
+def test_the_prefixes_of_redsib_need_no_declaration(served):
+    ask(
+        served,
+        "INSERT",
+        insert_graph=m3(("lamp", "rdf:type", "Lamp"), ("lamp", "rdfs:comment", '"rdf:text"')),
+    )
+    assert served.query('SELECT ?o { ?s a ?o ; ?p "rdf:text" }').values == ["http://sib.invalid/Lamp"]
+    assert matching(served, (ANY, "rdf:type", ANY)) == [("lamp", f"{RDF}type", "Lamp")]
+    sparql(served, 'INSERT { <lamp> rdf:value "07"^^xsd:integer }')
+    ask(
+        served, "UPDATE", encoding="SPARQL-UPDATE", insert_graph=escape("DELETE WHERE { ?s rdfs:comment ?o }")
+    )
+    query = "SELECT ?n (fn:abs AS ?f) { ?s rdf:type <Lamp> ; rdf:value ?n MINUS { ?s rdfs:comment ?c } }"
+    assert rows(sparql(served, query)) == [
+        [("n", "literal", "7"), ("f", "uri", "http://www.w3.org/2005/xpath-functions#abs")]
+    ]
+    assert rows(sparql(served, "PREFIX rdf:<x:> SELECT ?s { ?s rdf:type ?o }")) == []
+    subscription = send(served, "SUBSCRIBE", type="sparql", query="SELECT ?s { ?s rdf:type ?o }")
+    with subscription.socket:
+        confirm = subscription.receive()
+        ask(served, "UNSUBSCRIBE", subscription_id=confirm["subscription_id"])
+    assert rows(confirm["results"]) == [[("s", "uri", "lamp")]]
+    refusal = send(served, "QUERY", type="sparql", query="ASK { ?s rdf:type own:Lamp }").last()
+    assert refusal["reason"].startswith("the prefix own: is not declared")
+
+
+@pytest.mark.parametrize("wrap", [escape, "<![CDATA[{}]]>".format])
+def test_rdf_xml_may_have_entities_and_its_declared_encoding_is_past(served, wrap):
+    document = f"""<?xml version="1.0" encoding="ISO-8859-1"?><!DOCTYPE rdf:RDF [ <!ENTITY rdf "{RDF}" > ]>
+        <rdf:RDF xmlns:rdf="&rdf;"><rdf:Description rdf:about="Space" rdf:value="città"/></rdf:RDF>"""
+    ask(served, "INSERT", encoding="RDF-XML", insert_graph=wrap(document))
+    assert matching(served) == [("Space", f"{RDF}value", '"città"')]
+    large = wrap(document.replace("città", "&rdf;" * 3000))
+    assert (
+        "over 100000 bytes" in send(served, "INSERT", encoding="RDF-XML", insert_graph=large).last()["reason"]
+    )
+    ask(served, "REMOVE", encoding="RDF-XML", remove_graph=wrap(document))
+    assert matching(served) == []
+
+
+def test_a_refusal_is_logged(served, caplog):
+    served.server._ssap._refusals = RefusalLog()
+    send(served, "INSERT").last()
+    assert caplog.messages == ["SSAP refused INSERT from kp & 1: INSERT needs the parameter insert_graph"]
+
+
+def test_the_log_of_refusals_is_bounded_and_has_one_line_for_each(caplog):
+    now_s = 0
+    log = RefusalLog(lambda: now_s)
+    for _ in range(25):
+        log.add(
+            Request({"node_id": "a\nb\x1b%s" + "c" * 999, "transaction_type": "\u2028" * 999}), "\r" * 9999
+        )
+    assert len(caplog.messages) == 11
+    assert r"from a\nb\x1b%sccc" in caplog.messages[0]
+    assert all(line.isprintable() and len(line) < 600 for line in caplog.messages)
+    now_s = 60
+    log.add(Request(), "why")
+    assert caplog.messages[11:] == [
+        "SSAP refusals that were not logged: 15",
+        "SSAP refused a message from an unknown client: why",
+    ]
 
 
 def test_updates_arrive_as_queries_in_the_forms_of_redsib(served):
@@ -237,7 +359,7 @@ def test_a_space_id_may_name_a_row_s_sib(serving):
         ("INSERT", {"insert_graph": "<triple_list><triple/></triple_list>"}, "KP.Error.Message.Incomplete"),
         (
             "INSERT",
-            {"insert_graph": m3(("x:a", "x:p", "x:b"), ("x:a", "x:p", "x:b&gt; }"))},
+            {"insert_graph": m3(("x:a", "x:p", "x:b"), ("x:a", "x:p", " "))},
             "KP.Error.Request",
         ),
         ("INSERT", {"insert_graph": m3(("x:a", "x:p", ANY))}, "KP.Error.Request"),
