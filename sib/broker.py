@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable, Mapping, Sequence, Set
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
 from typing import Literal, NamedTuple
 
@@ -45,6 +46,8 @@ class Broker:
         self.root = Space("")
         self.limits = limits
         self.review: Callable[[Space, Change, str | None], Change] = lambda space, effect, user: effect
+        self.namespaces: dict[str, str] = {}
+        """The prefixes that clients are told of: in the JSAP profile, and when they leave one undeclared."""
         self.tables: dict[str, Table] = {}
         self.activity = Activity()
         self.data_size = DataSize()
@@ -125,6 +128,7 @@ class Broker:
         self._registry.reconsider(self.root.commit(effect))
 
     async def query(self, space: Space, query: Query) -> QueryResult:
+        query = replace(query, namespaces=self.namespaces)
         return await self._engines.with_engine(
             lambda engine: engine.run(space.catch_up(engine, query.reads()), query), Turn()
         )
@@ -137,6 +141,8 @@ class Broker:
         Updates are serialisable. A trusted update never fails by conflict: once overtaken, it makes all
         other work wait for it.
         """
+        if isinstance(update, Update):
+            update = replace(update, namespaces=self.namespaces)
         harmless = isinstance(update, Update) and update.is_harmless()
         read_set = () if harmless else update.reads()
 
@@ -200,4 +206,4 @@ class Broker:
         if not trusted and len(self.subscriptions) >= self.limits.subscriptions:
             limit = f"the broker has reached its limit of {self.limits.subscriptions} subscriptions"
             raise RequestError(429, "too_many_requests", limit)
-        return self._registry.add(space, query, wake)
+        return self._registry.add(space, replace(query, namespaces=self.namespaces), wake)

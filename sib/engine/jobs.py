@@ -2,16 +2,19 @@
 
 import io
 import time
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
 
 import pyoxigraph as ox
 
 from sib.engine.replica import Replica
-from sib.engine.update_effects import plan
+from sib.engine.update_effects import plan, valid_operations
 from sib.errors import RequestError
 from sib.limits import Limits
 from sib.sparql import no_network, read_set
+from sib.sparql.syntax_errors import Kind, explain
 from sib.sparql.tokens import nests_deeper, spell_out_star
 from sib.store.quads import Change
 from sib.store.space import CatchUp
@@ -37,6 +40,8 @@ class _Request:
     sparql: str
     default_graphs: tuple[str, ...] = ()
     named_graphs: tuple[str, ...] = ()
+    namespaces: Mapping[str, str] = field(default_factory=dict, compare=False, kw_only=True)
+    """What to suggest for an undeclared prefix."""
 
     @property
     def _has_dataset(self) -> bool:
@@ -45,6 +50,15 @@ class _Request:
     def _check_nesting(self, limits: Limits) -> None:
         if nests_deeper(self.sparql, limits.nesting):
             raise RequestError(400, "too_complex", f"the brackets nest over {limits.nesting} deep")
+
+    @contextmanager
+    def _explaining(self, kind: Kind, parse: Callable[[str], object]) -> Iterator[None]:
+        try:
+            yield
+        except SyntaxError as error:
+            raise RequestError(
+                400, "syntax_error", explain(error, self.sparql, kind, parse, self.namespaces)
+            ) from None
 
     def _dataset(self) -> dict[str, Any]:
         if not self._has_dataset:
@@ -76,7 +90,10 @@ class Query(_Request):
     def run(self, replica: Replica, limits: Limits) -> QueryResult:
         self._check_nesting(limits)
         start_s = time.thread_time()
-        result = no_network.query(replica.store, spell_out_star(self.sparql, _variables), **self._dataset())
+        with self._explaining("query", lambda text: no_network.query(ox.Store(), text)):
+            result = no_network.query(
+                replica.store, spell_out_star(self.sparql, _variables), **self._dataset()
+            )
         output = _BoundedOutput(limits.result_bytes)
         if isinstance(result, ox.QueryTriples):
             media_type = _wanted(self.graph_type, "CONSTRUCT or DESCRIBE")
@@ -99,7 +116,8 @@ class Update(_Request):
 
     def run(self, replica: Replica, limits: Limits) -> Change:
         self._check_nesting(limits)
-        return plan(replica, self.sparql, self._dataset(), limits.update_quads)
+        with self._explaining("update", valid_operations):
+            return plan(replica, self.sparql, self._dataset(), limits.update_quads)
 
 
 class Engine:
@@ -144,7 +162,7 @@ def _wanted(media_type: str | None, form: str) -> str:
 
 
 def _shorten(message: str) -> str:
-    """The parser lists every character class that it would have accepted."""
+    """A parser's message may quote any amount of the client's text."""
     message = " ".join(message.split())
     return message if len(message) <= 200 else message[:200] + "..."
 

@@ -31,14 +31,15 @@ def plan(replica: Replica, update: str, dataset: dict[str, Any], max_quads: int)
     """The quads that the update writes or deletes. The cache is left as it was, even on an error."""
     planner = _EffectFinder(replica, dataset, max_quads)
     try:
-        for operation in _valid_operations(update):
+        for operation in valid_operations(update):
             planner.run(operation)
     finally:
         replica.apply(planner.undo)
     return planner.change
 
 
-def _valid_operations(update: str) -> list[Operation]:
+def valid_operations(update: str) -> list[Operation]:
+    """Raises SyntaxError, with the line that the fault has in the whole update."""
     try:
         found = operations(update)
     except SyntaxError:

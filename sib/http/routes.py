@@ -1,6 +1,6 @@
 """The broker's HTTP and WebSocket routes."""
 
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable
 
 from fastapi import FastAPI, Request, Response, WebSocket
 from fastapi.responses import JSONResponse
@@ -13,6 +13,7 @@ from sib.http.gate import refusal
 from sib.http.graph_store import serve_graph
 from sib.http.jsap import profile
 from sib.http.sepa import SepaSession
+from sib.http.service_description import describe_service
 from sib.http.sparql_protocol import describe_operation, read_operation
 
 _SPARQL_ROUTES = {"/query": ["query"], "/update": ["update"], "/sparql": ["query", "update"]}
@@ -33,7 +34,6 @@ def add_routes(
     app: FastAPI,
     broker: Broker,
     access: Access,
-    namespaces: Mapping[str, str],
     row_prefix: str,
     sessions: set[SepaSession],
 ) -> None:
@@ -45,6 +45,8 @@ def add_routes(
     def sparql_endpoint(kinds: list[str]) -> Callable[[Request], Awaitable[Response]]:
         async def sparql(request: Request) -> Response:
             space = broker.space(request.path_params.get("key"))
+            if request.method == "GET" and not request.scope["query_string"]:
+                return describe_service(request, kinds)
             operation = await read_operation(request, kinds, broker.limits.request_bytes)
             if isinstance(operation, Query):
                 answer = await broker.query(space, operation)
@@ -72,7 +74,7 @@ def add_routes(
 
     async def jsap(request: Request) -> Response:
         broker.space(request.path_params.get("key"))
-        return JSONResponse(profile(request.url, namespaces))
+        return JSONResponse(profile(request.url, broker.namespaces))
 
     for prefix, parameters in ("", []), (row_prefix, [_KEY_PARAMETER]):
         app.add_api_websocket_route(f"{prefix}/subscribe", subscribe)

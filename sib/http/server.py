@@ -57,7 +57,7 @@ class Server:
         _allow_descriptors(limits.connections)
         self.ssap_port: int | None = self._ssap.listener.getsockname()[1] if self._ssap else None
         self.sessions: set[SepaSession] = set()
-        self.namespaces: dict[str, str] = {}
+        self.namespaces = self.broker.namespaces
         self.url, self.lan_url = urls(endpoint, address, self._listener.getsockname()[1])
         self.access = access
         self.open_paths = access.open_paths
@@ -76,7 +76,7 @@ class Server:
             Gauge(name, meaning, registry=self.metrics).set_function(count)
 
         self.app = FastAPI(title="Semantic Information Broker", redoc_url=None)
-        add_routes(self.app, self.broker, access, self.namespaces, "/dash/{key}", self.sessions)
+        add_routes(self.app, self.broker, access, "/dash/{key}", self.sessions)
         self.app.add_api_route("/health", self._report_health, summary="Whether the broker is serving")
         self.app.add_api_route("/metrics", self._report_metrics, summary="Metrics for Prometheus")
         self.app.add_middleware(Gate, access=access, check_room=self._check_room)

@@ -79,7 +79,8 @@ def describe_operation(method: str, kinds: Sequence[str], parameters: Sequence[o
     """What `read_operation` takes, as OpenAPI, for a route that has these other parameters."""
     text = {"schema": {"type": "string"}}
     if method == "GET":
-        return {"parameters": [*parameters, {"name": "query", "in": "query", "required": True} | text]}
+        note = "Without it, the answer is a SPARQL service description"
+        return {"parameters": [*parameters, {"name": "query", "in": "query", "description": note} | text]}
     content = {name: text for name, kind in _DIRECT.items() if kind in kinds}
     return {"parameters": list(parameters), "requestBody": {"required": True, "content": content}}
 

@@ -34,6 +34,11 @@ def tokens(sparql: str) -> list[str]:
     return [token for token in _TOKEN.findall(sparql) if token]
 
 
+def located_tokens(sparql: str) -> list[tuple[int, str]]:
+    """As `tokens`, each with its offset in the text."""
+    return [(match.start(), match[1]) for match in _TOKEN.finditer(sparql) if match[1]]
+
+
 def bare(sparql: str) -> str:
     """The text with a space for each string, IRI and comment."""
     return _OPAQUE.sub(" ", sparql)

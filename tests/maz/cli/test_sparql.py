@@ -39,7 +39,10 @@ def test_watch_prints_rows_that_come_and_go(sib):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        (("query", "SELECT nothing"), "error at 1:"),
+        (("query", "SELECT nothing"), "error at 1:8: the syntax is wrong here, at or just before 'nothing'"),
+        (("query", "ASK { ?s ioe:hasName/own:p ?o }"), "error at 1:22: the prefix own: is not declared"),
+        (("update", "DELETE WHERE { ?s own:p ?o }"), "error at 1:19: the prefix own: is not declared"),
+        (("watch", "SELECT * { ?s own:p ?o }"), "error at 1:15: the prefix own: is not declared"),
         (("query", "absent.rq"), "absent.rq: No such file"),
         (("query", "ASK {}", "--dash=ev-1"), "no SIB named 'ev-1'"),
         (("watch", "ASK {}"), "only a SELECT"),

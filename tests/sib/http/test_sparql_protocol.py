@@ -5,10 +5,12 @@ from urllib.parse import urlencode
 import pyoxigraph as ox
 import pytest
 
+from sib.documents import GRAPH_TYPES
 from sib.limits import Limits
 
 FORM = "application/x-www-form-urlencoded"
 OBJECTS = "SELECT ?o { ?s ?p ?o }"
+SD = "http://www.w3.org/ns/sparql-service-description#"
 INSERT = 'INSERT DATA { <x:s> <x:p> "caffè + 1" }'
 
 
@@ -77,10 +79,53 @@ def test_bad_requests_get_a_json_error_and_change_nothing(served):
     assert served.query(OBJECTS, "/query?default-graph-uri=no%20iri").status == 400
     assert served.query(b"\xff").error == (400, "bad_request")
     assert served.query(OBJECTS, accept="image/png").error == (406, "not_acceptable")
-    assert served.request("GET", "/query").error == (400, "bad_request")
+    assert served.request("GET", "/query?qeury=ASK%7B%7D").error == (400, "bad_request")
     assert served.request("GET", "/sparql?" + urlencode({"update": INSERT})).status == 405
     assert served.request("POST", "/update", INSERT, content_type="text/plain").status == 415
     assert served.query(OBJECTS).values == []
+
+
+@pytest.mark.parametrize("media_type", GRAPH_TYPES)
+def test_a_bare_get_describes_the_service(served, media_type):
+    for path, languages in ("/query", ["Query"]), ("/sparql", ["Query", "Update"]):
+        reply = served.request("GET", path, accept=f"text/html, {media_type};q=0.5")
+        assert (reply.headers.get_content_type(), reply.headers["Vary"]) == (media_type, "Accept")
+        assert described(reply) == [
+            (f"http://{served.address}{path}", f"{SD}SPARQL11{one}") for one in languages
+        ]
+
+
+def described(reply):
+    store = ox.Store()
+    store.load(reply.text, ox.RdfFormat.from_media_type(reply.headers.get_content_type()))
+    query = "SELECT ?url ?language { [] a :Service ; :endpoint ?url ; :supportedLanguage ?language }"
+    return sorted((url.value, language.value) for url, language in store.query(query, prefixes={"": SD}))
+
+
+def test_a_row_s_sib_describes_itself_and_an_undeclared_prefix_gets_its_declaration(serving):
+    def prepare(server):
+        server.broker.declare("rows", ["r 1"], [], "own")
+        server.namespaces["lamp"] = "urn:lamp#"
+
+    with serving(Limits(engines=1), prepare) as served:
+        path = "/dash/r%201/query"
+        assert described(served.request("GET", path)) == [
+            (f"http://{served.address}{path}", f"{SD}SPARQL11Query")
+        ]
+        assert served.request("GET", "/dash/r2/query").error == (404, "unknown_sib")
+        assert served.request("GET", path, accept="text/csv").error == (406, "not_acceptable")
+        select = "SELECT * { ?s lamp:on ?o }"
+        for error in (
+            served.query(select).json,
+            served.query(select, path).json,
+            served.socket().subscribe(select),
+            served.update("INSERT DATA { lamp:a lamp:on true }").json,
+            served.update("DELETE WHERE { ?s lamp:on ?o }").json,
+        ):
+            assert error["error"] == "syntax_error"
+            assert error["error_description"].endswith(
+                "the prefix lamp: is not declared. Begin the text with PREFIX lamp: <urn:lamp#>"
+            )
 
 
 def test_size_limits(serving):
