@@ -10,7 +10,7 @@ _START = "from apps.android_kivy.main import main\n\nmain(None, None)\n"
 
 
 def bundle(folder: Path) -> None:
-    """Writes `buildozer.spec` and replaces `source`, so that buildozer's own downloads beside them stay."""
+    """Writes `buildozer.spec` and `manifest`, and replaces `source`, so that buildozer's own downloads stay."""
     root, source = _APP.parents[1], folder / "source"
     if source.exists():
         if not (source / _PACKAGES[0]).is_dir() or _APP.is_relative_to(source.resolve()):
@@ -21,6 +21,7 @@ def bundle(folder: Path) -> None:
         (source / package.partition("/")[0] / "__init__.py").touch()
     (source / "main.py").write_text(_START)
     shutil.copy(_APP / "buildozer.spec", folder)
+    shutil.copytree(_APP / "manifest", folder / "manifest", dirs_exist_ok=True)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 from typing import NoReturn
 
+from apps.android_kivy.intents import listen_for_links
 from apps.android_kivy.state.pairing import Pairing, read_pairing
 from apps.android_kivy.state.saved_state import SavedState
 
@@ -35,7 +36,10 @@ def main(sib: str | None, token: str | None) -> None:
     _open_window()
     from apps.android_kivy.ui.app import PhoneApp
 
-    PhoneApp(saved, pairing, _folder(android, "XDG_CACHE_HOME", ".cache") / "tiles").run()
+    app = PhoneApp(saved, pairing, _folder(android, "XDG_CACHE_HOME", ".cache") / "tiles")
+    if android:
+        listen_for_links(app.links.append)
+    app.run()
 
 
 def _folder(android: str | None, variable: str, default: str) -> Path:

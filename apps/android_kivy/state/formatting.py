@@ -1,6 +1,7 @@
 """Numbers, times and states as a driver reads them."""
 
 from datetime import datetime
+from urllib.parse import urlsplit
 
 from apps.android_kivy.state.city import Charger
 from kps.streets.ways import Way
@@ -22,6 +23,13 @@ def state(iri: str) -> str:
 
 def sentence(text: str) -> str:
     return f"{text[:1].upper()}{text[1:].rstrip('.')}."
+
+
+def host_of(url: str) -> str:
+    """The host and port that are really reached, in letters that cannot pass for others."""
+    parts = urlsplit(url)
+    host = (parts.hostname or "").encode("idna").decode()
+    return (f"[{host}]" if ":" in host else host) + (f":{parts.port}" if parts.port else "")
 
 
 def percent(share: float) -> str:

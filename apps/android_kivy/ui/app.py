@@ -3,6 +3,7 @@
 No other thread touches a widget. Ten times a second, the screen in sight reads the driver's state.
 """
 
+from collections import deque
 from pathlib import Path
 
 from kivy.app import App
@@ -12,12 +13,14 @@ from kivy.metrics import dp
 from kivy.uix.floatlayout import FloatLayout
 
 from apps.android_kivy.state import formatting
-from apps.android_kivy.state.pairing import Pairing
+from apps.android_kivy.state.notices import Tone, UserNotice
+from apps.android_kivy.state.pairing import Pairing, read_pairing
 from apps.android_kivy.state.saved_state import SavedState
 from apps.android_kivy.state.session import Session, Stage
 from apps.android_kivy.state.trouble import trouble
 from apps.android_kivy.ui.pages.connect import ConnectPage
 from apps.android_kivy.ui.pages.garage import GaragePage
+from apps.android_kivy.ui.pages.link_sheet import LinkSheet
 from apps.android_kivy.ui.pages.page import Page
 from apps.android_kivy.ui.pages.tile_sheet import TileSheet
 from apps.android_kivy.ui.tabs import DrivingTabs
@@ -42,6 +45,8 @@ class PhoneApp(App):
         self._pairing, self._driver_id = pairing or Pairing(""), saved.now.driver_id
         self._session = Session(pairing, saved, self._driver_id) if pairing else None
         self._shown: object = None
+        self.links: deque[str] = deque(maxlen=1)
+        """Any thread may add a pairing link, about which the user is then asked."""
 
     def build(self) -> Column:
         Window.clearcolor, Window.softinput_mode = theme.GROUND, "below_target"
@@ -91,8 +96,10 @@ class PhoneApp(App):
         if shown != self._shown:
             self._shown, self._page = shown, self._new_page(stage)
             Window.release_all_keyboards()
-            for sheet in [child for child in Window.children if isinstance(child, Sheet)]:
-                sheet.dismiss(animation=False)
+            _close_sheets(but=LinkSheet)
+        # A sheet that opened before the screen is in the window would lie under it.
+        if self.links and self.root:
+            self._ask_about(self.links.pop())
         self._page.refresh()
         while session and session.notices:
             self._toasts.show(session.notices.popleft())
@@ -117,6 +124,16 @@ class PhoneApp(App):
             return GaragePage(self._session)
         return DrivingTabs(self._session, self._saved, self._tile_cache)
 
+    def _ask_about(self, link: str) -> None:
+        try:
+            pairing = read_pairing(link)
+        except ValueError as error:
+            self._toasts.show(UserNotice(formatting.sentence(f"the link is of no use: {error}"), Tone.BAD))
+            return
+        Window.release_all_keyboards()
+        _close_sheets()
+        LinkSheet(pairing.url, self._saved.now.url, lambda: self._connect(pairing, self._driver_id)).open()
+
     def _connect(self, pairing: Pairing, driver_id: str) -> None:
         self._disconnect()
         self._pairing, self._driver_id = pairing, driver_id
@@ -139,3 +156,8 @@ class PhoneApp(App):
 
     def _on_key(self, window: object, key: int, *details: object) -> bool:
         return key == _BACK_KEY and self._page.go_back()
+
+
+def _close_sheets(but: type | None = None) -> None:
+    for sheet in [child for child in Window.children if isinstance(child, Sheet) and type(child) is not but]:
+        sheet.dismiss(animation=False)

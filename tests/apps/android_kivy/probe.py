@@ -1,6 +1,6 @@
 """Runs the app unchanged, and answers on a pipe what its window shows. Usage: probe.py MODULE_OR_FILE ARGS...
 
-Touches come from the X server. Only what that cannot send is made here: a second finger, and pause and resume.
+Touches come from the X server. Only what that cannot send is made here: a second finger, and Android's events.
 """
 
 import json
@@ -73,6 +73,10 @@ def life_cycle(event):
     from kivy.app import App
 
     return App.get_running_app().dispatch(event)
+
+
+def send_intent(link, flags=0):
+    sys.modules["android"].send_intent(link, flags)
 
 
 def has_keyboard():

@@ -2,15 +2,24 @@
 
 import configparser
 import importlib.metadata
+import json
 import subprocess
 import sys
 import sysconfig
 import venv
 from pathlib import Path
+from xml.etree import ElementTree
 
+import yaml
+
+from apps.android_kivy.bundle import _PACKAGES
+from kps.client.transport.http import HttpTransport
 from maz import __version__
+from tests.apps.android_kivy.live_town import TOKEN
 from tests.apps.android_kivy.phone import PROBE, opened
 from tests.commands import ROOT
+
+FROM_THE_RECENT_APPS = 0x100000
 
 
 def bundle(folder):
@@ -30,21 +39,35 @@ def test_the_bundle_runs_with_nothing_but_the_spec_s_requirements(serve, screen,
 
     venv.create(clean, symlinks=True)
     packages = Path(sysconfig.get_path("purelib", vars={"base": clean}))
-    for name in set(spec["app"]["requirements"].split(",")) - {"python3", "openssl"}:
+    # charset_normalizer is left out: the one in the APK may be compiled for the machine that built it.
+    for name in set(spec["app"]["requirements"].split(",")) - {"python3", "openssl", "charset_normalizer"}:
         package = importlib.metadata.distribution(name)
         assert name == "kivy" or "Root-Is-Purelib: true" in package.read_text("WHEEL")
         for top in {file.parts[0] for file in package.files} - {".."}:
             (packages / top).symlink_to(package.locate_file(top))
+    (packages / "android.py").symlink_to(PROBE.with_name("android_stand_in.py"))
     python = clean / "bin" / "python"
     assert subprocess.run([python, "-I", "-c", "import numpy"], capture_output=True).returncode == 1
 
     town, command = serve("--speed=0.1"), (python, PROBE, source / "main.py")
-    with opened(
-        screen, tmp_path, command=command, PYTHONPATH=str(source), ANDROID_PRIVATE=str(tmp_path)
-    ) as phone:
-        phone.fill("http://192.*", town.pairing_link)
-        phone.tap("Connect")
+    code = json.loads(HttpTransport(town.url, TOKEN).post_json("pairing/codes", "{}"))
+    link = code["links"]["app"]["url"]
+    android = {"PYTHONPATH": str(source), "ANDROID_PRIVATE": str(tmp_path), "START_LINK": link}
+    with opened(screen, tmp_path, command=command, **android) as phone:
+        phone.see(f"127.0.0.1:{town.port}")
+        phone.tap("Connect to this city")
         phone.tap("ev-1")
+        phone.see("Speed")
+        stranger = "maz://pair?url=http://127.0.0.1:1&code=theirs"
+        phone.ask("send_intent", stranger)
+        phone.see(f".* The app then leaves 127.0.0.1:{town.port}.")
+        phone.tap("Ignore the link")
+        phone.ask("send_intent", stranger, FROM_THE_RECENT_APPS)
+        phone.ask("send_intent", None)
+        phone.see("Speed")
+        phone.ask("send_intent", "maz://pair")
+        phone.tap("The link is of no use: .*")
+        assert town.car().controlled_by
         for tab, shown in {
             "Map": "© .*",
             "Route": "Height profile",
@@ -53,6 +76,27 @@ def test_the_bundle_runs_with_nothing_but_the_spec_s_requirements(serve, screen,
         }.items():
             phone.tap(tab)
             phone.see(shown)
+
+
+def test_the_manifest_gets_clear_text_and_the_pairing_link(tmp_path):
+    bundle(tmp_path)
+    spec = configparser.ConfigParser()
+    spec.read(tmp_path / "buildozer.spec")
+    attributes, filters = (
+        (tmp_path / spec["app"][f"android.{key}"]).read_text()
+        for key in ("extra_manifest_application_arguments", "manifest.intent_filters")
+    )
+    application = ElementTree.fromstring(
+        f'<application xmlns:android="a" {attributes}>{filters}</application>'
+    )
+    assert application.attrib == {"{a}usesCleartextTraffic": "true"}
+    assert application.find("intent-filter/data").attrib == {"{a}scheme": "maz", "{a}host": "pair"}
+
+
+def test_the_workflow_runs_for_each_package_of_the_bundle():
+    # YAML reads the key "on" as true.
+    triggers = yaml.safe_load((ROOT / ".github" / "workflows" / "apk.yml").read_text())[True]
+    assert {f"{package}/**" for package in _PACKAGES} < set(triggers["pull_request"]["paths"])
 
 
 def test_the_apk_has_the_version_of_maz():

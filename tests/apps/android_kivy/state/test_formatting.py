@@ -36,3 +36,9 @@ def test_a_reservation_names_its_day_unless_that_is_today():
         == "Sat 01:00\N{EN DASH}02:00"
     )
     assert ":" in formatting.time_span(-1e30, 1e30, now_ms)
+
+
+def test_a_link_s_host_is_shown_as_what_it_reaches():
+    assert formatting.host_of("http://192.168.1.20:8000@example.org/192.168.1.20") == "example.org"
+    assert formatting.host_of("http://\N{CYRILLIC SMALL LETTER A}.example:8000") == "xn--80a.example:8000"
+    assert formatting.host_of("https://[::1]:8000") == "[::1]:8000"
