@@ -44,11 +44,16 @@ export class City extends EventTarget {
     return this.#access === "write";
   }
 
+  /** Whether this page may take over a car and reserve for it. */
+  get mayDrive() {
+    return this.mayWrite || this.#access === "own";
+  }
+
   get loadKw() {
     return [...this.stations.values()].reduce((sum, station) => sum + station.powerKw, 0);
   }
 
-  /** "read", "write", or null while there is no connection. */
+  /** "read", "own" for a personal token, "write", or null while there is no connection. */
   setAccess(access) {
     this.#access = access;
     this.#tell("access");

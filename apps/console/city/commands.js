@@ -3,7 +3,12 @@
 import { PREFIXES, double, iri, newName, sparql } from "../sib/terms.js";
 
 /** The user that this browser is. It keeps its cars and reservations when the page is loaded again. */
-export const ME = (localStorage["maz.user"] ??= newName("console-user"));
+export let ME;
+
+/** A personal token has a user. With another token, the browser makes one up. */
+export function actAs(user) {
+  ME = user ?? (localStorage["maz.user"] ??= newName("user"));
+}
 
 const about = (vehicle) => sparql`ioe:hasRequestingUser ${iri(ME)} ; ioe:hasRequestingVehicle ${iri(vehicle)}`;
 

@@ -26,7 +26,7 @@ export function iri(text) {
 export const double = (number) => sparql`${String(number)}^^xsd:double`;
 
 /** A name that nobody else has. `crypto.randomUUID` is missing on pages that come over plain HTTP. */
-export const newName = (kind) => `urn:maz:${kind}:${crypto.getRandomValues(new BigUint64Array(1))[0].toString(36)}`;
+export const newName = (kind) => `urn:maz-console:${kind}:${crypto.getRandomValues(new BigUint64Array(1))[0].toString(36)}`;
 
 /** The identifier in the IRI of a simulated car, station or plug. */
 export const keyOf = (id) => String(id).split(":").at(-1);

@@ -83,9 +83,9 @@ function summary(id, car) {
   ];
 }
 
-function actions({ sib, mayWrite }, map, car, draw) {
+function actions({ sib, mayDrive }, map, car, draw) {
   const { vehicle, user, state } = car;
-  const command = (text, action, style) => el("button", { class: style, disabled: !mayWrite, onclick: attempt(action) }, text);
+  const command = (text, action, style) => el("button", { class: style, disabled: !mayDrive, onclick: attempt(action) }, text);
   const toggleFollow = () => {
     map.follows = !map.follows;
     if (map.follows) map.zoomTo(car);

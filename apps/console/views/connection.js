@@ -1,9 +1,10 @@
 // Staying connected: through a server that starts, stalls or restarts, and a token that is missing or wrong.
 
+import { actAs } from "../city/commands.js";
 import { byId, patch } from "../widgets/page.js";
 import { chip } from "../widgets/parts.js";
 import { Sib, request } from "../sib/client.js";
-import { askForToken } from "../sib/token.js";
+import { askForToken, exchangeCode, needsToken } from "../sib/token.js";
 
 const CHECK_MS = 1000;
 const SILENCE_MS = 10_000;
@@ -22,10 +23,12 @@ export async function stayConnected(city, onAdmitted) {
       if (status === "starting") admitted = false;
       else {
         if (!admitted || !city.sib.isConnected) {
+          await exchangeCode(request);
           const pairing = await (await request("pairing")).json();
+          actAs(pairing.user);
           onAdmitted(pairing, await (await request("streets.geojson")).json());
           city.start();
-          city.setAccess(pairing.may_write ? "write" : "read");
+          city.setAccess(pairing.may_write ? "write" : pairing.user ? "own" : "read");
           admitted = true;
         }
         Sib.reconnect();
@@ -35,9 +38,9 @@ export async function stayConnected(city, onAdmitted) {
       admitted = false;
       Sib.disconnect();
       city.setAccess(null);
-      if (error.status === 401) {
+      if (needsToken(error)) {
         show(city, "Waiting for a token.");
-        await askForToken();
+        await askForToken(error);
         continue;
       }
       show(city, `No connection: ${error.message}. Trying again…`);
@@ -56,7 +59,7 @@ async function health() {
 }
 
 function show(city, trouble) {
-  const label = trouble ? "Not live" : city.mayWrite ? "Live" : "Live, view only";
+  const label = trouble ? "Not live" : city.mayWrite ? "Live" : city.mayDrive ? "Live, as a driver" : "Live, view only";
   byId("trouble").hidden = !trouble;
   patch(byId("trouble"), trouble);
   patch(byId("link"), [...chip(trouble ? "var(--warn)" : "var(--accent)", label).childNodes]);

@@ -62,7 +62,7 @@ export function openReserveForm(city, carNow, signal) {
       el("div", {}, name, index === 0 && el("em", {}, "Recommended"),
         el("small", {}, `${span(fromMs, toMs)} · ${distance(distanceM)} · ${wait} · ${money(price, currency)}`),
         distanceM > carNow().rangeM && el("small", { class: "warn" }, "Beyond the car's range")),
-      el("button", { type: "button", disabled: isWaiting || !city.mayWrite, onclick: () => reserve(option) }, "Reserve"));
+      el("button", { type: "button", disabled: isWaiting || !city.mayDrive, onclick: () => reserve(option) }, "Reserve"));
   }
 
   function reservationRow(reservation) {
@@ -75,7 +75,7 @@ export function openReserveForm(city, carNow, signal) {
     return el("div", { class: "row" },
       dot(stateColour(state)),
       el("div", {}, where, el("small", {}, text), el("small", {}, terms)),
-      user === ME && !endedMs && el("button", { class: "danger", disabled: !city.mayWrite, onclick }, "Cancel"));
+      user === ME && !endedMs && el("button", { class: "danger", disabled: !city.mayDrive, onclick }, "Cancel"));
   }
 
   function draw() {
@@ -95,7 +95,7 @@ export function openReserveForm(city, carNow, signal) {
     form.hidden = !mayReserve;
     // The reservation shows before it is acknowledged, and withdrawing then would delete it.
     if (!mayReserve && !isWaiting) hangUp();
-    form.querySelector("button").disabled = isWaiting || !city.mayWrite;
+    form.querySelector("button").disabled = isWaiting || !city.mayDrive;
     patch(byId("car-reservations"), reservations.length > 0 && [el("h2", {}, "Reservations"), ...reservations.map(reservationRow)]);
     patch(
       byId("options"),

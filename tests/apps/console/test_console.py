@@ -359,12 +359,34 @@ def test_a_pairing_link_opens_the_city_with_its_households_and_a_qr_code_gives_n
         expect(page.locator("#load-chart .legend")).to_contain_text("With homes")
 
         press(page, "Open on a phone")
+        expect(page.locator("#pairing code")).to_contain_text("maz://pair?url=http")
+        _pair_and_revoke(page, server.url, visit)
         for choice, url in ("View only", f"{link.partition('=')[0]}={READ}"), ("Full control", link):
             assert choice != "View only" or "full" not in page.inner_html("#pairing")
             page.get_by_label(choice).check()
             expect(page.locator("#pairing code")).to_have_text(url)
             code = segno.make_qr(url).svg_data_uri(light="#fff", omitsize=True)
             expect(page.locator("#pairing img")).to_have_attribute("src", code)
+
+
+def _pair_and_revoke(owner, url, visit):
+    owner.get_by_label("In a browser").check()
+    link = owner.locator("#pairing code").inner_text()
+    phone = visit(address := f"{url}/#{urlsplit(link).fragment}", phone=True)
+    expect(phone.locator("#link")).to_have_text("Live, as a driver")
+    expect(phone.get_by_role("button", name="Pause")).to_be_disabled()
+    expect(owner.locator("#pairing code")).not_to_have_text(link)
+    expect(visit(address, phone=True).locator("#token-fault")).to_contain_text("has been used")
+
+    phone.goto(f"{url}/#cars/ev-1")
+    phone.reload()
+    press(phone, "Take over")
+    reserve(phone, 5, not_before="In 6 h")
+    press(phone, "Cancel")
+    expect(phone.get_by_role("button", name="Find options")).to_be_visible()
+    owner.get_by_role("button", name="Revoke A browser").click()
+    expect(phone.locator("#token-fault")).to_contain_text("has revoked this token")
+    expect(owner.locator("#paired")).to_be_empty()
 
 
 def test_it_reconnects_after_a_restart(town, visit):
