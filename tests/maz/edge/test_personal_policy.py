@@ -48,7 +48,7 @@ def street(town):
         lat, lon = lat_lon(300, 600)
         city.order(DriveTo(id=Iri("urn:x:drive"), user=BOB, vehicle=EV_2, lat=lat, lon=lon))
         city.kp.update(
-            "INSERT DATA { <urn:x:unfinished> ioe:hasTimeInterval <urn:x:interval> . "
+            "INSERT DATA { <urn:x:unfinished> ioe:hasTimeInterval <urn:x:part> . "
             "<urn:x:my-advice> <urn:x:p> 1 . GRAPH <urn:x:g> { <urn:x:s> <urn:x:p> 1 } }"
         )
     # Only its broker and its edge are needed from here on.
@@ -89,7 +89,7 @@ FORBIDDEN = [
     "INSERT DATA { <urn:x:new> ASK $mine ; ioe:hasTimeInterval <urn:x:request-time> }",
     "INSERT DATA { <urn:x:new> ASK $mine ; ioe:hasTimeInterval <urn:x:later> }",
     "INSERT DATA { <urn:x:new> ASK $mine ; ioe:hasTimeInterval <urn:x:new> }",
-    "INSERT DATA { <urn:x:new> ASK $mine ; ioe:hasTimeInterval <urn:x:interval> . <urn:x:interval> a ioe:TimeInterval }",
+    "INSERT DATA { <urn:x:new> ASK $mine ; ioe:hasTimeInterval <urn:x:part> . <urn:x:part> a ioe:TimeInterval }",
     "INSERT DATA { <urn:x:new> ASK $mine ; ioe:hasTimeInterval [ a maz:Pause ] }",
     "INSERT DATA { <urn:x:new> STOP ; a maz:Pause }",
     "INSERT DATA { <urn:x:new> STOP ; maz:holdsClockAtMillisec 0 }",
@@ -139,7 +139,10 @@ def test_only_a_driver_s_classes_can_be_written_and_only_in_the_city_sib(street)
     broker, allowed = street.sib.broker, set()
     for kind, class_ in CLASS.items():
         user = IOE.retiredByUser if kind.__name__ == "ReservationRetire" else IOE.hasRequestingUser
-        message = {("<urn:x:new>", TYPE, class_, ""): True, ("<urn:x:new>", f"<{user}>", f"<{ALICE}>", ""): True}
+        message = {
+            ("<urn:x:new>", TYPE, class_, ""): True,
+            ("<urn:x:new>", f"<{user}>", f"<{ALICE}>", ""): True,
+        }
         with pytest.raises(RequestError, match="default graph of the City SIB"):
             broker.write(broker.space("ev-1"), message, ALICE)
         try:
@@ -159,7 +162,10 @@ def test_no_allowed_change_touches_a_node_that_is_not_the_user_s(street, data):
     """Alice's own message, spoilt by terms and triples from anywhere in the city."""
     loose = [quad for quad in street.sib.broker.root.loose_quads() if quad[0].startswith("<urn:")]
     request = charge_request(0, id=Iri("urn:x:new"))
-    quads = [(f"<{s}>", f"<{p}>", f"<{o}>" if isinstance(o, Iri) else f'"{o}"', "") for s, p, o in request.triples()]
+    quads = [
+        (f"<{s}>", f"<{p}>", f"<{o}>" if isinstance(o, Iri) else f'"{o}"', "")
+        for s, p, o in request.triples()
+    ]
     old = data.draw(st.sampled_from(sorted({term for quad in quads for term in quad[:3]})))
     new = data.draw(st.sampled_from(sorted({term for quad in loose for term in quad[:3] if term[0] == "<"})))
     change = {tuple(new if term == old else term for term in quad): True for quad in quads}
