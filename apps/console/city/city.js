@@ -13,9 +13,11 @@ const FLEET = `SELECT (GROUP_CONCAT(?line; separator="\\n") AS ?lines) {
   BIND(CONCAT(ENCODE_FOR_URI(STR(?id)), " ", STRAFTER(STR(?state), "#"), " ", STR(?soc), " ", STR(?lat), " ", STR(?lon)) AS ?line)
   FILTER BOUND(?line) }`;
 
+// The type inside OPTIONAL keeps the broker from reading the names of all cars.
 const STATIONS = `SELECT ?id ?name ?lat ?lon ?inService ?limitKw (COUNT(?evse) AS ?plugs) {
   ?id a ioe:GridConnectionPoint ; ioe:hasEVSE ?evse ; ioe:hasGPSData [ ioe:hasGPSLatitude ?lat ; ioe:hasGPSLongitude ?lon ] .
-  OPTIONAL { ?id ioe:hasName ?name } OPTIONAL { ?id maz:isInService ?inService } OPTIONAL { ?id maz:powerLimitKw ?limitKw }
+  OPTIONAL { ?id a ioe:GridConnectionPoint ; ioe:hasName ?name }
+  OPTIONAL { ?id maz:isInService ?inService } OPTIONAL { ?id maz:powerLimitKw ?limitKw }
   FILTER isIRI(?id) } GROUP BY ?id ?name ?lat ?lon ?inService ?limitKw`;
 
 const USAGE = `SELECT * { ?id a ioe:GridConnectionPoint ; maz:freeEvses ?free ; maz:queueLength ?queue ; maz:powerKw ?powerKw .
