@@ -10,7 +10,7 @@ export function openArranging({ city, map }, id) {
   let [shown, isSliding] = [null, false];
   const draw = (car) => {
     shown = car;
-    byId("arrange-car").hidden = !car;
+    byId("arrange-car").hidden = !car || (city.mayDrive && !city.mayWrite);
     byId("arrange-car").disabled = !city.mayWrite;
     if (car && !isSliding) slider.value = Math.round(100 * car.soc);
     patch(byId("soc-shown"), `${slider.value}%`);

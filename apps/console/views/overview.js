@@ -66,12 +66,14 @@ function plot(Plotly, samples) {
   const written = (ms) => new Date(ms).toISOString().slice(0, -1);
   const x = samples.map(({ timeMs }) => written(timeMs));
   const range = [x[0], written(Math.max(samples.at(-1).timeMs, samples[0].timeMs + SHORTEST_SPAN_MS))];
-  const area = (name, colour, y) => ({ name, x, y, mode: "none", stackgroup: "all", fillcolor: `${colour}b0` });
+  // A line or an area of one sample, as in a city that has been paused since the page was opened, would not show.
+  const dots = (color) => samples.length === 1 && { mode: "markers", marker: { color }, cliponaxis: false };
+  const area = (name, colour, y) => ({ name, x, y, mode: "none", stackgroup: "all", fillcolor: `${colour}b0`, ...dots(colour) });
   const draw = (id, traces, layout) =>
     drawChart(Plotly, byId(id), traces, { xaxis: { range, nticks: 5, tickformat: "%H:%M:%S" }, uirevision: "kept", ...layout });
   const load = [area("Stations", STATES.get("Charging"), samples.map(({ loadKw }) => Math.round(loadKw)))];
   if (samples.at(-1).homes) {
-    const line = (name, color, of) => ({ name, x, y: samples.map(({ homes }) => homes && Math.round(of(homes))), mode: "lines", line: { color, width: 1.5 } });
+    const line = (name, color, of) => ({ name, x, y: samples.map(({ homes }) => homes && Math.round(of(homes))), mode: "lines", line: { color, width: 1.5 }, ...dots(color) });
     load.push(line("Wallboxes", "#7dbcff", (homes) => homes.kw), line("With homes", "#ffb02e", (homes) => homes.kw + homes.otherKw));
   }
   draw("load-chart", load, { yaxis: { rangemode: load.length > 1 ? "tozero" : "nonnegative" } });

@@ -60,7 +60,8 @@ export function openReserveForm(city, carNow, signal) {
     const wait = waitS < 30 ? "no wait" : `${whole(waitS / 60)} min wait`;
     return el("div", { class: "row" },
       el("div", {}, name, index === 0 && el("em", {}, "Recommended"),
-        el("small", {}, `${span(fromMs, toMs)} · ${distance(distanceM)} · ${wait} · ${money(price, currency)}`),
+        el("small", {}, `${span(fromMs, toMs)} · ${money(price, currency)}`),
+        el("small", {}, `${distance(distanceM)} · ${wait}`),
         distanceM > carNow().rangeM && el("small", { class: "warn" }, "Beyond the car's range")),
       el("button", { type: "button", disabled: isWaiting || !city.mayDrive, onclick: () => reserve(option) }, "Reserve"));
   }
