@@ -153,7 +153,8 @@ class PersonalPolicy:
                 for car in about.get(_VEHICLE, ()):
                     if kind in (ChargeRequest, AdviceRequest):
                         self._check_own_car(car, user)
-                    elif kind is TakeControl and not self._index.objects(car, CLAIM):
+                    elif kind is TakeControl and user not in self._index.objects(car, CLAIM):
+                        # Also while another holds the car, whose control may lapse before this arrives.
                         self._check_not_reserved(car, user)
         for node, about in unused.items():
             what = f"a {_shown(next(iter(about[TYPE])))}" if TYPE in about else f"triples of {_shown(node)}"

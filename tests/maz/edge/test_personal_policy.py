@@ -115,6 +115,10 @@ REFUSED = [
     *((update, "forbidden") for update in FORBIDDEN),
     ("CLEAR DEFAULT", "read_only"),
     ("INSERT DATA { $his maz:controlledBy $alice }", "car_taken"),
+    (
+        "INSERT DATA { [] a maz:TakeControl ; ioe:hasRequestingUser $alice ; ioe:hasRequestingVehicle $his }",
+        "car_taken",
+    ),
     ("INSERT DATA { <urn:x:drive> maz:controlledBy $alice }", "unknown_car"),
     ("INSERT DATA { <urn:x:new> ASK $his }", "car_taken"),
     ("INSERT DATA { <urn:x:new> ASK $mine, $his }", "car_taken"),
@@ -215,10 +219,10 @@ def test_a_driver_does_all_that_a_driver_needs(city):
 def test_the_city_refuses_commands_and_cancellations_for_what_is_another_s(city):
     city = city()
     city.take(BOB)
-    reservation, kp = city.book(BOB, in_s=3600), Phone(city, ALICE).kp
-    control, codes = Control(kp, ALICE, EV_1), []
+    control, codes = Control(kp := Phone(city, ALICE).kp, ALICE, EV_1), []
+    taking, reservation = control.take(), city.book(BOB, in_s=3600)
     for answer in (
-        control.take(),
+        taking,
         control.drive_to(*lat_lon(300, 600)),
         control.stop_charging(),
         Reservations(kp, ALICE).cancel(replace(reservation, user=ALICE)),
