@@ -4,11 +4,9 @@ import threading
 import time
 
 from kps.client import KP, Reservations
-from kps.json_forms import clock_json, members, reservation_json, station_json
+from kps.json_forms import shown
 from kps.mqtt.names import station_id
-from kps.mqtt.payloads import Json
-from ontology import MAZ, ChargeOption, Clock, Evse, Reservation, Station, StationStatus
-from ontology.prices import currency_code
+from ontology import MAZ, Clock, Evse, Reservation, Station, StationStatus
 
 
 class CityMirror:
@@ -27,23 +25,15 @@ class CityMirror:
         """This machine's, in a SIB that has none."""
         return self._clocks.get(MAZ.clock) or Clock(id=MAZ.clock, time_ms=time.time_ns() // 10**6)
 
-    def clock_json(self) -> Json:
-        return clock_json(self.clock)
+    def clock_json(self) -> shown.Clock:
+        return shown.clock_json(self.clock)
 
-    def station_json(self, station: Station) -> Json:
+    def station_json(self, station: Station) -> shown.Station:
         evses = list(filter(None, map(self.evses.get, station.evses)))
-        return station_json(station_id(station.id), station, evses, self._statuses.get(station.id))
+        return shown.station_json(station_id(station.id), station, evses, self._statuses.get(station.id))
 
-    def reservation_json(self, reservation: Reservation) -> Json:
+    def reservation_json(self, reservation: Reservation) -> shown.Reservation:
         evse = self.evses.get(reservation.evse)
-        return reservation_json(reservation, station_id(evse.station) if evse and evse.station else None)
-
-
-def option_json(option: ChargeOption) -> Json:
-    return {
-        "option": option.rank,
-        "station": station_id(option.station),
-        "name": option.station_name,
-        **members(option, "lat", "lon", "distance_m", "from_ms", "to_ms", "wait_s", "price"),
-        "currency": currency_code(option.currency),
-    }
+        return shown.reservation_json(
+            reservation, station_id(evse.station) if evse and evse.station else None
+        )

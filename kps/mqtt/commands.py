@@ -7,8 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from kps.client import KP, Control, Refused, SibError
-from kps.mqtt.city import CityMirror, option_json
-from kps.mqtt.names import iri_of
+from kps.json_forms.recent import Recent
+from kps.json_forms.sent import ANSWER_S
+from kps.json_forms.shown import Json, option_json
+from kps.mqtt.city import CityMirror
+from kps.mqtt.names import iri_of, station_id
 from kps.mqtt.payloads import (
     COMMANDS,
     CancelCommand,
@@ -16,18 +19,14 @@ from kps.mqtt.payloads import (
     ConfirmCommand,
     ControlCommand,
     DriveCommand,
-    Json,
     RequestCommand,
     decode,
 )
-from kps.mqtt.replies import Recent, Replies, error_reply
+from kps.mqtt.replies import Replies, error_reply
 from ontology import MAZ, ChargeOption, ChargeRequest, Iri, MalformedMessage, ReasonCode, Reservation, Vehicle
-from ontology.reservation import PREFERENCES
 
-_ANSWER_S = 30
 _MOST_UNDER_WAY = 200
 _MOST_OF_ONE_USER = 20
-_WINDOW_MS = 86_400_000
 _CALLED = "SELECT ?car { ?car ioe:hasVehicleIdentifier $identifier FILTER isIRI(?car) }"
 
 
@@ -78,7 +77,7 @@ class Commands:
                 topic, error_reply("too many commands are under way: send it again later", ReasonCode.BUSY)
             )
         else:
-            self._under_way[topic] = order = _Order(user, command, Future(), time.monotonic() + _ANSWER_S)
+            self._under_way[topic] = order = _Order(user, command, Future(), time.monotonic() + ANSWER_S)
             self._counts[user] += 1
             self._unstarted.append(order)
 
@@ -97,7 +96,7 @@ class Commands:
                     order.control = None
                 order.reply = self._reply(order.outcome)
                 self._counts -= Counter([order.user])
-                self._answered.put(topic, self._under_way.pop(topic))
+                self._answered.put(topic, self._under_way.pop(topic), order.user)
                 self._replies.send(topic, order.reply)
         self._answered.forget_old()
 
@@ -123,23 +122,10 @@ class Commands:
         return _send_to_car(order.control, command)
 
     def _request(self, user: Iri, vehicle: Iri, command: RequestCommand) -> ChargeRequest:
-        if (command.lat is None) != (command.lon is None):
-            raise MalformedMessage("lat and lon go together")
         car = next(iter(self._kp.read(Vehicle, id=vehicle)), None)
         if car is None:
             raise Refused(f"the city does not know the state of {command.vehicle}", ReasonCode.UNKNOWN_CAR)
-        from_ms = self._city.clock.time_ms if command.from_ms is None else command.from_ms
-        return ChargeRequest(
-            user=user,
-            vehicle=car.id,
-            energy_kwh=command.energy_kwh,
-            from_ms=from_ms,
-            to_ms=from_ms + _WINDOW_MS if command.to_ms is None else command.to_ms,
-            lat=car.lat if command.lat is None else command.lat,
-            lon=car.lon if command.lon is None else command.lon,
-            radius_m=command.radius_m,
-            preference=PREFERENCES[command.preference],
-        )
+        return command.message(user, car, self._city.clock.time_ms)
 
     def _option(self, user: str, command: ConfirmCommand) -> ChargeOption:
         asked = self._answered.get(_reply_topic(user, str(command.request)))
@@ -147,19 +133,19 @@ class Commands:
             raise Refused(
                 f"no request of yours with the id {command.request} has got options", ReasonCode.OFFER_EXPIRED
             )
-        options: list[ChargeOption] = asked.outcome.result()
-        if not 1 <= command.option <= len(options):
-            raise Refused(f"the options are numbered from 1 to {len(options)}", ReasonCode.MALFORMED)
-        return options[command.option - 1]
+        return command.among(asked.outcome.result())
 
     def _reply(self, outcome: Future[Any]) -> Json:
         if outcome.cancelled():
-            return error_reply(f"the city did not answer within {_ANSWER_S} s", ReasonCode.NO_ANSWER)
+            return error_reply(f"the city did not answer within {ANSWER_S} s", ReasonCode.NO_ANSWER)
         if error := outcome.exception():
             return error_reply(error) | ({"status": "refused"} if isinstance(error, Refused) else {})
         match outcome.result():
             case list(options):
-                return {"status": "done", "options": list(map(option_json, options))}
+                return {
+                    "status": "done",
+                    "options": [option_json(one, station_id(one.station)) for one in options],
+                }
             case Reservation() as reservation if reservation.id in self._city.reservations.held:
                 return {"status": "done", "reservation": self._city.reservation_json(reservation)}
             case status:

@@ -6,10 +6,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 from kps.client import KP, SibError
-from kps.json_forms import vehicle_json
+from kps.json_forms.shown import encode, vehicle_json
 from kps.mqtt.link import MqttLink
 from kps.mqtt.names import level
-from kps.mqtt.payloads import encode
 from ontology import Iri, MalformedMessage, Vehicle
 from ontology.message import from_values
 

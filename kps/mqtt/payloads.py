@@ -1,97 +1,86 @@
-"""The JSON that users and devices send, and the JSON that they get."""
+"""The JSON that users and devices send."""
 
-import json
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Literal, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic import Field, TypeAdapter, ValidationError
 
+from kps.json_forms.sent import (
+    Choice,
+    Destination,
+    Latitude,
+    Longitude,
+    Payload,
+    Size,
+    Text,
+    Wish,
+    problem_text,
+)
+from kps.json_forms.shown import CarState
 from kps.mqtt.link import LONGEST_PAYLOAD_BYTES
 from kps.mqtt.names import NAME, NAME_RULE
 from ontology import MalformedMessage
 from ontology.plug_types import PlugType
 
 T = TypeVar("T")
-Json = dict[str, Any]
 
-_Latitude = Annotated[float, Field(ge=-90, le=90)]
-_Longitude = Annotated[float, Field(ge=-180, le=180)]
-_Size = Annotated[float, Field(ge=0.01, le=10_000)]
 _Amount = Annotated[float, Field(ge=0, le=10_000)]
 _Power = Annotated[float, Field(ge=-10_000, le=10_000)]
-_Time = Annotated[int, Field(ge=0, lt=2**53)]
-_Text = Annotated[str, Field(min_length=1, max_length=200)]
-_State = Literal["driving", "discharged", "reserved", "queued", "charging", "parked", "stranded"]
 
 
-class _Payload(BaseModel):
-    model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False, frozen=True)
-
-
-class ControlCommand(_Payload):
+class ControlCommand(Payload):
     action: Literal["take", "release", "stop_charging"]
-    vehicle: _Text
+    vehicle: Text
 
 
-class DriveCommand(_Payload):
+class DriveCommand(Destination):
     action: Literal["drive_to"]
-    vehicle: _Text
-    lat: _Latitude
-    lon: _Longitude
+    vehicle: Text
 
 
-class RequestCommand(_Payload):
+class RequestCommand(Wish):
     action: Literal["request"]
-    vehicle: _Text
-    energy_kwh: _Size
-    from_ms: _Time | None = None
-    to_ms: _Time | None = None
-    lat: _Latitude | None = None
-    lon: _Longitude | None = None
-    radius_m: Annotated[float, Field(ge=0)] = 6000
-    preference: Literal["closest", "shortest_wait", "lowest_price"] = "closest"
 
 
-class ConfirmCommand(_Payload):
+class ConfirmCommand(Choice):
     action: Literal["confirm"]
-    request: _Text | int
-    option: int = 1
+    request: Text | int
 
 
-class CancelCommand(_Payload):
+class CancelCommand(Payload):
     action: Literal["cancel"]
-    reservation: _Text
+    reservation: Text
 
 
-class _Report(_Payload):
-    lat: _Latitude
-    lon: _Longitude
+class _Report(Payload):
+    lat: Latitude
+    lon: Longitude
     power_kw: _Power = 0
     valid_s: Annotated[float, Field(ge=1, le=86_400)] = 60
 
 
 class ChargerReport(_Report):
     kind: Literal["charger"] = "charger"
-    max_power_kw: _Size
-    name: _Text | None = None
+    max_power_kw: Size
+    name: Text | None = None
     price_per_kwh: _Amount = 0
     currency: Annotated[str, Field(pattern="^[A-Z]{3}$")] = "EUR"
     plug_types: tuple[PlugType, ...] = ()
     is_dc: bool | None = None
     in_service: bool = True
     plugged: bool = False
-    reservation: _Text | None = None
+    reservation: Text | None = None
     charged_kwh: _Amount = 0
 
 
 class CarReport(_Report):
     kind: Literal["car"] = "car"
     soc: Annotated[float, Field(ge=0, le=1)]
-    capacity_kwh: _Size
-    model: _Text | None = None
-    state: _State = "parked"
+    capacity_kwh: Size
+    model: Text | None = None
+    state: CarState = "parked"
     speed_mps: _Amount = 0
-    max_charge_kw: _Size | None = None
-    max_ac_kw: _Size | None = None
+    max_charge_kw: Size | None = None
+    max_ac_kw: Size | None = None
     plug_types: tuple[PlugType, ...] = ()
 
 
@@ -118,9 +107,4 @@ def decode(kinds: TypeAdapter[T], payload: bytes, *names: str) -> T:
         raise MalformedMessage(f"{tag}: field required")
     if first["type"] == "union_tag_invalid":
         raise MalformedMessage(f"{tag}: input should be one of {context['expected_tags']}")
-    field = "".join(f"{str(name)[:40]}: " for name in first["loc"][1:2])
-    raise MalformedMessage(field + first["msg"][0].lower() + first["msg"][1:])
-
-
-encode = json.JSONEncoder(separators=(",", ":")).encode
-"""Its text is ASCII, so its length is its size."""
+    raise MalformedMessage(problem_text(first["loc"][1:], first["msg"]))

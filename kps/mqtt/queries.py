@@ -7,7 +7,7 @@ from collections import Counter
 
 from kps.client import KP, SibError
 from kps.client.mirror import Row
-from kps.mqtt.payloads import encode
+from kps.json_forms.shown import encode
 
 _log = logging.getLogger("maz.mqtt")
 

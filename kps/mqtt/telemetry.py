@@ -5,11 +5,11 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from kps.client import KP
+from kps.json_forms.shown import Reservation, encode
 from kps.mqtt.city import CityMirror
 from kps.mqtt.fleet import FleetPublisher
 from kps.mqtt.link import MqttLink
 from kps.mqtt.names import level, name_in, station_id
-from kps.mqtt.payloads import Json, encode
 from kps.mqtt.queries import NamedQuery
 from kps.mqtt.settings import Settings
 
@@ -43,7 +43,7 @@ class TelemetryPublisher:
         self._fleet.publish()
 
     def _reservations(self) -> dict[str, str]:
-        lists: defaultdict[str, list[Json]] = defaultdict(list)
+        lists: defaultdict[str, list[Reservation]] = defaultdict(list)
         for reservation in sorted(
             self._city.reservations.held.values(),
             key=lambda reservation: (reservation.from_ms, reservation.id),

@@ -21,7 +21,7 @@ class Publisher:
 
     def __init__(self, broker: Broker, edge: Edge) -> None:
         self.progress = ClockProgress()
-        self.on_frames: list[Callable[[], object]] = []
+        self.on_frames: list[Callable[[News], object]] = []
         self.after = broker.activity.between_updates
         self._broker = broker
         self._edge = edge
@@ -67,4 +67,4 @@ class Publisher:
             if "clock" in frames:
                 self.progress.hear(frames["clock"], news.due_s)
         for callback in self.on_frames:
-            callback()
+            callback(news)

@@ -57,7 +57,11 @@ class City:
 
     @property
     def stations(self) -> list[Station]:
-        return [Station(self._api, station.id) for station in self._api.call("GET", "stations")]
+        return [
+            Station(self._api, station.id)
+            for station in self._api.call("GET", "stations")
+            if station.simulated
+        ]
 
     def car(self, id: str) -> Car:
         """By its id, such as "ev-1"."""

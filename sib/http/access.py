@@ -103,10 +103,10 @@ class Access:
         elif path.startswith(tuple(self.self_guarded_paths)):
             return Caller(Right.NONE)
         else:
-            caller.require(self._needed("GET" if method == "HEAD" else method, path))
+            caller.require(self.needed("GET" if method == "HEAD" else method, path))
         return caller
 
-    def _needed(self, method: str, path: str) -> Right:
+    def needed(self, method: str, path: str) -> Right:
         for known_method, pattern, right in self._needs:
             if method == known_method and pattern.match(path):
                 return right

@@ -19,6 +19,7 @@ from sib.engine.jobs import Query
 from sib.engine.pool import EnginePool
 from sib.errors import RequestError
 from sib.http.access import Access
+from sib.http.description import Document, add_description
 from sib.http.endpoint import Endpoint, check_certificate, listen, resolve, urls
 from sib.http.gate import Gate
 from sib.http.routes import add_routes
@@ -75,7 +76,9 @@ class Server:
         ):
             Gauge(name, meaning, registry=self.metrics).set_function(count)
 
-        self.app = FastAPI(title="Semantic Information Broker", redoc_url=None)
+        self.app = FastAPI(title="Semantic Information Broker", docs_url=None, redoc_url=None)
+        self.describers: list[Callable[[Document], object]] = []
+        add_description(self.app, access, self.describers)
         add_routes(self.app, self.broker, access, "/dash/{key}", self.sessions)
         self.app.add_api_route("/health", self._report_health, summary="Whether the broker is serving")
         self.app.add_api_route("/metrics", self._report_metrics, summary="Metrics for Prometheus")

@@ -1,58 +1,124 @@
-"""The bodies of the JSON API's requests. The commands that they become check the values."""
+"""The bodies and the query parameters of the JSON API's requests."""
 
-from pydantic import BaseModel, ConfigDict
+from typing import Annotated, Any, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from kps.json_forms.sent import Choice, Latitude, Longitude, Payload, Text
+from ontology import MalformedMessage
+from ontology.commands import FASTEST, SLOWEST
+from ontology.sandbox import RANGES
+
+_RANGES = RANGES | {"speed": (SLOWEST, FASTEST)}
 
 
-class Body(BaseModel):
-    model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False)
+def _state_ranges(schema: dict[str, Any]) -> None:
+    for name, member in schema["properties"].items():
+        if name in _RANGES:
+            member.get("anyOf", [member])[0].update(zip(("minimum", "maximum"), _RANGES[name], strict=True))
 
 
-class ClockChange(Body):
+class CommandBody(Payload):
+    """The command that it becomes checks the ranges of its values."""
+
+    model_config = ConfigDict(json_schema_extra=_state_ranges)
+
+    def values(self) -> dict[str, Any]:
+        return self.model_dump(exclude_none=True)
+
+
+class ClockChange(CommandBody):
     paused: bool | None = None
     speed: float | None = None
 
 
-class AdvanceBody(Body):
+class Advance(CommandBody):
+    """Give either `seconds` or `until`."""
+
     seconds: float | None = None
-    until: str | None = None
+    until: str | None = Field(None, description="An ASK query on the City SIB")
     max_seconds: float | None = None
     every_s: float | None = None
 
 
-class WeatherChange(Body):
+class WeatherChange(CommandBody):
     temperature_c: float | None = None
 
 
-class CarChange(Body):
+class CarChange(CommandBody):
+    """A latitude and its longitude go together. Give either `near`, or `lat` and `lon`."""
+
     soc: float | None = None
     model: str | None = None
-    lat: float | None = None
-    lon: float | None = None
-    near: int | str | None = None
-    goal_lat: float | None = None
-    goal_lon: float | None = None
+    lat: Latitude | None = None
+    lon: Longitude | None = None
+    near: int | str | None = Field(None, description="A station's id or name")
+    goal_lat: Latitude | None = None
+    goal_lon: Longitude | None = None
 
 
-class StationChange(Body):
+class StationChange(CommandBody):
     price_per_kwh: float | None = None
     power_kw: float | None = None
     limit_kw: float | None = None
 
 
 class NewStation(StationChange):
-    lat: float
-    lon: float
-    name: str | None = None
+    lat: Latitude
+    lon: Longitude
+    name: Text | None = None
     connectors: int | None = None
 
 
-class FillBody(Body):
-    count: int | None = None
+class Fill(CommandBody):
+    count: int | None = Field(None, description="By default there is one car for each free plug")
 
 
-class NewSnapshot(Body):
-    name: str
+class NewSnapshot(CommandBody):
+    name: Text
 
 
-class ResetBody(Body):
+class Reset(CommandBody):
     snapshot: str | None = None
+
+
+class Confirmation(Choice):
+    request: Text = Field(description="The `request` of the offer")
+    option: int = Field(1, ge=1)
+
+
+class Reading(Payload):
+    after_apps: bool = Field(False, description="In a paused city, first wait until the apps have reacted")
+
+
+class Area(Reading):
+    lat: Latitude | None = Field(None, description="With `lon`: a point, to get the nearest stations first")
+    lon: Longitude | None = None
+    radius_m: Annotated[float, Field(ge=0)] | None = Field(
+        None, description="Only stations this near the point"
+    )
+    limit: Annotated[int, Field(ge=1, le=10**6)] | None = Field(None, description="At most so many stations")
+
+    @model_validator(mode="after")
+    def _check_point(self) -> Self:
+        if (self.lat is None) != (self.lon is None):
+            raise MalformedMessage("lat and lon go together")
+        if self.radius_m is not None and self.lat is None:
+            raise MalformedMessage("radius_m needs lat and lon")
+        return self
+
+
+class Topics(Area):
+    clock: bool = Field(False, description="Send the event `clock`")
+    car: Text | None = Field(None, description="Send the event `car` for the car with this id")
+    stations: bool = Field(False, description="Send the event `stations`")
+    reservations: bool = Field(False, description="Send the event `reservations` for the user")
+    period_s: float = Field(1, ge=0.05, le=10, description="The real time between events in a running city")
+
+    @model_validator(mode="after")
+    def _check_topics(self) -> Self:
+        if not (self.clock or self.car or self.stations or self.reservations):
+            raise MalformedMessage("ask for at least one of clock, car, stations and reservations")
+        if not self.stations and (self.lat, self.limit) != (None, None):
+            raise MalformedMessage("lat, lon and limit need stations=true")
+        return self

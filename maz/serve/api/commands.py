@@ -1,16 +1,17 @@
 """Sending a command for an HTTP request, and waiting for the city's answer."""
 
 import asyncio
-from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, TypeVar
 
 from fastapi import Request
 
-from kps.store.changes import Change, Set
+from kps.client import Refused
 from maz.edge.edge import Edge
+from maz.serve.api.changes import CityChanges
+from maz.serve.api.idempotency import KEY_HEADER
 from maz.serve.director import Director
-from ontology import MAZ, Advance, Iri, ReasonCode
+from ontology import MAZ, Advance, ReasonCode
 from ontology.commands import Command
 from ontology.sandbox import TIME_COMMANDS
 from sib.errors import RequestError
@@ -19,38 +20,26 @@ C = TypeVar("C", bound=Command)
 
 
 class CommandSender:
-    """In a paused city, apps get to react before and after each command, so the order of all inputs is settled."""
+    """Its methods raise RequestError if the edge refuses a command, and Refused if the city does."""
 
-    def __init__(self, edge: Edge, director: Director) -> None:
+    def __init__(self, edge: Edge, director: Director, changes: CityChanges) -> None:
         self._edge = edge
         self._director = director
-        self._waiting: dict[Iri, tuple[Command, asyncio.Future[Command | None]]] = {}
-        edge.on_published.append(self._on_published)
+        self._changes = changes
+
+    async def ask(self, command: C, request: Request) -> C:
+        """The command with its answer. It waits for no app, since the caller may be one."""
+        self._edge.submit(command, request.state.user)
+        return await self._changes.until(lambda: self._answer(command))
 
     async def send(self, command: C, request: Request) -> C:
-        """The command with its answer. Raises RequestError if it is refused."""
-        governs_time = isinstance(command, TIME_COMMANDS)
+        """As `ask`, for a test. In a paused city apps react before and after, which settles the order of inputs."""
         if not isinstance(command, Advance):
             await self._director.let_apps_react()
-        answer: asyncio.Future[Command | None] = asyncio.get_running_loop().create_future()
-        self._edge.submit(command, request.state.user)
-        self._waiting[command.id] = command, answer
-        # Deleting an advance ends it, and nobody is left to want one whose client has gone.
-        hang_up: asyncio.Future[Any] = asyncio.ensure_future(request.receive())
-        try:
-            await asyncio.wait([answer, hang_up], return_when=asyncio.FIRST_COMPLETED)
-        finally:
-            hang_up.cancel()
-            del self._waiting[command.id]
-            if governs_time:
-                with suppress(RequestError):
-                    self._edge.withdraw(command)
-        if not (answer.done() and isinstance(answered := answer.result(), type(command))):
-            raise RequestError(409, ReasonCode.REPLACED, "the command was deleted before it was done")
-        if answered.status in (MAZ.Refused, MAZ.Cancelled):
-            raise RequestError(_status_of(answered.code), answered.code or "", answered.reason or "")
-        if not governs_time:
-            await self._show_effect()
+        if isinstance(command, TIME_COMMANDS):
+            return await self._govern_time(command, request)
+        answered = await self.ask(command, request)
+        await self._show_effect()
         return answered
 
     async def withdraw(self, command: Command) -> None:
@@ -59,20 +48,31 @@ class CommandSender:
         await self._director.wait_for_city()
         await self._show_effect()
 
+    async def _govern_time(self, command: C, request: Request) -> C:
+        """Deleting an advance ends it. Nobody wants one whose client has gone, unless that has a key to ask again."""
+        self._edge.submit(command, request.state.user)
+        answer = asyncio.ensure_future(self._changes.until(lambda: self._answer(command)))
+        ends: list[asyncio.Future[Any]] = [answer]
+        if KEY_HEADER not in request.headers:
+            ends.append(asyncio.ensure_future(request.receive()))
+        try:
+            await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
+            if not answer.done():
+                raise Refused("the client has gone", ReasonCode.REPLACED)
+            return answer.result()
+        finally:
+            for end in ends:
+                end.cancel()
+            with suppress(RequestError):
+                self._edge.withdraw(command)
+
+    def _answer(self, command: C) -> C | None:
+        if (now := self._edge.read(type(command), command.id)) is None:
+            raise Refused("the command was deleted before it was done", ReasonCode.REPLACED)
+        if now.status in (MAZ.Refused, MAZ.Cancelled):
+            raise Refused(now.reason, now.code)
+        is_under_way = not now.status or (now.status == MAZ.Accepted and isinstance(now, Advance))
+        return None if is_under_way else now
+
     async def _show_effect(self) -> None:
         await (self._director.let_apps_react() if self._director.is_paused else self._director.show_city())
-
-    def _on_published(self, changes: Sequence[Change]) -> None:
-        """A reset publishes no changes, and may take any command away."""
-        ids = [change.id for change in changes if isinstance(change, Set)] if changes else list(self._waiting)
-        for command, answer in filter(None, map(self._waiting.get, ids)):
-            now = self._edge.read(type(command), command.id)
-            is_under_way = now and (
-                not now.status or (now.status == MAZ.Accepted and isinstance(now, Advance))
-            )
-            if not (is_under_way or answer.done()):
-                answer.set_result(now)
-
-
-def _status_of(code: str | None) -> int:
-    return 400 if code == ReasonCode.MALFORMED else 404 if code and code.startswith("unknown_") else 409

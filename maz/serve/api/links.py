@@ -5,10 +5,12 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from kps.store.changes import Change, Facts
 from maz.edge.edge import Edge
+from maz.serve.api.streams import EVENT_STREAM
 from maz.serve.director import Director
 from maz.serve.publisher import Publisher
 from ontology import MAZ, CutLink, DeadSpot, DisturbLink
@@ -34,7 +36,7 @@ def add_links(
     links = _Links(server, scenario, edge)
     edge.on_published.append(links.read_faults)
     edge.on_accepted.append(links.read_faults)
-    publisher.on_frames.append(links.drop_cut_sockets)
+    publisher.on_frames.append(lambda news: links.drop_cut_sockets())
     director.savers.append(lambda: links.draw_from_the_start)
     server.app.add_middleware(_Middleware, links=links)
 
@@ -42,7 +44,7 @@ def add_links(
 class _Links:
     def __init__(self, server: Server, scenario: Scenario, edge: Edge) -> None:
         self.sockets: dict[tuple[str, int], str] = {}
-        """The car of each open WebSocket, by the client's address."""
+        """The car of each open WebSocket and event stream, by the client's address."""
         self.drop = server.drop_connection
         self._scenario, self._edge, self._tables = scenario, edge, server.broker.tables
         self._faults: list[Fault] = []
@@ -118,15 +120,27 @@ class _Middleware:
         _, delay_s, loss = self._links.quality(car)
         draw = self._links.chance.random() if loss else 1
 
+        client, is_stream = tuple(scope["client"]), False
+
         async def send_late(message: Message) -> None:
+            nonlocal is_stream
             if message["type"] == "http.response.start":
                 await asyncio.sleep(delay_s)
-                if draw < loss:
+                is_stream = Headers(raw=message["headers"]).get("content-type", "").startswith(EVENT_STREAM)
+                if draw < loss or (is_stream and self._links.quality(car).is_cut):
                     await self._drop(scope, receive)
+                if is_stream:
+                    self._links.sockets[client] = car
+            elif is_stream:
+                await asyncio.sleep(self._links.quality(car).delay_s)
             await send(message)
 
         await asyncio.sleep(delay_s)
-        await (self._drop(scope, receive) if draw < loss / 2 else self._app(scope, receive, send_late))
+        try:
+            await (self._drop(scope, receive) if draw < loss / 2 else self._app(scope, receive, send_late))
+        finally:
+            if is_stream:
+                self._links.sockets.pop(client, None)
 
     async def _serve_socket(self, car: str, scope: Scope, receive: Receive, send: Send) -> None:
         """While a notification is on its way, the next ones are merged, as for any slow client."""

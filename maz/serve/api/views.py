@@ -1,28 +1,19 @@
 """The city as the JSON API shows it. It reads the broker's tables and the edge, and needs no query engine."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, cast
 
 from kps.charging.charge_time import inlets_of
-from kps.json_forms import Json, clock_json, members, reservation_json, station_json, vehicle_json
+from kps.json_forms import shown
+from kps.mqtt.names import station_id
 from maz.edge.edge import Edge
-from ontology import (
-    MAZ,
-    Clock,
-    Dashboard,
-    Evse,
-    EvseStatus,
-    Iri,
-    ReasonCode,
-    Reservation,
-    Station,
-    StationStatus,
-    Weather,
-)
+from maz.serve.api import replies
+from ontology import MAZ, Clock, Dashboard, Evse, Iri, ReasonCode, Reservation, Weather
 from ontology.message import M, fields_of
 from ontology.sandbox import FAULTS, Fault
 from sib.broker import Broker
 from sib.errors import RequestError
-from simbridge.iris import key_of, station_iri, vehicle_iri
+from simbridge.iris import key_of, vehicle_iri
 from simbridge.records import DECISIONS_KEPT
 
 _KIND_NAMES = {kind: name for name, kind in FAULTS.items()}
@@ -35,62 +26,59 @@ class CityViews:
         self._tables = broker.tables
         self._edge = edge
 
-    def clock(self) -> Json:
-        return clock_json(self._message(Clock, "dash_clock", ""))
+    def clock(self) -> shown.Clock:
+        clock = row_message(Clock, self._tables["dash_clock"].row(""), MAZ.clock)
+        assert clock
+        return shown.clock_json(clock)
 
-    def weather(self) -> Json:
+    def weather(self) -> replies.Weather:
         weather = self._edge.read(Weather, MAZ.weather)
         return {"temperature_c": weather.temperature_c if weather else None}
 
-    def car(self, key: str) -> Json:
-        if self._tables["dash"].row(key) is None:
-            raise RequestError(404, ReasonCode.UNKNOWN_CAR, f"there is no simulated car {key!r}")
-        car = self._message(Dashboard, "dash", key, identifier=key)
-        # A controlled car heeds only the reservations of its user.
-        heeded = (
-            one
-            for one in self._edge.read_referring(Reservation, "vehicle", vehicle_iri(key))
-            if car.controlled_by in (None, one.user)
-        )
-        open_ = [one for one in heeded if one.ended_ms is None and not one.walk_in]
-        return vehicle_json(car) | {
-            **members(car, "range_m", "odometer_m", "charged_kwh", "cost", "controlled_by"),
-            "plug_types": list(inlets_of(car)),
-            "reservation": self._reservation(min(open_, key=lambda one: one.from_ms)) if open_ else None,
-            "decisions": self._decisions(key),
-        }
-
-    def stations(self) -> list[Json]:
-        return list(map(self.station, self._tables["stations"].keys))
-
-    def station(self, key: str) -> Json:
-        if self._tables["stations"].row(key) is None or not (
-            station := self._edge.read(Station, station_iri(key))
+    def dashboard(self, key: str) -> Dashboard:
+        if not (
+            car := row_message(Dashboard, self._tables["dash"].row(key), vehicle_iri(key), identifier=key)
         ):
-            raise RequestError(404, ReasonCode.UNKNOWN_STATION, f"there is no simulated station {key!r}")
-        evses = [evse for id in station.evses if (evse := self._edge.read(Evse, id))]
-        evses.sort(key=lambda evse: (len(evse.id), evse.id))
-        status = self._message(StationStatus, "stations", key)
-        return station_json(key, station, evses, status) | {
-            "limit_kw": station.limit_kw,
-            "plugs": [*map(self._plug, evses)],
-        }
+            raise RequestError(404, ReasonCode.UNKNOWN_CAR, f"there is no simulated car {key!r}")
+        return car
 
-    def station_key(self, key_or_name: int | str) -> str:
-        """A station may be given by its id, by its name, or as "Station 3"."""
-        keys, text = self._tables["stations"].keys, str(key_or_name)
-        if text in keys:
-            return text
-        named = [
-            key
-            for key in keys
-            if (station := self._edge.read(Station, station_iri(key))) and station.name == text
+    def car(self, key: str) -> replies.Car:
+        car = self.dashboard(key)
+        # The triple comes with the answer to a take or a release, and the table only with the next frame.
+        user = next(
+            (one for one in self._edge.values(car.id, MAZ.controlledBy) if isinstance(one, Iri)), None
+        )
+        # A controlled car heeds only the reservations of its user.
+        open_ = [
+            one
+            for one in self._edge.read_referring(Reservation, "vehicle", car.id)
+            if user in (None, one.user) and one.ended_ms is None and not one.walk_in
         ]
-        if len(named) > 1:
-            raise RequestError(
-                400, ReasonCode.MALFORMED, f"the stations {', '.join(named)} are all named {text!r}"
-            )
-        return named[0] if named else key_of(text.removeprefix("Station "))
+        return shown.fill(
+            replies.Car,
+            car,
+            **shown.vehicle_json(car),
+            controlled_by=user,
+            plug_types=list(inlets_of(car)),
+            reservation=self.reservation(min(open_, key=lambda one: one.from_ms)) if open_ else None,
+            decisions=self._decisions(key),
+        )
+
+    def reservations(self, user: Iri) -> list[replies.Reservation]:
+        """Earliest first."""
+        held = self._edge.read_referring(Reservation, "user", user)
+        return [self.reservation(one) for one in sorted(held, key=lambda one: (one.from_ms, one.id))]
+
+    def reservation(self, reservation: Reservation) -> replies.Reservation:
+        evse = self._edge.read(Evse, reservation.evse)
+        return {
+            **shown.reservation_json(
+                reservation, station_id(evse.station) if evse and evse.station else None
+            ),
+            "vehicle": key_of(reservation.vehicle),
+            "evse": (evse and evse.identifier) or key_of(reservation.evse),
+            "user": reservation.user,
+        }
 
     def faults(self) -> list[Fault]:
         return [
@@ -100,42 +88,23 @@ class CityViews:
             if fault.status == MAZ.Accepted
         ]
 
-    def _plug(self, evse: Evse) -> Json:
-        status = self._message(EvseStatus, "evses", key_of(evse.id))
-        return {
-            "id": evse.identifier,
-            "in_service": evse.in_service is not False,
-            "plugged": status.status == "plugged",
-            "vehicle": status.vehicle and key_of(status.vehicle),
-            "power_kw": status.power_kw,
-            "max_power_kw": evse.max_power_kw,
-            **members(evse, "is_dc", "voltage_v", "max_current_a"),
-            "plug_types": list(evse.plug_types),
-        }
-
-    def _reservation(self, reservation: Reservation) -> Json:
-        evse = self._edge.read(Evse, reservation.evse)
-        station = key_of(evse.station) if evse and evse.station else None
-        return reservation_json(reservation, station) | {
-            "evse": key_of(reservation.evse),
-            "user": reservation.user,
-        }
-
-    def _decisions(self, key: str) -> list[Json]:
+    def _decisions(self, key: str) -> list[replies.Decision]:
         cells = self._tables["decisions"].row(key) or {}
         entries = sorted((cells[f"number{n}"], n) for n in range(DECISIONS_KEPT) if f"number{n}" in cells)
-        return [{name: cells[f"{name}{n}"] for name in ("time_ms", "action", "reason")} for _, n in entries]
+        return [
+            {"time_ms": cells[f"time_ms{n}"], "action": cells[f"action{n}"], "reason": cells[f"reason{n}"]}
+            for _, n in entries
+        ]
 
-    def _message(self, kind: type[M], table: str, key: str, **more: Any) -> M:
-        cells = self._tables[table].row(key) or {}
-        return kind(id=Iri(key), **{name: cells[name] for name in fields_of(kind) if name in cells}, **more)
+
+def row_message(kind: type[M], cells: Mapping[str, Any] | None, id: Iri, **more: Any) -> M | None:
+    if cells is None:
+        return None
+    return kind(id=id, **{name: cells[name] for name in fields_of(kind) if name in cells}, **more)
 
 
-def fault_json(fault: Fault) -> Json:
+def fault_json(fault: Fault) -> replies.Fault:
     values = {name: value for name in fields_of(type(fault)) if (value := getattr(fault, name)) is not None}
     stated = {name: key_of(value) if isinstance(value, Iri) else value for name, value in values.items()}
-    return {
-        "id": fault.id,
-        "kind": _KIND_NAMES[type(fault)],
-        **{name: stated[name] for name in stated if name != "status"},
-    }
+    del stated["status"]
+    return cast(replies.Fault, {"id": fault.id, "kind": _KIND_NAMES[type(fault)], **stated})

@@ -7,6 +7,7 @@ from contextlib import closing
 import pytest
 
 from kps.client import KP
+from kps.json_forms import recent
 from kps.mqtt import commands, replies
 from kps.mqtt.city import CityMirror
 from kps.mqtt.link import MqttLink
@@ -61,8 +62,8 @@ def test_a_message_that_the_broker_would_hang_up_on_is_left_out(broker, link, ca
 
 def test_commands_that_nobody_answers_are_limited_given_up_and_forgotten(broker, link, monkeypatch):
     monkeypatch.setattr(commands, "_MOST_OF_ONE_USER", 2)
-    monkeypatch.setattr(commands, "_ANSWER_S", 0)
-    monkeypatch.setattr(replies, "_MOST_KEPT", 1)
+    monkeypatch.setattr(commands, "ANSWER_S", 0)
+    monkeypatch.setattr(recent, "_MOST_KEPT", 1)
     kp, sent = KP(LocalSib()), replies.Replies(link)
     kp.insert(Vehicle(identifier="a", state=MAZ.Parked, lat=1, lon=2, speed_mps=0, soc=1, capacity_kwh=1))
     rig = commands.Commands(kp, CityMirror(kp), sent)

@@ -277,7 +277,10 @@ def test_it_needs_the_full_token_and_does_not_wait_for_ever_for_an_app(town):
                 for start in "", "/link/ev-1":
                     url = live.url + start + route.replace("{id}", "ev-1" if "cars" in route else "1")
                     statuses = [http(url, method.upper(), token=token)[0] for token in (None, "read")]
-                    assert statuses == [401, 200 if method == "get" else 403], url
+                    lacks_parameters = route in ("/api/events", "/api/reservations")
+                    assert statuses == [401, 403 if method != "get" else 400 if lacks_parameters else 200], (
+                        url
+                    )
         go_on = threading.Event()
         kp.watch(Clock, lambda changed, gone: changed[0].sim_s == 1 and go_on.wait(WAIT_S))
         with pytest.raises(Refused, match="an app was still reacting"):
