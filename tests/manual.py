@@ -11,6 +11,8 @@ MQTT = ROOT / "docs" / "mqtt.md"
 TUTORIAL = ROOT / "docs" / "tutorial.md"
 # Its examples change the clock, and run in tests/maz/testing.
 API = ROOT / "docs" / "api.md"
+# Its examples share one shell, and run in tests/maz/serve/api.
+DRIVER_API = ROOT / "docs" / "driver-api.md"
 
 
 def examples(page):

@@ -20,7 +20,7 @@ from ontology import Pause, Resume
 from simbridge.scenario.load import load_scenario
 from simbridge.scenario.schema import Scenario
 from tests.commands import ROOT, eventually, maz_here, started
-from tests.manual import API, MQTT, PAGES, TUTORIAL, examples
+from tests.manual import API, DRIVER_API, MQTT, PAGES, TUTORIAL, examples
 from tests.sweep_runs import runs_here
 
 SERVERS = ("maz serve", "maz sib")
@@ -83,7 +83,7 @@ def run_line(line, url, folder):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if examples(page) and page not in (API, MQTT, TUTORIAL)],
+    [page for page in PAGES if examples(page) and page not in (API, DRIVER_API, MQTT, TUTORIAL)],
     ids=lambda page: page.name,
 )
 def test_the_examples_run(page, demo, tmp_path, program, caplog):
