@@ -33,6 +33,7 @@ class Charge:
     cost: float | None
     currency: Iri
     slow_because: str | None = None
+    evse: Evse | None = None
 
     @property
     def share(self) -> float:
@@ -91,6 +92,7 @@ class UserCar:
             cost=car.cost if evse else None,
             currency=evse.currency if evse else IOE.Euro,
             slow_because=_why_slow(car, evse, charger),
+            evse=evse,
         )
 
     def take(self) -> Future[Iri]:

@@ -8,7 +8,7 @@ from kps.charging.charge_time import inlets_of
 from kps.charging.station_queues import StationQueues
 from kps.client import KP
 from kps.streets.ways import GuessedWays, Point, Way, Ways
-from ontology import IOE, MAZ, Clock, Evse, Iri, Reservation, Station, StationStatus, Vehicle
+from ontology import MAZ, Clock, Evse, Iri, Reservation, Station, StationStatus, Vehicle
 from ontology.plug_types import fits
 
 
@@ -24,17 +24,17 @@ class Charger:
     free: int | None
     queue: int
     power_kw: float
-    price_per_kwh: float
     in_service: bool = True
     limited_by: Iri | None = None
     broken: int = 0
-    currency: Iri = IOE.Euro
-    session_fee: float = 0
-    plug_types: frozenset[tuple[str, ...]] = frozenset()
-    """Those of each kind of plug that works."""
+    evses: tuple[Evse, ...] = ()
+    """The plugs that work."""
 
     def fits(self, car: Vehicle) -> bool:
-        return not self.plug_types or any(fits(inlets_of(car), types) for types in self.plug_types)
+        return not self.evses or bool(self.plugs_for(car))
+
+    def plugs_for(self, car: Vehicle) -> list[Evse]:
+        return [evse for evse in self.evses if fits(inlets_of(car), evse.plug_types)]
 
     @property
     def position(self) -> Point:
@@ -112,10 +112,7 @@ class City:
             in_service=station.in_service,
             broken=len(evses) - len(working),
             power_kw=max((evse.max_power_kw for evse in working or evses), default=0),
-            price_per_kwh=min((evse.price_per_kwh for evse in working or evses), default=0),
-            currency=evses[0].currency if evses else IOE.Euro,
-            session_fee=min((evse.session_fee or 0 for evse in working or evses), default=0),
-            plug_types=frozenset(evse.plug_types for evse in working),
+            evses=tuple(working),
         )
 
     def _on_stations(self, *change: object) -> None:

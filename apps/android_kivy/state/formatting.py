@@ -1,11 +1,13 @@
 """Numbers, times and states as a driver reads them."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from urllib.parse import urlsplit
 
 from apps.android_kivy.state.city import Charger
+from kps.charging.tariff import Tariff
 from kps.streets.ways import Way
-from ontology import IOE, MAZ, Iri, Vehicle
+from ontology import IOE, MAZ, Evse, Iri, Vehicle
 from ontology.prices import currency_code
 
 _LATEST_S = 2e11
@@ -22,7 +24,7 @@ def state(iri: str) -> str:
 
 
 def sentence(text: str) -> str:
-    return f"{text[:1].upper()}{text[1:].rstrip('.')}."
+    return f"{text[:1].upper()}{text[1:].removesuffix('.')}."
 
 
 def host_of(url: str) -> str:
@@ -66,12 +68,29 @@ def energy(amount_kwh: float) -> str:
 
 
 def money(amount: float, currency: Iri) -> str:
-    return f"€{amount:.2f}" if currency == IOE.Euro else f"{currency_code(currency)[:10]} {amount:.2f}"
+    """A large amount has no decimals, so that it fits."""
+    number = f"{amount:,.{2 if amount < 999.995 else 0}f}"
+    return f"€{number}" if currency == IOE.Euro else f"{currency_code(currency)[:10]} {number}"
 
 
-def tariff(charger: Charger) -> str:
-    fee = f" + {money(charger.session_fee, charger.currency)}" if charger.session_fee else ""
-    return f"{money(charger.price_per_kwh, charger.currency)}/kWh{fee}"
+def tariff(plugs: Sequence[Evse]) -> list[str]:
+    """Lines for the cheapest of these plugs: its energy and its session fee, and any idle fee."""
+    if not plugs:
+        return []
+    plug = min(plugs, key=_prices)
+    per_kwh, per_charge, per_idle_h = _prices(plug)
+    energy = "From " * (len(set(map(_prices, plugs))) > 1) + f"{money(per_kwh, plug.currency)}/kWh"
+    if not Tariff.of(plug).is_flat:
+        energy += " now"
+    if per_charge:
+        energy += f" + {money(per_charge, plug.currency)} per charge"
+    return (
+        [energy, f"Idle fee: {money(per_idle_h, plug.currency)}/h after charging"] if per_idle_h else [energy]
+    )
+
+
+def _prices(plug: Evse) -> tuple[float, float, float]:
+    return plug.price_per_kwh, plug.session_fee or 0, plug.idle_fee_per_h or 0
 
 
 def time_of_day(time_ms: float) -> str:

@@ -128,11 +128,11 @@ class PhoneApp(App):
         try:
             pairing = read_pairing(link)
         except ValueError as error:
-            self._toasts.show(UserNotice(formatting.sentence(f"the link is of no use: {error}"), Tone.BAD))
+            self._toasts.show(UserNotice(formatting.sentence(str(error)), Tone.BAD))
             return
         Window.release_all_keyboards()
         _close_sheets()
-        LinkSheet(pairing.url, self._saved.now.url, lambda: self._connect(pairing, self._driver_id)).open()
+        LinkSheet(pairing.url, self._pairing.url, lambda: self._connect(pairing, self._driver_id)).open()
 
     def _connect(self, pairing: Pairing, driver_id: str) -> None:
         self._disconnect()

@@ -66,7 +66,7 @@ def test_the_bundle_runs_with_nothing_but_the_spec_s_requirements(serve, screen,
         phone.ask("send_intent", None)
         phone.see("Speed")
         phone.ask("send_intent", "maz://pair")
-        phone.tap("The link is of no use: .*")
+        phone.tap("This is not a pairing link .*")
         assert town.car().controlled_by
         for tab, shown in {
             "Map": "© .*",

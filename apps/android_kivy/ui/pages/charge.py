@@ -20,10 +20,13 @@ class ChargePage(Page):
             Figure(name, size_sp=17) for name in ("Cost so far", "Power", "Time left")
         )
         self._why = Text("", 14, theme.AMBER, lines=2)
+        self._cost.size_hint_x, self._left.size_hint_x = 1.3, 1.15
+        self._tariff = Text("", 13, theme.MUTED, lines=4)
+        self._progress, self._bar_row = Card(), Row(self._bar, height_dp=18)
         self._charging = Column(
             self._dial,
-            Card(self._station, Row(self._bar, height_dp=18), self._added, self._why),
-            Card(Row(self._cost, self._power, self._left)),
+            self._progress,
+            Card(Row(self._cost, self._power, self._left), self._tariff, gap=10),
             TextButton("Stop charging", self._ask_to_stop, DANGER),
             gap=12,
             pad=(16, 0, 16, 12),
@@ -39,6 +42,10 @@ class ChargePage(Page):
             self._station.text = charge.station or "Plugged in"
             self._added.text = f"{charge.charged_kwh:.1f} of {formatting.energy(charge.wanted_kwh)} added"
             self._why.text = f"Slower than usual: {charge.slow_because}." if charge.slow_because else ""
+            self._progress.hold(
+                self._station, self._bar_row, self._added, self._why if self._why.text else None
+            )
+            self._tariff.text = "\n".join(formatting.tariff([charge.evse] if charge.evse else []))
             self._cost.value.text = (
                 "Unknown" if charge.cost is None else formatting.money(charge.cost, charge.currency)
             )

@@ -15,7 +15,8 @@ class LinkSheet(Sheet):
             advice += f" The app then leaves {host_of(known_url)}."
         super().__init__(
             "Connect to this city?",
-            Text(host_of(url), 17, bold=True, lines=4),
+            # The end of a name tells whose it is, so even the longest is shown whole.
+            Text(host_of(url), 17, bold=True, lines=16),
             Text(advice, 14, theme.MUTED, lines=6),
         )
         self.offer("Connect to this city", connect, PRIMARY).offer("Ignore the link")

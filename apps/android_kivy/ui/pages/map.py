@@ -18,7 +18,7 @@ from apps.android_kivy.ui.widgets.layout import Backdrop, Card, Column, Row, Tex
 from apps.android_kivy.ui.widgets.map_view import MapView, Spot, colour_of
 
 _STREETS_CREDIT = "© OpenStreetMap contributors"
-_CLEAR_OF_CARD_DP = 190
+_CLEAR_OF_CARD_DP = 230
 
 
 class MapPage(Page):
@@ -28,9 +28,9 @@ class MapPage(Page):
         self.map = MapView(session, self._select)
         self.map.pos_hint = {"x": 0, "y": 0}
         self._street: str | None = None
-        self._title, self._detail = Text("", 16, bold=True), Text("", 13, theme.MUTED, lines=3)
-        self._heading = Row()
-        self._words = Column(self._title, self._detail, gap=4, pos_hint={"center_y": 0.5})
+        self._title, self._detail = Text("", 16, bold=True), Text("", 13, theme.MUTED, lines=5)
+        self._heading = Row(gap=8)
+        self._words = Column(self._heading, self._detail, gap=4)
         self._close = IconButton("close", self.go_back)
         self._go = TextButton("", self._act)
         self._card = Card(gap=12, colour=theme.RAISED)
@@ -60,13 +60,10 @@ class MapPage(Page):
         if isinstance(spot, Charger):
             spot = self.map.selected = self._session.city.chargers.get(spot.id)
         if isinstance(spot, Charger):
-            terms = f"{spot.power_kw:g} kW · {formatting.tariff(spot)}"
             away = formatting.way(self._session.city.way(car, spot.position))
-            title, detail, colour = (
-                spot.name,
-                f"{formatting.availability(spot, car)}\n{away} away · {terms}",
-                colour_of(spot),
-            )
+            facts = f"{formatting.availability(spot, car)} · {spot.power_kw:g} kW · {away} away"
+            title, colour = spot.name, colour_of(spot)
+            detail = "\n".join([facts, *formatting.tariff(spot.plugs_for(car))])
             action = "Reserve here" if spot.in_service and spot.fits(car) else ""
         elif spot:
             title, colour, action = self._street or "Point on the map", theme.INK, "Drive here"
@@ -80,8 +77,8 @@ class MapPage(Page):
             detail,
             action,
         )
-        self._heading.hold(self._words, self._close if spot else None)
-        self._card.hold(self._heading, self._go if action else None)
+        self._heading.hold(self._title, self._close if spot else None)
+        self._card.hold(self._words, self._go if action else None)
         self.map.redraw()
 
     def _refresh_sources(self) -> None:

@@ -1,5 +1,7 @@
 """Reserving: the form, the options, and the user's reservations."""
 
+from kivy.metrics import sp
+
 from apps.android_kivy.state import formatting
 from apps.android_kivy.state.city import Charger
 from apps.android_kivy.state.reservations import Offer
@@ -85,8 +87,9 @@ class ReservePage(Page):
 
     def _option_card(self, offer: Offer, option: ChargeOption) -> Tappable:
         name = Text(option.station_name or "Unnamed station", 16, bold=True)
+        amount = formatting.money(option.price, option.currency)
         price = Text(
-            formatting.money(option.price, option.currency), 16, bold=True, halign="right", size_hint_x=0.35
+            amount, 16, bold=True, halign="right", size_hint_x=None, width=sp(10) * (len(amount) + 1)
         )
         city, car = self._session.city, self._session.car.now
         is_best, parts, marks = option is offer.options[0], Column(gap=10), Row(gap=6)
@@ -112,7 +115,13 @@ class ReservePage(Page):
             16,
             theme.GREEN,
         )
-        sheet = Sheet(option.station_name or "Unnamed station", deal, self._option_figures(option))
+        plug = self._session.city.evses.get(option.evse)
+        tariff = Text("\n".join(formatting.tariff([plug] if plug else [])), 13, theme.MUTED, lines=4)
+        sheet = Sheet(
+            option.station_name or "Unnamed station",
+            Column(deal, tariff, gap=6),
+            self._option_figures(option),
+        )
         sheet.offer("Confirm reservation", lambda: self._session.confirm(option), PRIMARY).offer(
             "Back"
         ).open()

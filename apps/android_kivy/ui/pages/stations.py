@@ -26,6 +26,7 @@ class _StationRow(Tappable):
 
     def __init__(self, tabs: Tabs) -> None:
         self._name, self._state = Text("", 16, bold=True), Text("", 13)
+        self._price = Text("", 13, theme.MUTED, lines=2)
         self._away = Text("", 14, theme.MUTED, halign="right", size_hint_x=0.3)
         self._drive, self._now, self._later = (
             Figure(name, size_sp=14) for name in ("Drive", "Wait now", "Wait on arrival")
@@ -50,7 +51,8 @@ class _StationRow(Tappable):
                 theme.AMBER if length_s else theme.INK,
             )
         self._is_usable = charger.in_service and charger.fits(car)
-        self._parts.hold(self._heading, self._state, self._figures if self._is_usable else None)
+        self._price.text = "".join(formatting.tariff(charger.plugs_for(car))[:1])
+        self._parts.hold(self._heading, self._state, *(self._price, self._figures) if self._is_usable else ())
 
     def _reserve(self) -> None:
         if self._is_usable:

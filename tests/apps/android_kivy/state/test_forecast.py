@@ -24,7 +24,7 @@ def car_on(heights_m, soc=0.5, **more):
 
 
 def charger(name, east_m, north_m, free=1, in_service=True):
-    return Charger(Iri(f"urn:{name}"), name, *lat_lon(east_m, north_m), 1, free, 0, 22, 0.5, in_service)
+    return Charger(Iri(f"urn:{name}"), name, *lat_lon(east_m, north_m), 1, free, 0, 22, in_service)
 
 
 def test_a_level_route_costs_what_the_range_says_from_where_the_car_is():

@@ -5,6 +5,8 @@ from datetime import datetime
 import pytest
 
 from apps.android_kivy.state import formatting
+from ontology import Evse
+from ontology.prices import currency_iri
 from tests.town import HOUR_MS
 
 
@@ -36,6 +38,18 @@ def test_a_reservation_names_its_day_unless_that_is_today():
         == "Sat 01:00\N{EN DASH}02:00"
     )
     assert ":" in formatting.time_span(-1e30, 1e30, now_ms)
+
+
+def test_a_tariff_names_each_fee_and_says_when_its_price_is_not_the_only_one():
+    keys = {"max_power_kw": 22, "currency": currency_iri("HUF")}
+    dear = Evse(price_per_kwh=300, **keys)
+    cheap = Evse(price_per_kwh=99.5, daily_prices="00:00 99.5, 12:00 200", idle_fee_per_h=2400, **keys)
+    assert formatting.tariff([dear, dear]) == ["HUF 300.00/kWh"]
+    assert formatting.tariff([dear, cheap]) == [
+        "From HUF 99.50/kWh now",
+        "Idle fee: HUF 2,400/h after charging",
+    ]
+    assert formatting.tariff([]) == []
 
 
 def test_a_link_s_host_is_shown_as_what_it_reaches():

@@ -59,7 +59,7 @@ def test_a_station_shows_its_tariff_and_whether_it_fits_the_car(kp):
     kp.insert(evse := Evse(max_power_kw=50, **keys), Station(lat=CAR.lat, lon=CAR.lon, evses=(evse.id,)))
     leaf, city = replace(CAR, inlets="chademo type2"), watched(kp)
     fitting, unfitting = waits(city, CAR)[0], waits(city, leaf)[0]
-    assert formatting.tariff(fitting.charger) == "CHF 0.60/kWh + CHF 1.00"
+    assert formatting.tariff(fitting.charger.evses) == ["CHF 0.60/kWh + CHF 1.00 per charge"]
     assert fitting.charger.fits(CAR)
     assert (unfitting.now_s, formatting.availability(unfitting.charger, leaf)) == (
         None,

@@ -188,9 +188,9 @@ def test_the_map_moves_and_a_short_charge_leads_to_a_station(live, screen, tmp_p
 
         phone.tap("<locate>")
         phone.tap_at(*phone.ask("locate", *lat_lon(300, 603)))
-        phone.see(r"1 of 1 free\n.* away · 50 kW · €0.20/kWh")
+        phone.see(r"1 of 1 free · 50 kW · .* away\n€0.20/kWh")
         town.command(TakeOutOfService(station=town.kp.read(Station, name="Harbour")[0].id))
-        phone.see("Out of service\n.*")
+        phone.see("Out of service · .*")
         assert "Reserve here" not in phone.texts()
         phone.press("Escape")
         phone.miss("Harbour")
