@@ -67,8 +67,8 @@ function plot(Plotly, samples) {
   const x = samples.map(({ timeMs }) => written(timeMs));
   const range = [x[0], written(Math.max(samples.at(-1).timeMs, samples[0].timeMs + SHORTEST_SPAN_MS))];
   // A line or an area of one sample, as in a city that has been paused since the page was opened, would not show.
-  const dots = (color) => samples.length === 1 && { mode: "markers", marker: { color }, cliponaxis: false };
-  const area = (name, colour, y) => ({ name, x, y, mode: "none", stackgroup: "all", fillcolor: `${colour}b0`, ...dots(colour) });
+  const dots = (color, isShown = true) => samples.length === 1 && isShown && { mode: "markers", marker: { color }, cliponaxis: false };
+  const area = (name, colour, y) => ({ name, x, y, mode: "none", stackgroup: "all", fillcolor: `${colour}b0`, ...dots(colour, y[0] > 0) });
   const draw = (id, traces, layout) =>
     drawChart(Plotly, byId(id), traces, { xaxis: { range, nticks: 5, tickformat: "%H:%M:%S" }, uirevision: "kept", ...layout });
   const load = [area("Stations", STATES.get("Charging"), samples.map(({ loadKw }) => Math.round(loadKw)))];

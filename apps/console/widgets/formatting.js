@@ -16,6 +16,6 @@ export const bulk = (kwh) => (kwh < 10_000 ? `${whole(kwh)} kWh` : `${(kwh / 100
 /** The currency is an IRI, as `ioe:hasCurrency` has it. */
 export function money(amount, currency = "#Euro") {
   const code = String(currency).split(/[:/#]/).at(-1);
-  return `${code === "Euro" ? "€" : `${code} `}${Number(amount).toFixed(2)}`;
+  return `${code === "Euro" ? "€" : `${code}\u00a0`}${Number(amount).toFixed(2)}`;
 }
 export const count = (number, noun) => `${whole(number)} ${noun}${number === 1 ? "" : "s"}`;
