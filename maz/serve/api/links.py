@@ -99,7 +99,8 @@ class _Middleware:
         if not (match and self._links.has_car(car := match[1])):
             await self._app(scope, receive, send)
             return
-        scope = {**scope, "path": match[2], "raw_path": None}
+        raw_path = b"/" + scope["raw_path"].split(b"/", 3)[-1]
+        scope = {**scope, "path": match[2], "raw_path": raw_path}
         if match[2].startswith(f"/dash/{car}/"):
             # The Dash SIB is in the car, and needs no mobile network.
             await self._app(scope, receive, send)
