@@ -8,8 +8,9 @@ from urllib.parse import urlencode
 from fastapi import Request, Response
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
+from kps.json_forms.sent import problem_text
 from maz.serve.console import link_with_qr
-from ontology import Iri
+from ontology import Iri, ReasonCode
 from ontology.terms import new_iri, to_sparql
 from sib.errors import RequestError
 from sib.http.access import Right, token_in
@@ -149,5 +150,5 @@ async def _read(request: Request, body: type[B]) -> B:
         return body.model_validate_json(await read_body(request, _MOST_BYTES) or b"{}")
     except ValidationError as error:
         first = error.errors()[0]
-        member = "".join(f"{str(name)[:40]}: " for name in first["loc"][:1])
-        raise RequestError(400, "malformed", member + first["msg"].removeprefix("Value error, ")) from None
+        problem = problem_text(first["loc"], first["msg"].removeprefix("Value error, "))
+        raise RequestError(400, ReasonCode.MALFORMED, problem) from None
