@@ -128,7 +128,6 @@ class StepSlider(Drawing):
 class Field(Row):
     def __init__(self, hint: str, text: str = "", on_enter: Action = lambda: None, **options: Any) -> None:
         self.input = TextInput(
-            text=text,
             hint_text=hint,
             multiline=False,
             write_tab=False,
@@ -141,6 +140,8 @@ class Field(Row):
             padding=[dp(14), (dp(50) - sp(18)) / 2, dp(14), 0],
             **options,
         )
+        # Given with the options, a password would be drawn in clear for one frame.
+        self.input.text = text
         super().__init__(self.input, height_dp=50)
         backdrop = Backdrop(self, theme.RAISED, 14)
         focused = theme.tint(theme.INK, 0.06, theme.RAISED)
