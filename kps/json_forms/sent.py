@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from kps.client import Refused
 from ontology import ChargeOption, ChargeRequest, Iri, MalformedMessage, ReasonCode, Vehicle
@@ -14,11 +14,16 @@ ANSWER_S = 30
 
 _WINDOW_MS = 86_400_000
 
+WHOLE = BeforeValidator(
+    lambda value: int(value) if isinstance(value, float) and value.is_integer() else value
+)
+"""In JSON Schema, 5.0 is an integer too."""
+
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
 Size = Annotated[float, Field(ge=0.01, le=10_000)]
 Text = Annotated[str, Field(min_length=1, max_length=200)]
-_Time = Annotated[int, Field(ge=0, lt=2**53)]
+_Time = Annotated[int, Field(ge=0, lt=2**53), WHOLE]
 
 
 class Payload(BaseModel):
@@ -33,7 +38,9 @@ class Destination(Payload):
 class Wish(Payload):
     """A request for a charge. `lat` and `lon` go together, and the time window must end after it starts."""
 
-    vehicle: Text = Field(examples=["ev-1"])
+    model_config = ConfigDict(json_schema_extra={"examples": [{"vehicle": "ev-1", "energy_kwh": 5}]})
+
+    vehicle: Text
     energy_kwh: Size
     from_ms: _Time | None = Field(None, description="The start of the time window. By default it is now.")
     to_ms: _Time | None = Field(None, description="Its end. By default it is one day after the start.")
@@ -61,7 +68,7 @@ class Wish(Payload):
 
 
 class Choice(Payload):
-    option: int = 1
+    option: Annotated[int, WHOLE] = 1
 
     def among(self, options: Sequence[ChargeOption]) -> ChargeOption:
         """The options come best first. Raises Refused."""

@@ -4,10 +4,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from kps.json_forms.sent import Choice, Latitude, Longitude, Payload, Text
+from kps.json_forms.sent import WHOLE, Choice, Latitude, Longitude, Payload, Text
 from ontology import MalformedMessage
 from ontology.commands import FASTEST, SLOWEST
 from ontology.sandbox import RANGES
+from simbridge.scenario.sections.faults import FaultValues
 
 _RANGES = RANGES | {"speed": (SLOWEST, FASTEST)}
 
@@ -52,7 +53,7 @@ class CarChange(CommandBody):
     model: str | None = None
     lat: Latitude | None = None
     lon: Longitude | None = None
-    near: int | str | None = Field(None, description="A station's id or name")
+    near: Annotated[int, WHOLE] | str | None = Field(None, description="A station's id or name")
     goal_lat: Latitude | None = None
     goal_lon: Longitude | None = None
 
@@ -67,11 +68,19 @@ class NewStation(StationChange):
     lat: Latitude
     lon: Longitude
     name: Text | None = None
-    connectors: int | None = None
+    connectors: Annotated[int, WHOLE] | None = None
 
 
 class Fill(CommandBody):
-    count: int | None = Field(None, description="By default there is one car for each free plug")
+    count: Annotated[int, WHOLE] | None = Field(
+        None, description="By default there is one car for each free plug"
+    )
+
+
+class NewFault(FaultValues):
+    """Which of the values a fault takes depends on its `kind`."""
+
+    station: Annotated[int, WHOLE] | str | None = None
 
 
 class NewSnapshot(CommandBody):
@@ -84,7 +93,7 @@ class Reset(CommandBody):
 
 class Confirmation(Choice):
     request: Text = Field(description="The `request` of the offer")
-    option: int = Field(1, ge=1)
+    option: Annotated[int, Field(ge=1), WHOLE] = 1
 
 
 class Reading(Payload):
@@ -97,7 +106,9 @@ class Area(Reading):
     radius_m: Annotated[float, Field(ge=0)] | None = Field(
         None, description="Only stations this near the point"
     )
-    limit: Annotated[int, Field(ge=1, le=10**6)] | None = Field(None, description="At most so many stations")
+    limit: Annotated[int, Field(ge=1, le=10**6), WHOLE] | None = Field(
+        None, description="At most so many stations"
+    )
 
     @model_validator(mode="after")
     def _check_point(self) -> Self:

@@ -2,8 +2,11 @@
 
 import inspect
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
 from typing import Any
 
+from fastapi import Request, Response
+from fastapi.responses import JSONResponse
 from pydantic import TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema
 
@@ -14,13 +17,14 @@ from maz.serve.api.router import Route
 from maz.serve.api.streams import EVENT_STREAM, EventStream
 from maz.serve.api.users import USER_PARAMETER
 from sib.http.description import Document, error_response
+from sib.http.server import Server
 
 DRIVER, TEST = "driver", "test"
 
+_PATH = "/api/openapi.json"
 _TAGS = {
     DRIVER: "What an app needs to drive a car and to book a charge",
     TEST: "What a test needs to arrange, break, advance and reset the city",
-    "broker": "SPARQL, and the server's other routes",
 }
 _ERRORS = {
     400: "A value is malformed, or some values do not go together",
@@ -57,7 +61,25 @@ class _Generator(GenerateJsonSchema):
         return False
 
 
-def describe(routes: Sequence[Route], document: Document) -> None:
+def add_description(server: Server, routes: Sequence[Route]) -> None:
+    """The routes are in the server's description, and by themselves at `/api/openapi.json`."""
+
+    @cache
+    def api_alone() -> Document:
+        whole = server.app.openapi()
+        components = whole["components"] | {"schemas": {"Error": whole["components"]["schemas"]["Error"]}}
+        _describe(routes, document := whole | {"paths": {}, "components": components})
+        return document
+
+    async def get(request: Request) -> Response:
+        return JSONResponse(api_alone())
+
+    server.describers.append(partial(_describe, routes))
+    server.app.add_route(_PATH, get, include_in_schema=False)
+    server.open_paths.append(_PATH)
+
+
+def _describe(routes: Sequence[Route], document: Document) -> None:
     def schema_of(form: Any) -> Document:
         found, named = TypeAdapter.json_schemas(
             [(None, "validation", TypeAdapter(form))],

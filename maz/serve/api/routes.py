@@ -1,12 +1,11 @@
 """Joining the JSON API's parts to a live city."""
 
 from collections.abc import Callable
-from functools import partial
 
 from maz.edge.edge import Edge
 from maz.serve.api.changes import CityChanges
 from maz.serve.api.commands import CommandSender
-from maz.serve.api.description import describe
+from maz.serve.api.description import add_description
 from maz.serve.api.dialogues import Dialogues
 from maz.serve.api.driver_routes import add_booking_routes, add_control_routes, add_reading_routes
 from maz.serve.api.router import Router
@@ -30,4 +29,4 @@ def add_api(
     add_booking_routes(router, city, Dialogues(edge, changes))
     add_arranging_routes(router, city, stations, sender)
     add_time_routes(router, city, sender, director, server, streams)
-    server.describers.append(partial(describe, router.routes))
+    add_description(server, router.routes)

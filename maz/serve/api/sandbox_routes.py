@@ -19,7 +19,6 @@ from ontology.terms import new_iri
 from sib.errors import RequestError
 from sib.http.server import Server
 from simbridge.iris import key_of, with_iris
-from simbridge.scenario.sections.faults import FaultValues
 
 
 def add_arranging_routes(
@@ -80,7 +79,7 @@ def add_arranging_routes(
         return list(map(fault_json, city.faults()))
 
     @route("POST", "/faults", status=201)
-    async def begin_fault(request: Request, body: FaultValues) -> replies.Fault:
+    async def begin_fault(request: Request, body: bodies.NewFault) -> replies.Fault:
         """Break something"""
         if body.station is not None:
             body = body.model_copy(update={"station": stations.id_of(body.station)})

@@ -55,7 +55,7 @@ def test_the_example_books_and_charges_from_another_origin_with_a_personal_token
     expect(page.locator("#state")).to_contain_text(f"{100 * car.soc:.0f} %")
 
     page.get_by_role("button", name="Find a charger").click()
-    page.locator("#options li", has_text=name).get_by_role("button").first.click()
+    page.locator("#options li", has_text=name).get_by_role("button").click()
     reservations = page.locator("#reservations")
     expect(reservations).to_contain_text(f"{name}: booked")
     assert car.reservation.user == issued["user"]
