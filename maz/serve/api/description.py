@@ -68,7 +68,8 @@ def add_description(server: Server, routes: Sequence[Route]) -> None:
     def api_alone() -> Document:
         whole = server.app.openapi()
         components = whole["components"] | {"schemas": {"Error": whole["components"]["schemas"]["Error"]}}
-        _describe(routes, document := whole | {"paths": {}, "components": components})
+        document: Document = whole | {"paths": {}, "components": components}
+        _describe(routes, document)
         return document
 
     async def get(request: Request) -> Response:
