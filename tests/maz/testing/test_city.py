@@ -25,6 +25,7 @@ from ontology import (
     Station,
 )
 from tests.commands import WAIT_S, eventually, started
+from tests.maz.serve.api.client import Client
 from tests.town import ALICE, charge_request
 
 EVERYTHING = "SELECT * { ?s ?p ?o FILTER(!isBlank(?s) && !isBlank(?o)) }"
@@ -266,7 +267,7 @@ def test_a_bad_value_is_refused_with_a_code_and_changes_nothing(maz_city, method
     assert (maz_city.car("ev-1").read(), maz_city.sim_s) == (before, 0)
 
 
-def test_it_needs_the_full_token_and_does_not_wait_for_ever_for_an_app(town):
+def test_it_needs_the_full_token_waits_only_so_long_for_an_app_and_ends_its_streams(town):
     options = "--port=0", "--paused", "--token=full", "--read-token=read", "--set=control.hold_s=3"
     with started("serve", town, *options) as live, City(live.url, "full") as city, KP(live.url, "read") as kp:
         routes = http(f"{live.url}/openapi.json")[1]["paths"]
@@ -288,6 +289,10 @@ def test_it_needs_the_full_token_and_does_not_wait_for_ever_for_an_app(town):
         city.advance(5)
         go_on.set()
         assert city.sim_s == 6
+        with Client(live.url, token="read").events("clock=true") as events:
+            next(events)
+            assert live.interrupt() == 0
+            assert (next(events)[1]["error"], events.response.read()) == ("unavailable", b"\n")
 
 
 def test_cold_shows_as_a_triple_and_in_a_car_s_range_and_power_until_a_reset(maz_city, kp):

@@ -49,20 +49,15 @@ class Served(City):
 
 @pytest.fixture(scope="session")
 def _served():
-    started = []
-    yield started
-    for city in started:
-        city.close()
+    with Served() as city:
+        yield city
 
 
 @pytest.fixture
 def live(_served):
-    """The sandbox with tokens, paused at second 0. A test may close it."""
-    if not _served or _served[-1].server.stopping:
-        _served.append(Served())
-    else:
-        _served[-1].start_afresh()
-    return _served[-1]
+    """The sandbox with tokens, paused at second 0."""
+    _served.start_afresh()
+    return _served
 
 
 @pytest.fixture

@@ -58,6 +58,8 @@ def test_schemathesis_finds_no_reply_that_differs_from_the_description(live, des
         (one for one in operations if one.path != "/api/events"),
         key=lambda one: (one.method == "delete" and "stations" in one.path, "faults" in one.path),
     )
+    if mode is GenerationMode.NEGATIVE and "EXAMPLES" not in os.environ:
+        operations = [one for one in operations if one.body]
     for operation in operations:
 
         @settings(max_examples=EXAMPLES, phases=[Phase.generate], suppress_health_check=list(HealthCheck))

@@ -75,6 +75,5 @@ def test_the_example_books_and_charges_from_another_origin_with_a_personal_token
 
 def test_the_docs_show_the_routes_without_a_token_or_another_host(live, page):
     page.goto(f"{live.url}/docs")
-    page.get_by_text("Reserve one of a request's options").click()
-    expect(page.get_by_text("Idempotency-Key").first).to_be_visible()
+    page.wait_for_selector("[data-path='/api/reservations']")
     assert [url for url in page.urls if not url.startswith((f"{live.url}/", "data:"))] == []

@@ -112,11 +112,3 @@ def test_a_stream_whose_reader_has_gone_is_forgotten(live, monkeypatch):
     with live.client().events("clock=true"):
         eventually(lambda: looks)
     eventually(lambda: not looks[0]._streams.open and not looks[0]._streams.director.streams)
-
-
-def test_a_city_that_stops_says_so(live):
-    with live.client().events("clock=true") as events:
-        next(events)
-        live.close()
-        assert next(events)[1]["error"] == "unavailable"
-        assert events.response.read() == b"\n"
