@@ -43,7 +43,7 @@ class Broker:
 
     def __init__(self, engines: Engines, limits: Limits, data_folder: DataFolder | None = None) -> None:
         """With a data folder, the root SIB starts from its quads and stores each update in it."""
-        self.root = Space("")
+        self.root = Space("", limits.table_triples)
         self.limits = limits
         self.review: Callable[[Space, Change, str | None], Change] = lambda space, effect, user: effect
         self.namespaces: dict[str, str] = {}
@@ -58,7 +58,7 @@ class Broker:
         self._data_folder = data_folder
         self._nothing = Replica()
         self._scopes: dict[str, Scope] = {}
-        self._rows: dict[str, int] = {}
+        self._rows: Mapping[str, int] = {}
         self._row_spaces: dict[str, Space] = {}
         stored = dict.fromkeys(data_folder.quads() if data_folder else (), True)
         self.data_size.follow(stored, is_a_client_s=True)
@@ -75,7 +75,7 @@ class Broker:
         if key not in self._row_spaces:
             if key not in self._rows:
                 raise RequestError(404, "unknown_sib", f"there is no SIB named {key!r}")
-            self._row_spaces[key] = Space(f"row {key}")
+            self._row_spaces[key] = Space(f"row {key}", self.limits.table_triples, key)
             for name, table in self.tables.items():
                 self._show(key, table, self._scopes[name])
         return self._row_spaces[key]
@@ -92,27 +92,25 @@ class Broker:
 
         A table that is there loses its cells, and one of scope "root" may get other keys. `publish` must follow.
         """
-        table, old = Table(keys, template, formulas or {}), self.tables.get(name)
-        if old and old.keys == keys:
+        if (old := self.tables.get(name)) and old.keys == keys:
             old.clear()
             return
+        # Tables with the same keys share them, as they can be a million.
+        alike = next((table for table in self.tables.values() if table.keys == keys), None)
+        keys, rows = (alike.keys, alike.rows) if alike else (keys, {key: row for row, key in enumerate(keys)})
+        table = Table(keys, rows, template, formulas or {})
         if old:
             self.root.hide(old)
         self.tables[name] = table
         self._scopes[name] = scope
         if scope == "own":
-            self._rows = {key: row for row, key in enumerate(keys)}
+            self._rows = rows
         for key in None, *self._row_spaces:
             self._show(key, table, scope)
 
     def _show(self, key: str | None, table: Table, scope: Scope) -> None:
         if (key is None) == (scope == "root"):
-            rows = (
-                slice(self._rows[key], self._rows[key] + 1)
-                if key is not None and scope == "own"
-                else slice(None)
-            )
-            self._registry.reconsider(self.space(key).show(table, rows))
+            self._registry.reconsider(self.space(key).show(table, key if scope == "own" else None))
 
     def publish(self, frames: Mapping[str, Frame]) -> None:
         """Gives tables new values, all at once. It makes no triples unless a subscription reads them."""
@@ -181,7 +179,7 @@ class Broker:
 
     def save(self, without: Set[Quad]) -> SavedQuads:
         """The quads of all SIBs, apart from their tables and from these of the root."""
-        quads = {space.name: dict.fromkeys(space.loose_quads()) for space in self._spaces()}
+        quads = {space.name: dict.fromkeys(space.quads) for space in self._spaces()}
         for quad in without:
             quads[self.root.name].pop(quad, None)
         return SavedQuads(quads, self.data_size.without(without))
@@ -190,7 +188,7 @@ class Broker:
         """Subscribers get the difference. Tables that have other keys by now must be declared again first."""
         for space in self._spaces():
             wanted, kept = saved.quads.get(space.name, {}), keeping if space is self.root else ()
-            effect = {quad: False for quad in space.loose_quads() if quad not in wanted and quad not in kept}
+            effect = {quad: False for quad in space.quads if quad not in wanted and quad not in kept}
             self._registry.reconsider(
                 space.commit(effect | {quad: True for quad in wanted if quad not in space.quads})
             )

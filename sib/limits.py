@@ -14,6 +14,7 @@ class Limits:
     result_bytes: int = field(default=64 * 2**20, metadata=_COUNT)
     data_bytes: int = field(default=256 * 2**20, metadata=_COUNT)
     memory_bytes: int = field(default=2 * 2**30, metadata=_COUNT)
+    table_triples: int = field(default=4_000_000, metadata=_COUNT)
     nesting: int = field(default=200, metadata=_COUNT)
     query_s: float = field(default=5.0, metadata={"above": 0, "most": 10**6})
     subscriptions: int = field(default=20_000, metadata=_COUNT)

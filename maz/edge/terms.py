@@ -7,7 +7,7 @@ import pyoxigraph as ox
 
 from ontology import RDF, BlankNode, Iri, Literal
 from ontology.terms import XSD, Value, from_json
-from sib.store.table import lexical_form
+from sib.store.column import lexical_form
 
 TextTriple = tuple[str, str, str]
 

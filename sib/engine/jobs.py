@@ -129,6 +129,7 @@ class Engine:
         if missing.from_empty:
             self._replicas[missing.space] = Replica()
         self._replicas[missing.space].apply(missing.change)
+        self._replicas[missing.space].show(missing.columns)
         self._replicas[missing.space].reclaim()
 
     def run(self, space: str, job: Job[T]) -> T:

@@ -17,6 +17,7 @@ from sib.store.space import CatchUp
 T = TypeVar("T")
 
 _QUICK_CATCH_UP_QUADS = 1000
+_LARGE_TABLE_TRIPLES = 20_000
 _WARM_ENGINES = 2
 _TRIVIAL_JOBS_S = 1.0
 _SPARE_FOR_S = 20.0
@@ -41,11 +42,16 @@ class _EngineProcess:
 
     async def _run(self, jobs: Sequence[tuple[CatchUp, Job[T]]], limit_s: float) -> list[T]:
         catch_ups = [catch_up for catch_up, _ in jobs]
-        if sum(len(catch_up.change) for catch_up in catch_ups) > _QUICK_CATCH_UP_QUADS:
-            # Loading is not the job's fault, and another engine would only have to do the same.
+        table_triples = sum(catch_up.table_triples for catch_up in catch_ups)
+        # Other work need not load a large table, but it would have to load the same stored quads in any engine.
+        if is_overtaken := table_triples > _LARGE_TABLE_TRIPLES:
+            self.on_job()
+        if table_triples + sum(len(catch_up.change) for catch_up in catch_ups) > _QUICK_CATCH_UP_QUADS:
+            # Loading does not count against the job's time.
             await self.exchange((catch_ups, [], limit_s))
             catch_ups = []
-        self.on_job()
+        if not is_overtaken:
+            self.on_job()
         work = [(catch_up.space, job) for catch_up, job in jobs]
         results: list[T] | RequestError = await self.exchange((catch_ups, work, limit_s))
         if isinstance(results, RequestError):

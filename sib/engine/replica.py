@@ -1,11 +1,15 @@
 """A pyoxigraph store that mirrors a space, and converts between its quads and ours."""
 
+from collections.abc import Iterable
+
 import pyoxigraph as ox
 
 from sib.sparql.read_set import DEFAULT_GRAPH
+from sib.store.column import KEY, ColumnRows
 from sib.store.quads import Change, Quad, is_graph_marker
 
 _MIN_GARBAGE_QUADS = 200
+_QUADS_AT_ONCE = 20_000
 
 
 def as_text(quad: ox.Quad) -> Quad:
@@ -30,6 +34,8 @@ def node_of(text: str) -> ox.NamedNode | ox.BlankNode:
 class Replica:
     def __init__(self) -> None:
         self.store = ox.Store()
+        # By column, then by key.
+        self._objects: dict[int, dict[str, str | None]] = {}
         self._garbage = 0
         self._garbage_allowed = _MIN_GARBAGE_QUADS
 
@@ -44,6 +50,24 @@ class Replica:
         for marker in filter(is_graph_marker, change):
             (self.store.add_graph if change[marker] else self.store.remove_graph)(node_of(marker[3]))
         self._garbage += len(removed)
+
+    def show(self, columns: Iterable[ColumnRows]) -> None:
+        """Makes the triples of these rows, in place of those that it had for them."""
+        change: Change = {}
+        for rows in columns:
+            held = self._objects.setdefault(rows.serial, {})
+            for key, object_ in zip(rows.keys, rows.objects(), strict=True):
+                if object_ == (before := held.get(key)):
+                    continue
+                subject, held[key] = rows.subject.replace(KEY, key), object_
+                if before:
+                    change[subject, rows.predicate, before, DEFAULT_GRAPH] = False
+                if object_:
+                    change[subject, rows.predicate, object_, DEFAULT_GRAPH] = True
+                if len(change) >= _QUADS_AT_ONCE:
+                    self.apply(change)
+                    change.clear()
+        self.apply(change)
 
     def reclaim(self) -> None:
         """Moves to a new store once the deleted quads, which a store never frees, outnumber the live ones."""

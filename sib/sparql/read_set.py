@@ -20,11 +20,14 @@ _MAX_CHARS = 100_000
 _ABSOLUTE_IRI = re.compile(r"<[A-Za-z][\w+.-]*:[^\\]*>")
 _PLAIN_NAME = re.compile(r"(?:[^\W_][\w.-]*)?:[^\\]*")
 _NAMELESS_VALUE = re.compile(r"""["'<]|[+-]?\.?\d|(?:true|false)$|[^:]*:""")
+_SIMPLE_TEXT = re.compile(r"""(["'])([\w -]+)\1""")
+# A long group with many optional parts would otherwise grow with the square of its length.
+_MOST_CONTEXT_PATTERNS = 16
 _READS_STORE = re.compile(r"where\s*\{|(?<![^;\s])(?:clear|drop|create|copy|move|add)", re.IGNORECASE)
 
 
 class Pattern(NamedTuple):
-    """Terms are IRIs in angle brackets, or variables. Literals count as variables."""
+    """Terms are IRIs in angle brackets, or variables. Literals count as variables, but see `text_required`."""
 
     subject: str
     predicate: str
@@ -42,6 +45,11 @@ EVERYTHING: ReadSet = ((Pattern("?s", "?p", "?o", ANY_GRAPH),),)
 
 def is_variable(term: str) -> bool:
     return term[0] == "?"
+
+
+def text_required(variable: str) -> str | None:
+    """The literal that a variable stands for, if that is a simple word such as an id."""
+    return variable[1:] if variable[1] == '"' else None
 
 
 @lru_cache(maxsize=256)
@@ -130,7 +138,8 @@ class _Parser:
         while self._next() != "}":
             pass
 
-    def _group(self) -> None:
+    def _group(self, context: Block = ()) -> None:
+        """A solution of this group counts only if it agrees with one of `context`."""
         if self._peek() == "SELECT":
             self._clauses()
             return
@@ -139,19 +148,17 @@ class _Parser:
             if self._take("FILTER"):
                 self._expression()
             elif self._peek() in ("{", "OPTIONAL", "MINUS", "UNION", "GRAPH", "BIND", "VALUES"):
-                self._blocks.append(tuple(block))
-                block = []
-                self._compound(self._next().upper())
+                self._compound(self._next().upper(), tuple(block[:_MOST_CONTEXT_PATTERNS]))
             elif not self._take("."):
                 bracketed = self._peek() == "["
                 subject = self._node(block)
                 if not (bracketed and self._peek() in (".", "}")):
                     self._properties(subject, block)
-        self._blocks.append(tuple(block))
+        self._blocks.append((*block, *context) if block else ())
 
-    def _compound(self, keyword: str) -> None:
+    def _compound(self, keyword: str, before: Block) -> None:
         if keyword == "{":
-            self._group()
+            self._group(before)
         elif keyword == "BIND":
             self._expression()
         elif keyword == "VALUES":
@@ -219,9 +226,11 @@ class _Parser:
 
     def _node(self, block: list[Pattern]) -> str:
         if not self._take("["):
-            term = self._term(self._next())
+            term = self._term(word := self._next())
             if self._take("^^") or self._peek()[0] == "@":
                 self._next()
+            elif text := _SIMPLE_TEXT.fullmatch(word):
+                return f'?"{text[2]}"'
             return term
         node = next(self._fresh)
         if not self._take("]"):

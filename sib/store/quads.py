@@ -1,8 +1,8 @@
 """The truth of a SIB: its quads as text, with an index of the links to each node."""
 
-from collections.abc import Container, Iterator, Set
+from collections.abc import Iterable, Iterator, Set
 
-from sib.sparql.read_set import DEFAULT_GRAPH, Block, is_variable
+from sib.sparql.read_set import DEFAULT_GRAPH
 
 Quad = tuple[str, str, str, str]
 """Subject, predicate, object and graph in N-Quads syntax. The default graph is the empty string."""
@@ -11,7 +11,6 @@ Change = dict[Quad, bool]
 """Whether each quad is there afterwards."""
 
 _NOTHING: Set[str] = frozenset()
-_MAX_HOPS = 3
 
 
 def graph_marker(graph: str) -> Quad:
@@ -60,30 +59,6 @@ class Quads:
     def subjects(self, predicate: str, node: str) -> Set[str]:
         return self._subjects.get(predicate, {}).get(node, _NOTHING)
 
-    def may_be(
-        self, nodes: Set[str], term: str, block: Block, ignored: Container[str], hops: int = _MAX_HOPS
-    ) -> bool:
-        """False if the subject `term` of a block can be none of these nodes.
-
-        It follows links up to the block's constants, but no `ignored` predicate. This is what tells a
-        station's latitude from a car's without running the query.
-        """
-        if not is_variable(term):
-            return term in nodes
-        link = None
-        for subject, predicate, object_, graph in block:
-            if graph == DEFAULT_GRAPH and not is_variable(predicate) and predicate not in ignored:
-                if subject == term and not is_variable(object_):
-                    nodes = self.subjects(predicate, object_) & nodes
-                elif object_ == term:
-                    link = link or (subject, predicate)
-        if not (nodes and link and hops):
-            return bool(nodes)
-        links = self._subjects.get(link[1], {})
-        linked = (
-            filter(nodes.__contains__, links)
-            if len(links) < len(nodes)
-            else filter(links.__contains__, nodes)
-        )
-        parents = set[str]().union(*map(links.__getitem__, linked))
-        return self.may_be(parents, link[0], block, ignored, hops - 1)
+    def objects(self, predicate: str) -> Iterable[str]:
+        """Those that are nodes."""
+        return self._subjects.get(predicate, ())

@@ -1,6 +1,6 @@
 """An index from triple patterns to those who read them, to find whom a change can affect."""
 
-from collections.abc import Callable, Iterable, Iterator, Set
+from collections.abc import Iterable, Iterator
 
 from sib.sparql.read_set import (
     ANY_GRAPH,
@@ -11,7 +11,8 @@ from sib.sparql.read_set import (
     ReadSet,
     is_variable,
 )
-from sib.store.quads import Change, Quad, Quads, is_graph_marker
+from sib.store.links import Links
+from sib.store.quads import Change, Quad, is_graph_marker
 
 _Key = tuple[str | None, ...]
 
@@ -23,8 +24,11 @@ class Reader:
         self.read_set = read_set
         self.stale = False
 
-    def notice(self, effect: Change, quads: Quads) -> None:
-        """Hears of a change that can affect it, while `quads` holds both the old and the new."""
+    def notice(self, effect: Change, links: Links) -> None:
+        """Hears of a change that can affect it, while `links` holds both the old and the new."""
+
+    def notice_tables(self) -> None:
+        """Hears that the tables have other rows."""
 
 
 class ReadIndex:
@@ -47,7 +51,7 @@ class ReadIndex:
             if not self._by_key[key]:
                 del self._by_key[key]
 
-    def affected(self, quads: Iterable[Quad], may_be: Callable[[Set[str], str, Block], bool]) -> list[Reader]:
+    def affected(self, quads: Iterable[Quad], links: Links) -> list[Reader]:
         """The readers whose result adding or removing these quads can change."""
         found: dict[Reader, None] = {}
         for quad in quads:
@@ -60,7 +64,7 @@ class ReadIndex:
             ):  # fmt: skip
                 for reader, patterns in self._by_key.get(key, {}).items():
                     if reader not in found and any(
-                        reads_graph(pattern, graph) and may_be({s}, pattern.subject, block)
+                        reads_graph(pattern, graph) and links.may_be({s}, pattern.subject, block)
                         for block, pattern in patterns
                     ):
                         found[reader] = None

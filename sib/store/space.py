@@ -1,17 +1,19 @@
 """One SIB: its quads, the table rows that it shows, and who reads them. It runs no SPARQL."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Set
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
 from sib.errors import RequestError
-from sib.sparql.read_set import DEFAULT_GRAPH, Block, ReadSet, is_variable
+from sib.sparql.read_set import DEFAULT_GRAPH, ReadSet
+from sib.store.column import NO_KEYS, Column, ColumnRows, Keys, either
+from sib.store.links import Links
 from sib.store.quads import Change, Quad, Quads
 from sib.store.read_index import Reader, ReadIndex, reads_graph
-from sib.store.table import LiveColumn, Shown, Table
+from sib.store.table import Table
 
 _READ_SETS_KEPT = 1000
+_MARKED = -1
 
 
 @dataclass(frozen=True)
@@ -21,102 +23,122 @@ class CatchUp:
     space: str
     from_empty: bool
     change: Change
+    columns: Sequence[ColumnRows] = ()
+
+    @property
+    def table_triples(self) -> int:
+        return sum(len(rows.keys) for rows in self.columns)
 
 
 @dataclass
 class _Copy:
-    """What an engine has. Each gets only the columns that its own work reads, so none pays for another's."""
+    """What an engine has. Each gets only the rows and columns that its own work reads, so none pays for another's."""
 
     backlog: Change
-    columns: defaultdict[LiveColumn, Shown] = field(default_factory=lambda: defaultdict(Shown))
+    versions: dict[Column, int] = field(default_factory=dict)
+    """Of the columns that it has whole."""
 
 
 class Space:
-    def __init__(self, name: str) -> None:
+    """`quads` are the stored ones. Those of its tables are stored nowhere."""
+
+    def __init__(self, name: str, most_table_triples: int, key: str | None = None) -> None:
         self.name = name
+        self.key = key
+        """Of the row whose SIB this is."""
         self.quads = Quads()
         self.readers = ReadIndex()
-        self._columns: dict[str, list[LiveColumn]] = {}
-        self._skeleton: set[Quad] = set()
+        self._most_table_triples = most_table_triples
+        self._links = Links(self.quads)
         self._copies: WeakKeyDictionary[object, _Copy] = WeakKeyDictionary()
-        self._columns_read: dict[ReadSet, list[LiveColumn]] = {}
+        self._columns_read: dict[ReadSet, dict[Column, Keys]] = {}
 
-    def show(self, table: Table, rows: slice) -> list[Reader]:
-        """Adds rows of a table, whose triples no update may change. Returns all the readers."""
-        skeleton = dict.fromkeys(table.skeleton(rows), True)
-        self.commit(self.effect_of(skeleton))
-        self._skeleton.update(skeleton)
-        for column in table.live_columns(rows):
-            self._columns.setdefault(column.predicate, []).append(column)
+    def show(self, table: Table, only_key: str | None = None) -> list[Reader]:
+        """Adds a table or one row of it, whose triples no update may change. Returns all the readers."""
+        added = (Column(table, only_key, *triple) for triple in table.template)
+        self._links.set_columns([*self._links.columns(), *added])
         self._columns_read.clear()
+        for reader in self.readers:
+            reader.notice_tables()
         return list(self.readers)
 
     def hide(self, table: Table) -> None:
-        """Takes away a table that is shown whole. `show` must follow, for the readers' sake."""
-        skeleton = set(table.skeleton(slice(None)))
-        self._skeleton -= skeleton
-        self.commit({quad: False for quad in skeleton if quad in self.quads})
-        for columns in self._columns.values():
-            columns[:] = [column for column in columns if column.table is not table]
+        """`show` must follow, for the readers' sake."""
+        self._links.set_columns([column for column in self._links.columns() if column.table is not table])
         self._copies.clear()
 
-    def loose_quads(self) -> Iterator[Quad]:
-        """Those that belong to no table."""
-        return (quad for quad in self.quads if quad not in self._skeleton)
+    def is_in_table(self, quad: Quad) -> bool:
+        """Whether it is a triple of a table that holds no cell."""
+        return self._links.is_in_table(quad)
 
     def effect_of(self, change: Change) -> Change:
         """The part of a change that makes a difference. Raises if it touches a table's triples."""
+        effect = {}
         for quad, present in change.items():
-            subject, predicate, _, graph = quad
-            in_column = graph == DEFAULT_GRAPH and any(
-                subject in column.subjects for column in self._columns.get(predicate, ())
-            )
-            if in_column or (not present and quad in self._skeleton):
-                raise RequestError(403, "read_only", f"{predicate} of {subject} is live data and read-only")
-        return {quad: present for quad, present in change.items() if present != (quad in self.quads)}
+            is_in_table = self._links.is_in_table(quad)
+            if not present if is_in_table else self._links.is_table_s_place(quad):
+                raise RequestError(403, "read_only", f"{quad[1]} of {quad[0]} is live data and read-only")
+            if not is_in_table and present != (quad in self.quads):
+                effect[quad] = present
+        return effect
 
     def commit(self, effect: Change) -> list[Reader]:
         """Applies a result of `effect_of`, and returns the readers that it can affect."""
         # With the old and the new quads both present, one look covers the states before and after.
         self._apply({quad: True for quad, present in effect.items() if present})
-        affected = self.readers.affected(effect, self._may_be)
+        affected = self.readers.affected(effect, self._links)
         for reader in affected:
-            reader.notice(effect, self.quads)
+            reader.notice(effect, self._links)
         self._apply({quad: False for quad, present in effect.items() if not present})
         return affected
 
-    def columns_read(self, read_set: ReadSet) -> list[LiveColumn]:
+    def columns_read(self, read_set: ReadSet) -> dict[Column, Keys]:
         if (columns := self._columns_read.get(read_set)) is None:
             if len(self._columns_read) > _READ_SETS_KEPT:
                 self._columns_read.clear()
-            columns = self._columns_read[read_set] = list(dict.fromkeys(self._find_columns(read_set)))
+            columns = self._columns_read[read_set] = self._find_columns(read_set)
         return columns
 
     def catch_up(self, engine: object, read_set: ReadSet, marked: bool = False) -> CatchUp:
         """What the engine must apply to be current within the read set. It is given out only once.
 
-        If `marked`, the cells within the read set show markers in place of their values.
+        If `marked`, the cells within the read set show markers in place of their values. Raises RequestError if the
+        read set holds too much of the tables.
         """
+        columns = self.columns_read(read_set)
+        if (triples := triples_in(columns)) > self._most_table_triples:
+            raise RequestError(
+                413,
+                "too_much_read",
+                f"the request can read {triples:,} triples of live tables, and the limit table_triples is "
+                f"{self._most_table_triples:,}: name the subjects or the properties in its patterns",
+            )
         if is_new := engine not in self._copies:
             self._copies[engine] = _Copy(dict.fromkeys(self.quads, True))
-        copy = self._copies[engine]
+        copy, lacking = self._copies[engine], []
         change, copy.backlog = copy.backlog, {}
-        for column in self.columns_read(read_set):
-            (column.mark if marked else column.refresh)(copy.columns[column], change)
-        return CatchUp(self.name, is_new, change)
-
-    def _find_columns(self, read_set: ReadSet) -> Iterator[LiveColumn]:
-        for block in read_set if self._columns else ():
-            for pattern in block:
-                if is_variable(pattern.predicate):
-                    columns = [column for columns in self._columns.values() for column in columns]
+        for column, keys in columns.items():
+            version = _MARKED if marked and column.cell else column.version
+            if copy.versions.get(column) != version:
+                lacking.append(column.rows_for_engine(keys, marked))
+                if keys is None:
+                    copy.versions[column] = version
                 else:
-                    columns = self._columns.get(pattern.predicate, [])
-                if columns and reads_graph(pattern, DEFAULT_GRAPH):
-                    yield from (one for one in columns if self._may_be(one.subjects, pattern.subject, block))
+                    copy.versions.pop(column, None)
+        return CatchUp(self.name, is_new, change, lacking)
 
-    def _may_be(self, nodes: Set[str], term: str, block: Block) -> bool:
-        return self.quads.may_be(nodes, term, block, ignored=self._columns)
+    def _find_columns(self, read_set: ReadSet) -> dict[Column, Keys]:
+        found: dict[Column, Keys] = {}
+        for block in read_set:
+            for pattern in block:
+                for column in self._links.columns(pattern.predicate):
+                    if reads_graph(pattern, DEFAULT_GRAPH) and found.get(column, NO_KEYS) is not None:
+                        keys = either(
+                            found.get(column, NO_KEYS), self._links.keys_read(column, pattern, block)
+                        )
+                        if keys != NO_KEYS:
+                            found[column] = None if keys and len(keys) == len(column.keys) else keys
+        return found
 
     def _apply(self, effect: Change) -> None:
         if not effect:
@@ -127,7 +149,13 @@ class Space:
             else:
                 self.quads.remove(quad)
         self._columns_read.clear()
+        # A quad that is both stored and in a table stays in the engines.
+        effect = {quad: present for quad, present in effect.items() if present or not self.is_in_table(quad)}
         for engine, copy in list(self._copies.items()):
             copy.backlog.update(effect)
             if len(copy.backlog) > 2 * len(self.quads):
                 del self._copies[engine]
+
+
+def triples_in(columns: dict[Column, Keys]) -> int:
+    return sum(len(column.keys if keys is None else keys) for column, keys in columns.items())

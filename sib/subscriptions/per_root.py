@@ -14,7 +14,8 @@ from sib.engine.replica import Replica, node_of
 from sib.limits import Limits
 from sib.sparql.plain_select import PlainSelect
 from sib.sparql.read_set import DEFAULT_GRAPH, ReadSet, is_variable
-from sib.store.quads import Quad, Quads
+from sib.store.links import Links
+from sib.store.quads import Quad
 
 
 @dataclass(frozen=True)
@@ -37,14 +38,16 @@ class Tree:
                 ways_up.setdefault(predicate, set()).add(chains[subject])
         return cls(ways_up)
 
-    def roots_above(self, changed: Iterable[Quad], quads: Quads) -> set[str]:
-        """`quads` must hold what was there before the change and what is there after it."""
+    def roots_above(self, changed: Iterable[Quad], links: Links) -> set[str] | None:
+        """`links` must hold what was there before the change and what is there after it. None stands for all."""
         roots: set[str] = set()
         for subject, predicate, _, _ in changed:
             for chain in self.ways_up.get(predicate, ()):
                 nodes = {subject}
                 for link in chain:
-                    nodes = {parent for node in nodes for parent in quads.subjects(link, node)}
+                    if (parents := links.parents(link, nodes)) is None:
+                        return None
+                    nodes = parents
                 roots |= nodes
         return roots
 

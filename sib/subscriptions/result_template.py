@@ -5,15 +5,16 @@ answers it once, with a marker in every cell, and each frame's values then take 
 """
 
 from collections import Counter
-from collections.abc import Sequence
-from operator import itemgetter
+from collections.abc import Iterable
+from itertools import compress, count
+from operator import itemgetter, ne
 
 from sib.sparql.plain_select import PlainSelect
 from sib.sparql.read_set import DEFAULT_GRAPH, ReadSet, is_variable
-from sib.store.table import MARKER, LiveColumn, Shown
+from sib.store.column import MARKER, Column, term_of
 
 
-def only_shows(select: PlainSelect, read_set: ReadSet, columns: Sequence[LiveColumn]) -> bool:
+def only_shows(select: PlainSelect, read_set: ReadSet, columns: Iterable[Column]) -> bool:
     """Whether every cell that the query can match goes to a selected variable that is joined with nothing."""
     predicates = {column.predicate for column in columns}
     for block in read_set:
@@ -26,28 +27,37 @@ def only_shows(select: PlainSelect, read_set: ReadSet, columns: Sequence[LiveCol
 
 
 class ResultTemplate:
-    def __init__(self, marked_tsv: bytes, columns: Sequence[LiveColumn]) -> None:
-        self.columns = columns
-        self._shown = [Shown() for _ in columns]
-        # The cells of all the columns are numbered in one row.
-        firsts, count = {}, 0
-        for column in columns:
-            firsts[str(column.serial)] = count
-            count += len(column.subjects)
-        self._lines = []
-        for line in marked_tsv.decode().replace("%", "%%").split("\n")[:-1]:
-            cells = [firsts[serial] + int(row) for serial, row in MARKER.findall(line)]
-            self._lines.append((MARKER.sub("%s", line), itemgetter(*cells, count, count)))
-
-    def fill(self) -> bytes:
-        """The result as TSV, with the cells as they are now. An empty cell takes its rows with it."""
-        terms: list[str | None] = []
-        for column, shown in zip(self.columns, self._shown, strict=True):
-            column.refresh(shown, {})
-            terms += [quad and quad[2] for quad in shown.quads]
+    def __init__(self, marked_tsv: bytes, columns: Iterable[Column]) -> None:
+        text, by_serial = marked_tsv.decode(), {str(column.serial): column for column in columns}
+        # Only the cells that the result shows are read. They are numbered in one row, column after column.
+        markers = {marker: number for number, marker in enumerate(sorted(set(MARKER.findall(text))))}
+        self._column_of = [by_serial[serial] for serial, _ in markers]
+        self._rows: dict[Column, list[int]] = {}
+        for column, (_, key) in zip(self._column_of, markers, strict=True):
+            self._rows.setdefault(column, []).append(column.rows[key])
+        self._cells: list[object] | None = None
+        self._terms: list[str | None] = [*[None] * len(markers), ""]
         # Two more make every getter return a tuple.
-        terms.append("")
-        filled = (
+        self._lines = [
+            (
+                MARKER.sub("%s", line.replace("%", "%%")),
+                itemgetter(*map(markers.__getitem__, MARKER.findall(line)), -1, -1),
+            )
+            for line in text.split("\n")[:-1]
+        ]
+
+    def fill(self) -> bytes | None:
+        """The result as TSV, or None if no cell has changed since the last. An empty cell takes its rows with it."""
+        before, terms = self._cells, self._terms
+        self._cells = now = [
+            cell for column, rows in self._rows.items() for cell in column.table.cells(column.cell, rows)
+        ]
+        if now == before:
+            return None
+        for number in range(len(now)) if before is None else compress(count(), map(ne, now, before)):
+            column = self._column_of[number]
+            terms[number] = term_of(column.before, now[number], column.after)
+        filled = [
             line % cells[:-2] for line, cells_of in self._lines if None not in (cells := cells_of(terms))
-        )
+        ]
         return ("\n".join(filled) + "\n").encode()

@@ -8,10 +8,11 @@ import pyoxigraph as ox
 from sib.engine.jobs import Job, Query, QueryResult
 from sib.errors import RequestError
 from sib.sparql.plain_select import plain_select
-from sib.store.quads import Change, Quads
+from sib.store.column import Column
+from sib.store.links import Links
+from sib.store.quads import Change
 from sib.store.read_index import Reader
-from sib.store.space import CatchUp, Space
-from sib.store.table import LiveColumn
+from sib.store.space import CatchUp, Space, triples_in
 from sib.subscriptions.per_root import Tree
 from sib.subscriptions.result_template import ResultTemplate, only_shows
 
@@ -20,6 +21,8 @@ _Lines = dict[bytes, None]
 _TRIVIAL_S = 0.005
 _FEW_QUADS = 5000
 _FEW_ROOTS = 8
+# The broker fills in markers itself, and all clients would wait while it filled in more.
+_MOST_MARKERS = 30_000
 
 
 class Rows:
@@ -101,8 +104,8 @@ class SharedQuery(Reader):
         self.error: RequestError | None = None
         self._select = plain_select(query.sparql)
         self._tree = self._select and Tree.of(self._select, self.read_set)
-        # The columns that the query can read until a change affects it, and their versions in the result.
-        self._columns: list[LiveColumn] = []
+        # The columns of cells that the query can read until a change affects it, and their versions in the result.
+        self._columns: list[Column] = []
         self._versions: list[int] = []
         self._is_marked = False
         self._result_template: ResultTemplate | None = None
@@ -112,11 +115,19 @@ class SharedQuery(Reader):
         self._roots: set[str] | None = None
         self._last_difference: tuple[Rows, tuple[str, str] | None] | None = None
 
-    def notice(self, effect: Change, quads: Quads) -> None:
-        if self._tree and self._stale_roots is not None and len(effect) <= _FEW_QUADS:
-            self._stale_roots |= self._tree.roots_above(effect, quads)
+    def notice(self, effect: Change, links: Links) -> None:
+        if (
+            self._tree
+            and self._stale_roots is not None
+            and len(effect) <= _FEW_QUADS
+            and (roots := self._tree.roots_above(effect, links)) is not None
+        ):
+            self._stale_roots |= roots
         else:
             self._stale_roots = None
+
+    def notice_tables(self) -> None:
+        self._stale_roots = None
 
     def lacks_cells(self) -> bool:
         """Whether a frame has changed a column that the query reads."""
@@ -130,7 +141,10 @@ class SharedQuery(Reader):
 
     def begin(self, engine: object, may_mark: bool = True) -> tuple[CatchUp, Job[QueryResult]]:
         """The job that brings the result up to date. If its answer never comes, the next one makes up for it."""
-        columns = self.space.columns_read(self.read_set)
+        read = {
+            column: keys for column, keys in self.space.columns_read(self.read_set).items() if column.cell
+        }
+        columns = list(read)
         if columns and self.rows is NO_ROWS:
             self._tree = None
         # Cells change without notice, so a query that reads any is evaluated whole.
@@ -139,7 +153,10 @@ class SharedQuery(Reader):
             self._roots = None
         self._columns, self._versions = columns, [column.version for column in columns]
         self._is_marked = bool(
-            may_mark and columns and self._select and only_shows(self._select, self.read_set, columns)
+            may_mark
+            and 0 < triples_in(read) <= _MOST_MARKERS
+            and self._select
+            and only_shows(self._select, self.read_set, columns)
         )
         self.stale, self._stale_roots, self._unanswered = False, set(), True
         catch_up = self.space.catch_up(engine, self.read_set, self._is_marked)
@@ -161,8 +178,9 @@ class SharedQuery(Reader):
         return was_marked
 
     def _fill(self, result_template: ResultTemplate) -> None:
-        self._versions = [column.version for column in result_template.columns]
-        self._take(result_template.fill())
+        self._versions = [column.version for column in self._columns]
+        if (tsv := result_template.fill()) is not None:
+            self._take(tsv)
 
     def _take(self, tsv: bytes) -> None:
         self.rows, self._last_difference = self.rows.replaced(tsv, self._tree is not None, self._roots), None

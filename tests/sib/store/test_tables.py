@@ -10,9 +10,9 @@ from websockets.exceptions import InvalidStatus
 
 from sib import LocalSib
 from sib.engine.jobs import Query
+from sib.engine.replica import Replica
 from sib.errors import RequestError
 from sib.limits import Limits
-from sib.store.table import LiveColumn
 from tests.sib.replay import Replay
 
 DOUBLE = "^^<http://www.w3.org/2001/XMLSchema#double>"
@@ -44,11 +44,20 @@ def sib():
     return sib
 
 
-def test_cells_become_triples_only_when_read(sib, replay, monkeypatch):
-    made, show = [], LiveColumn._show
-    monkeypatch.setattr(
-        LiveColumn, "_show", lambda column, *rest: made.append(column.predicate) or show(column, *rest)
-    )
+@pytest.fixture
+def made(monkeypatch):
+    """The predicate and the key of each triple of a table that an engine is sent."""
+    made, show = [], Replica.show
+
+    def noted(replica, columns):
+        made.extend((rows.predicate, key) for rows in columns for key in rows.keys)
+        show(replica, columns)
+
+    monkeypatch.setattr(Replica, "show", noted)
+    return made
+
+
+def test_cells_become_triples_only_when_read(sib, replay, made):
     sib.update("INSERT DATA { <x:station> <x:gps> <x:here> . <x:here> <x:lat> 9 }")
     replay(sib, "SELECT * { <x:station> <x:gps> ?gps . ?gps <x:lat> ?lat }")
     sib.dash("a")
@@ -58,7 +67,36 @@ def test_cells_become_triples_only_when_read(sib, replay, monkeypatch):
     sib.update(f"INSERT DATA {{ <x:add> <x:text> '{'drop where { ' * 10_000}' }}")
     assert made == []
     assert values(sib, LATITUDES) == values(sib, LATITUDES) == ["3.5", "4.5", "9"]
-    assert made == ["<x:lat>"]
+    assert made == [("<x:lat>", "a"), ("<x:lat>", "b")]
+    assert not any(quad[0] in ("<x:a>", "<x:a/gps>") for quad in sib.broker.root.quads)
+
+
+@pytest.mark.parametrize(
+    "patterns",
+    [
+        "<x:7> <x:gps>/<x:lat> ?lat",
+        "?car <x:id> '7' ; <x:gps> [ <x:lat> ?lat ]",
+        "?car <x:owner> <x:me> OPTIONAL { ?car <x:gps>/<x:lat> ?lat }",
+        "?booking <x:for> ?car . ?car <x:gps>/<x:lat> ?lat",
+    ],
+)
+def test_a_query_that_names_a_row_reads_no_other(patterns, made):
+    sib = LocalSib()
+    sib.declare("city", list(map(str, range(50))), [*CARS, ("<x:{key}>", "<x:id>", '"{key}"')], "root")
+    sib.publish({"city": {"lat": np.arange(50.0)}})
+    sib.update("INSERT DATA { <x:7> <x:owner> <x:me> . <x:booking> <x:for> <x:7> }")
+    assert values(sib, f"SELECT ?lat {{ {patterns} }}") == ["7"]
+    assert {key for _, key in made} == {"7"}
+
+
+def test_a_query_that_reads_too_much_of_a_table_is_refused(monkeypatch, replay):
+    monkeypatch.setattr("sib.local.Limits", lambda: Limits(table_triples=3))
+    fill(sib := LocalSib())
+    with pytest.raises(RequestError, match="6 triples of live tables, and the limit table_triples is 3"):
+        sib.query("SELECT * { ?s ?p ?o }")
+    with pytest.raises(RequestError, match="table_triples"):
+        replay(sib, "SELECT * { ?s ?p ?o }")
+    assert values(sib, LATITUDES) == ["1.5", "2.5"]
 
 
 @pytest.mark.parametrize("padding", [0, 200_000])

@@ -1,5 +1,7 @@
 """Notifications are exact, and only the subscriptions that a change can affect are evaluated."""
 
+from copy import deepcopy
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -57,11 +59,34 @@ QUERIES = [
     "SELECT * { ?s :next ?x . ?x :level ?n }",
     "SELECT ?n ?x { { ?s :level ?n ; :next ?x } UNION { ?x :p ?n } }",
     "SELECT (MAX(?n) AS ?top) { ?s a :Row ; :level ?n FILTER NOT EXISTS { ?s :p :c } }",
+    "SELECT * { :a :gps/:lat ?n }",
+    "SELECT * { ?s :id 'a' ; :gps/:lat ?n }",
+    "SELECT * { ?s :id 'a' . ?x :p ?s }",
+    "SELECT * { ?s :kind 'a' ; :level ?n }",
+    "SELECT * { ?s :q :c ; :gps ?g OPTIONAL { ?g :lat ?n } }",
+    "SELECT * { :c :p ?s OPTIONAL { ?s :gps/:lat ?n } ?s :q ?x }",
+    "SELECT * { :c :p ?s OPTIONAL { ?x a :Row OPTIONAL { ?s :level ?n } } }",
+    "SELECT * { :c :p ?s OPTIONAL { ?x a :Row MINUS { ?x :q ?s . ?s :level ?n } } }",
+    "SELECT * { ?s :p :c MINUS { ?s :level 1.5e0 } }",
+    "SELECT * { :c :q ?s { ?s :level ?n } UNION { ?s :id ?n } }",
+    "SELECT * { :c :q ?s { SELECT ?s { ?s a :Row } ORDER BY ?s LIMIT 1 } }",
+    "SELECT ?x ?o { ?x a :Row ; :p ?o }",
+    "SELECT ?x ?o { ?x :gps/:p ?o }",
+    "SELECT ?x ?o { ?x a ?kind . ?kind :p ?o }",
+    "SELECT * { ?x :gps :a-gps ; :level ?n }",
+    "SELECT * { :all :has ?s . ?s :level ?n }",
+    "SELECT * { ?x :q :c ; :has/:level ?n }",
+    "SELECT * { :b ?p ?o }",
 ]
 TEMPLATE = [
     ("<x:{key}>", "<http://www.w3.org/1999/02/22-rdf-syntax-ns#type>", "<x:Row>"),
     ("<x:{key}>", "<x:level>", '"{level}"^^<http://www.w3.org/2001/XMLSchema#double>'),
     ("<x:{key}>", "<x:next>", "<x:{next}>"),
+    ("<x:{key}>", "<x:id>", '"{key}"'),
+    ("<x:{key}>", "<x:kind>", '"row"'),
+    ("<x:{key}>", "<x:gps>", "<x:{key}-gps>"),
+    ("<x:{key}-gps>", "<x:lat>", '"{level}"'),
+    ("<x:all>", "<x:has>", "<x:{key}>"),
 ]
 
 nodes = st.sampled_from([":a", ":b", ":c"])
@@ -76,6 +101,24 @@ changes = st.one_of(
     st.builds(
         "DELETE {{ ?s {0} ?o }} INSERT {{ ?o {1} ?s }} WHERE {{ ?s {0} ?o }}".format, predicates, predicates
     ),
+    st.builds(
+        "{} DATA {{ {} }}".format,
+        st.sampled_from(["INSERT", "INSERT", "DELETE"]),
+        st.sampled_from(
+            [
+                ":c :gps :a-gps",
+                ":b :kind 'a'",
+                ":c :id 'a'",
+                ":c a :Row",
+                ":a-gps :p 1",
+                ":Row :p 2",
+                ":all :q :c",
+            ]
+        ),
+    ),
+    st.tuples(st.integers(0, 1), st.sampled_from([1.5, 3.0, np.nan])).map(
+        lambda v: {"level": (np.array([v[0]]), np.array([v[1]]))}
+    ),
     st.sampled_from(["DROP SILENT GRAPH :g", "CREATE SILENT GRAPH :h", "COPY :g TO :h", "CLEAR NAMED"]),
     st.lists(st.sampled_from([0.0, -0.0, 1.5, np.nan]), min_size=2, max_size=2).map(
         lambda v: {"level": np.array(v)}
@@ -88,7 +131,7 @@ def apply(sib, change):
     if isinstance(change, str):
         sib.update(PREFIX + change)
     else:
-        sib.publish({"rows": change})
+        sib.publish({"rows": deepcopy(change)})
 
 
 @pytest.mark.parametrize("sparql", QUERIES)
@@ -98,10 +141,23 @@ def test_replayed_notifications_equal_a_fresh_query(replay, sparql, steps):
     # One query at a time: another's reads could bring a table up to date and hide a fault.
     sib = LocalSib()
     subscriber = replay(sib, PREFIX + sparql)
-    sib.declare("rows", ["a", "b"], TEMPLATE, "root")
+    reference = LocalSib()
+    for one in sib, reference:
+        one.declare("rows", ["a", "b"], TEMPLATE, "root")
     for step in steps:
         apply(sib, step)
+        apply(reference, step)
         subscriber.check()
+        # After this query, the reference's engine has every row of the table, whatever the next is taken to read.
+        reference.query("ASK { ?s ?p ?o }")
+        assert rows_without_blank_nodes(sib, sparql) == rows_without_blank_nodes(reference, sparql)
+
+
+def rows_without_blank_nodes(sib, sparql):
+    return sorted(
+        sorted((name, cell["value"] * (cell["type"] != "bnode")) for name, cell in row.items())
+        for row in sib.query(PREFIX + sparql)["results"]["bindings"]
+    )
 
 
 @pytest.fixture
