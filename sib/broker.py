@@ -1,7 +1,7 @@
 """The broker: a root SIB, one SIB for each row of a table, and their queries, updates and subscriptions."""
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence, Set
+from collections.abc import Awaitable, Callable, Mapping, Sequence, Set
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
@@ -48,12 +48,14 @@ class Broker:
         self.review: Callable[[Space, Change, str | None], Change] = lambda space, effect, user: effect
         self.namespaces: dict[str, str] = {}
         """The prefixes that clients are told of: in the JSAP profile, and when they leave one undeclared."""
+        self.before_reading_row: Callable[[str], Awaitable[object]] | None = None
+        """Is awaited before the SIB of a row is read, for a program that publishes only the rows that are wanted."""
         self.tables: dict[str, Table] = {}
         self.activity = Activity()
         self.data_size = DataSize()
         self.updates = 0
         self._engines = engines
-        self._registry = Registry(self.root, engines, self.activity)
+        self._registry = Registry(self.root, engines, self.activity, self._wait_for_cells)
         self.subscriptions = self._registry.subscriptions
         self._data_folder = data_folder
         self._nothing = Replica()
@@ -67,6 +69,9 @@ class Broker:
 
     def has_row(self, key: str) -> bool:
         return key in self._rows
+
+    def is_row_subscribed(self, key: str) -> bool:
+        return key in self._row_spaces and self._registry.has_subscriptions(self._row_spaces[key])
 
     def space(self, key: str | None) -> Space:
         """The root SIB, or the SIB of the row with this key, which is made on first use."""
@@ -127,6 +132,7 @@ class Broker:
 
     async def query(self, space: Space, query: Query) -> QueryResult:
         query = replace(query, namespaces=self.namespaces)
+        await self._wait_for_cells(space)
         return await self._engines.with_engine(
             lambda engine: engine.run(space.catch_up(engine, query.reads()), query), Turn()
         )
@@ -142,7 +148,8 @@ class Broker:
         if isinstance(update, Update):
             update = replace(update, namespaces=self.namespaces)
         harmless = isinstance(update, Update) and update.is_harmless()
-        read_set = () if harmless else update.reads()
+        if read_set := () if harmless else update.reads():
+            await self._wait_for_cells(space)
 
         async def attempt(turn: Turn, engine: EngineHandle) -> Change | None:
             # Other updates overtake a slow one. If they change what it read, it starts again.
@@ -193,6 +200,10 @@ class Broker:
                 space.commit(effect | {quad: True for quad in wanted if quad not in space.quads})
             )
         self.data_size = saved.data_size.with_clients(keeping)
+
+    async def _wait_for_cells(self, space: Space) -> None:
+        if space.key is not None and self.before_reading_row:
+            await self.before_reading_row(space.key)
 
     def _spaces(self) -> list[Space]:
         return [self.root, *self._row_spaces.values()]

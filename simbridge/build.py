@@ -1,5 +1,6 @@
 """Building a world from a scenario: each part is made after those that it uses."""
 
+import itertools
 import logging
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -41,8 +42,8 @@ from simbridge.drivers.warm_up import warm_up
 from simbridge.energy.battery import Batteries
 from simbridge.energy.weather import Thermometer
 from simbridge.fleet.activity_log import ActivityLog
-from simbridge.fleet.car import Car
 from simbridge.fleet.events import Events
+from simbridge.fleet.fleet import Fleet
 from simbridge.maps import network_file
 from simbridge.maps.roads import Roads
 from simbridge.records import Record
@@ -79,21 +80,21 @@ def build_world(
     for note in demand.notes:
         _log.warning("%s", note)
     cars, batteries = _fleet(scenario, demand)
-    activity = ActivityLog(clock, cars, batteries, roads, record)
+    activity = ActivityLog(clock, batteries, roads, record)
 
     sites = site_stations(scenario.stations, roads, scenario.random("stations"), scenario.map)
     inlets_at = cache(lambda names: local_inlets(names, sites[0].lat, sites[0].lon))
-    spares = sum(car.strategy == UNLIMITED for car in cars)
+    spares = cars.strategies.count(UNLIMITED)
     plugs = Plugs(
         batteries, lambda type_: inlets_at(tuple(type_.plug_types)), spares, scenario.serves_by_deadline
     )
     limits = ExternalLimits(store, cars if demand.households else ())
     equipment = Equipment(scenario, store, clock, sites, Throttling(store, plugs, limits))
     stations = ChargingStations(store, clock, equipment, batteries, events, record)
-    for model, car in {car.model: car for car in cars}.items():
-        if not equipment.usable_by(car.number).any():
+    for model, car in dict(zip(cars.models, itertools.count(), strict=False)).items():
+        if not equipment.usable_by(car).any():
             _log.warning(
-                "No station has a plug for %s, which takes %s", model, " or ".join(plugs.inlets(car.number))
+                "No station has a plug for %s, which takes %s", model, " or ".join(plugs.inlets(car))
             )
 
     sumo = SumoProcess(roads.file, scenario, gui)
@@ -105,7 +106,7 @@ def build_world(
             sumo,
             roads,
             batteries,
-            [lengths_m[car.model] for car in cars],
+            [lengths_m[model] for model in cars.models],
             list(demand.origins),
             demand.users_cars,
         )
@@ -139,8 +140,7 @@ def build_world(
 
         for number, station in warm_up(scenario, demand, cars, batteries, plugs, homes, parking).items():
             drivers.start_at_plug(cars[number], station)
-        for car in cars:
-            drivers.reconsider(car)
+        drivers.start(demand.first_departures_s() if demand.first_departures_s else None)
         background = BackgroundTraffic(demand, traffic)
         on_failure.pop_all()
 
@@ -173,18 +173,16 @@ def build_world(
     )
 
 
-def _fleet(scenario: Scenario, demand: Demand) -> tuple[list[Car], Batteries]:
+def _fleet(scenario: Scenario, demand: Demand) -> tuple[Fleet, Batteries]:
     fleet, mix = scenario.fleet, scenario.fleet.mix
     models = scenario.random("models").choices(list(mix), list(mix.values()), k=demand.evs)
     if demand.households and scenario.demand_kind == "households":
         models = demand.households.people.models.tolist()
-    types = [scenario.vehicle_types[model] for model in models]
+    types = list(map(scenario.vehicle_types.__getitem__, models))
     strategies = apportion(scenario.charging.shares, demand.evs)
     charges, thresholds = scenario.random("charge"), scenario.random("thresholds")
-    cars = [
-        Car(n, model, strategies[n], fleet.draw_soc_min(model, thresholds), demand.trips_of(n))
-        for n, model in enumerate(models)
-    ]
+    socs_min = np.array([fleet.draw_soc_min(model, thresholds) for model in models])
+    cars = Fleet(models, strategies, socs_min, demand.trips_of)
     socs = np.array([fleet.draw_soc(charges) for _ in types])
     with_capacity = cache(
         lambda model, kwh: scenario.vehicle_types[model].model_copy(update={"capacity_kwh": kwh})

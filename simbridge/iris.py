@@ -16,6 +16,11 @@ RESERVED = re.compile(
 """All the names that the city gives to messages while it runs."""
 
 
+def car_key(number: int) -> str:
+    """Cars are numbered from 0 in the code, and from 1 in their keys."""
+    return f"ev-{number + 1}"
+
+
 def vehicle_iri(key: str) -> Iri:
     return Iri(f"urn:maz:vehicle:{key}")
 

@@ -20,8 +20,8 @@ from simbridge.drivers.state_machine import DriverStateMachine
 from simbridge.drivers.v2x import V2xRadio
 from simbridge.energy.battery import Batteries
 from simbridge.fleet.activity_log import ActivityLog
-from simbridge.fleet.car import Car
 from simbridge.fleet.events import Arrived, Events, SumoIntervened
+from simbridge.fleet.fleet import Fleet
 from simbridge.maps.roads import Roads
 from simbridge.scenario.schema import Scenario
 from simbridge.traffic.background import BackgroundTraffic
@@ -41,7 +41,7 @@ class World:
     scenario: Scenario
     clock: SimClock
     roads: Roads
-    cars: list[Car]
+    cars: Fleet
     batteries: Batteries
     weather: CityWeather
     activity: ActivityLog

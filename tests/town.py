@@ -84,9 +84,9 @@ class City(Batch):
         self.sib, self.on_step = LocalSib(), lambda: None
         self.edge = Edge(self.sib.broker, scenario)
         self.kp, self.cars, self.car = KP(self.sib), self.world.cars, self.world.cars[0]
-        self._telemetry = Telemetry(self.world)
+        self._telemetry = Telemetry(self.world, watched=set(range(len(self.cars))))
         for table in self._telemetry.tables():
-            self.edge.declare(table)
+            self.sib.broker.declare(*table)
         self._publish_changes()
 
     def step(self):
@@ -113,10 +113,8 @@ class City(Batch):
             self.sib.notify()
 
     def publish(self):
-        if self._telemetry.layout != self.world.stations.equipment.layout:
-            self._telemetry = Telemetry(self.world)
-            for table in self._telemetry.changing_tables():
-                self.edge.declare(table)
+        for table in self._telemetry.follow_layout():
+            self.sib.broker.declare(*table)
         telemetry = self._telemetry
         frames = telemetry.fleet() | telemetry.stations() | telemetry.dashboards(0)
         self.sib.publish(frames | {"clock": telemetry.clock(0)})

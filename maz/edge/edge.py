@@ -23,7 +23,6 @@ from sib.sparql.read_set import DEFAULT_GRAPH
 from sib.store import quads
 from sib.store.space import Space
 from simbridge.scenario.schema import Scenario
-from simbridge.telemetry.frames import TableSpec
 
 _REFERENCES = {f"<{iri}>" for iri in (IOE.reservedByVehicle, IOE.reservationHasUser, IOE.hasRelatedRequest)}
 
@@ -61,12 +60,6 @@ class Edge:
         self._commit(dict.fromkeys(ontology, True))
         broker.review = self._review
 
-    def declare(self, table: TableSpec) -> None:
-        self._broker.declare(*table)
-        if table.scope == "root":
-            nodes = dict.fromkeys(subject for subject, predicate, _ in table.template if predicate == TYPE)
-            self._policy.owned.update(node.replace("{key}", key) for node in nodes for key in table.keys)
-
     def publish(self, changes: Sequence[Change]) -> None:
         """Shows the changes in the City SIB, all at once."""
         for change in changes:
@@ -89,7 +82,7 @@ class Edge:
     def withdraw(self, command: Command) -> None:
         """As if a client had deleted it. A fault that the scenario has begun may be ended too."""
         node = f"<{command.id}>"
-        self._policy.owned.discard(node)
+        self._policy.owned.stored.discard(node)
         self._broker.write(self._broker.root, dict.fromkeys(_quads(self._index.triples([node])), False))
 
     def read(self, kind: type[M], id: Iri) -> M | None:
@@ -115,7 +108,7 @@ class Edge:
         return SavedEdge(
             self._broker.save(_quads(left_out)),
             {triple: None for triple in self._index.triples() if triple not in left_out},
-            set(self._policy.owned),
+            set(self._policy.owned.stored),
             self._reader.state(),
             [change for change in self.queue.waiting() if not _is_open_command(change)],
         )
@@ -131,8 +124,7 @@ class Edge:
             self._index.set(triple, True)
         self._index.commit()
         self._broker.restore(saved.quads, _quads(kept))
-        self._policy.owned.clear()
-        self._policy.owned.update(saved.owned)
+        self._policy.owned.stored = set(saved.owned)
         self._reader.restore(saved.reader)
         self.queue.replace([*saved.waiting, *waiting])
         for callback in self.on_published:

@@ -1,5 +1,7 @@
 """What outside clients may not write in a live city."""
 
+from collections.abc import Callable
+
 from ontology import IOE, MAZ, RDF
 from ontology.terms import PREFIXES, short
 from sib.errors import RequestError
@@ -25,6 +27,17 @@ _RESERVATION, _HAS_INTERVAL = f"<{IOE.Reservation}>", f"<{IOE.hasTimeInterval}>"
 _DIALOGUES = tuple(f"<{start}" for start in (REQUESTS, WALK_INS))
 
 
+class OwnedNodes:
+    """The nodes to which the city has given a class: in the `stored` triples, or in its tables."""
+
+    def __init__(self, is_table_node: Callable[[str], bool]) -> None:
+        self.stored: set[str] = set()
+        self._is_table_node = is_table_node
+
+    def __contains__(self, node: object) -> bool:
+        return node in self.stored or (isinstance(node, str) and self._is_table_node(node))
+
+
 class WritePolicy:
     """The city owns each node that it has given a class, and the terms in which it answers.
 
@@ -32,18 +45,18 @@ class WritePolicy:
     So is a reservation at an outside charger, where that charger notes what becomes of it.
     """
 
-    def __init__(self, service_is_embedded: bool) -> None:
+    def __init__(self, service_is_embedded: bool, is_table_node: Callable[[str], bool]) -> None:
         self._embedded = service_is_embedded
-        self.owned: set[str] = set()
+        self.owned = OwnedNodes(is_table_node)
         self._answers = _SIMULATOR_PREDICATES | (_SERVICE_PREDICATES if service_is_embedded else frozenset())
 
     def learn(self, effect: Change) -> None:
         """For each change that the city makes."""
         triples = _default_graph(effect)
-        self.owned.difference_update(s for s, p, _, present in triples if p == _TYPE and not present)
+        self.owned.stored.difference_update(s for s, p, _, present in triples if p == _TYPE and not present)
         typed = (s for s, p, _, present in triples if p == _TYPE and present)
-        self.owned.update(s for s in typed if self._embedded or not s.startswith(_DIALOGUES))
-        self.owned.difference_update(self._reserved_outside(triples))
+        self.owned.stored.update(s for s in typed if self._embedded or not s.startswith(_DIALOGUES))
+        self.owned.stored.difference_update(self._reserved_outside(triples))
 
     def check(self, effect: Change) -> None:
         """Raises RequestError if an outside client's change touches what the city owns."""
@@ -71,7 +84,7 @@ class WritePolicy:
 
     def _describes_own_node(self, subject: str, predicate: str) -> bool:
         is_open = predicate in _USERS_PREDICATES or (predicate == _HAS_RESERVATION and not self._embedded)
-        return subject in self.owned and predicate.startswith(_CITY_NAMESPACES) and not is_open
+        return predicate.startswith(_CITY_NAMESPACES) and not is_open and subject in self.owned
 
     def _is_reservation(self, predicate: str, object_: str) -> bool:
         return object_ in (

@@ -79,6 +79,7 @@ class _Watcher:
         self._decisions_read = self._needs = 0
         self._open: dict[Car, list[Occasion]] = {}
         self._lost_s = dict.fromkeys(batch.world.cars, 0.0)
+        batch.world.activity.changed.update(batch.world.cars)
         self._occasions: list[Occasion] = []
         self._figures = dict.fromkeys([MISSED, *_LOSSES.values(), "charging_stops", "unfinished_h"], 0.0)
         self._charges = Counter[int | None]()

@@ -58,11 +58,13 @@ class Timeline:
         self._owners: dict[Iri, tuple[str, Iri | None]] = {}
 
     def follow(self, world: World) -> None:
-        self._world, self._cars = world, {car.iri: car for car in world.cars}
+        self._world, self._cars = world, world.cars
 
     def add_input(self, change: Change) -> None:
         if isinstance(change, Facts):
-            claim = next((fact for fact in (*change.added, *change.removed) if fact[0] in self._cars), None)
+            claim = next(
+                (fact for fact in (*change.added, *change.removed) if self._cars.find(fact[0])), None
+            )
             self._add(change, "sent", *((str(claim[2]), claim[0]) if claim else (_NO_USER, None)))
             return
         if isinstance(change, Put | Malformed):
@@ -93,13 +95,12 @@ class Timeline:
     def sample(self) -> None:
         assert self._world
         for key, samples in self.socs.items():
-            samples.append(
-                (self._world.clock.sim_s, self._world.batteries.soc_of(self._cars[vehicle_iri(key)].number))
-            )
+            if car := self._cars.find(vehicle_iri(key)):
+                samples.append((self._world.clock.sim_s, self._world.batteries.soc_of(car.number)))
 
     def _add(self, change: Change, direction: str, app: str, vehicle: Iri | None) -> None:
         assert self._world
-        car = self._cars.get(vehicle) if vehicle else None
+        car = self._cars.find(vehicle)
         soc = self._world.batteries.soc_of(car.number) if car else None
         self.rows.append(
             TimelineRow(

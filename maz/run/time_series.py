@@ -90,4 +90,7 @@ class TimeSeries:
         return np.concatenate([plugs.station_meter_kwh, plugs.meter_kwh[plugs.real], home_kwh])
 
     def _census(self) -> Counter[CarState]:
-        return Counter(car.state for car in self._world.cars)
+        cars, active = self._world.cars, self._world.activity.active
+        return Counter(cars[car].state for car in active) + Counter(
+            {CarState.PARKED: len(cars) - len(active)}
+        )

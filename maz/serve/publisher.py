@@ -61,7 +61,7 @@ class Publisher:
 
     def _show_frames(self, news: News) -> None:
         for table in news.tables:
-            self._edge.declare(table)
+            self._broker.declare(*table)
         for frames in news.frames:
             self._broker.publish(frames)
             if "clock" in frames:

@@ -19,6 +19,7 @@ from maz.serve.publisher import Publisher
 from maz.serve.simulator import orders
 from maz.serve.simulator.link import SimulatorLink
 from maz.serve.token_routes import add_token_routes
+from maz.serve.watched_cars import WatchedCars
 from sib.errors import RequestError
 from sib.http.server import Server
 
@@ -40,6 +41,7 @@ class LiveCity:
         self._publisher = Publisher(server.broker, self._edge)
         self._simulator = SimulatorLink(self._publisher.take, self._on_steps)
         self._director = Director(setup.scenario, server, self._edge, self._publisher, self._simulator)
+        self._watched = WatchedCars(server.broker, self._simulator, self._publisher)
         self._metrics = CityMetrics(server.metrics, self._publisher.progress.lag_s, self._edge.queue.__len__)
         server.health = self._health
         add_console(server)
@@ -84,6 +86,7 @@ class LiveCity:
         await self._simulator.ask(orders.SetPaused(paused))
         await self._publisher.wait()
         begin(self._director.run())
+        begin(self._watched.run())
         self._streets = streets
         # What exists now mostly lasts, and a collection that looked at it all would delay frames.
         gc.freeze()

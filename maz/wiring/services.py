@@ -36,15 +36,11 @@ _log = logging.getLogger("maz")
 def embedded_service(
     world: World, store: Store, battery_of: Callable[[Iri], VehicleBattery | None]
 ) -> CityService | None:
-    keys, equipment, cars = (
-        world.scenario.service,
-        world.stations.equipment,
-        {car.driver: car.number for car in world.cars},
-    )
+    keys, equipment = world.scenario.service, world.stations.equipment
 
     def can_use(user: Iri, station: Iri) -> bool:
-        if user in cars and station in equipment.numbers:
-            return not equipment.is_avoided(cars[user], equipment.numbers[station])
+        if station in equipment.numbers and (car := world.cars.driven_by(user)):
+            return not equipment.is_avoided(car.number, equipment.numbers[station])
         return _can_use(user, station)
 
     knowledge = CityKnowledge(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
 from sib.errors import RequestError
-from sib.sparql.read_set import DEFAULT_GRAPH, ReadSet
+from sib.sparql.read_set import DEFAULT_GRAPH, RDF_TYPE, ReadSet
 from sib.store.column import NO_KEYS, Column, ColumnRows, Keys, either
 from sib.store.links import Links
 from sib.store.quads import Change, Quad, Quads
@@ -70,6 +70,10 @@ class Space:
     def is_in_table(self, quad: Quad) -> bool:
         """Whether it is a triple of a table that holds no cell."""
         return self._links.is_in_table(quad)
+
+    def is_table_node(self, node: str) -> bool:
+        """Whether a table gives it a class."""
+        return any(column.has_subject(node) for column in self._links.columns(RDF_TYPE))
 
     def effect_of(self, change: Change) -> Change:
         """The part of a change that makes a difference. Raises if it touches a table's triples."""

@@ -1,7 +1,7 @@
 """All subscriptions of a broker, and when their queries are evaluated again."""
 
 import time
-from collections.abc import Callable, Coroutine, Sequence
+from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,19 +12,29 @@ from sib.engine.scheduling import OVERTAKE_AFTER_S, EngineHandle, Engines, Turn
 from sib.errors import RequestError
 from sib.store.read_index import Reader
 from sib.store.space import Space
-from sib.subscriptions.shared_query import BrokerSubscription, SharedQuery
+from sib.subscriptions.shared_query import NO_ROWS, BrokerSubscription, SharedQuery
 
 _BATCH = 20
 _SLOW_QUERY_TURN = Turn(background=True, overtake_after_s=0.5)
 
 
 class Registry:
-    def __init__(self, root: Space, engines: Engines, activity: Activity) -> None:
+    def __init__(
+        self,
+        root: Space,
+        engines: Engines,
+        activity: Activity,
+        wait_for_cells: Callable[[Space], Awaitable[None]],
+    ) -> None:
+        self._wait_for_cells = wait_for_cells
         self._root = root
         self.subscriptions: set[BrokerSubscription] = set()
         self._engines = engines
         self._activity = activity
         self._shared_queries: dict[Space, dict[Query, SharedQuery]] = {}
+
+    def has_subscriptions(self, space: Space) -> bool:
+        return space in self._shared_queries
 
     def follow_frames(self, is_affected: Callable[[Space], bool]) -> None:
         """Must follow new values in the tables of these spaces."""
@@ -133,6 +143,8 @@ class Registry:
             shared.slow = time.monotonic() - start_s > OVERTAKE_AFTER_S
             return audience
 
+        if shared.rows is NO_ROWS:
+            await self._wait_for_cells(shared.space)
         while shared.stale and shared.subscriptions and not shared.error:
             try:
                 audience = await self._engines.with_engine(

@@ -81,7 +81,7 @@ class Arranging:
             )
             self._stations.fit_to_battery(car)
         if model:
-            car.model = model
+            self._targets.cars.set_model(car, model)
             self._traffic.set_length(car.number, type_.length_m)
             if self._homes:
                 self._homes.wallboxes.read_cars_limits()
@@ -103,9 +103,7 @@ class Arranging:
             raise Refused("the station is out of service", ReasonCode.OUT_OF_SERVICE)
         count = equipment.free_evses()[number] if command.count is None else command.count
         # From the last car down, since a test mostly uses the first.
-        free = (
-            car for car in reversed(self._targets.cars.values()) if not (car.controller or car.state in _BUSY)
-        )
+        free = (car for car in reversed(self._targets.cars) if not (car.controller or car.state in _BUSY))
         fitting = (car for car in free if self._stations.plugs.best_plug(car.number, number) is not None)
         idle = list(islice(fitting, count))
         if len(idle) < count:

@@ -82,7 +82,7 @@ class CarCommands:
     def _apply_claims(self) -> None:
         while self._claims:
             claim, is_added = self._claims.popleft()
-            if (car := self._targets.cars.get(claim[0])) is None:
+            if (car := self._targets.cars.find(claim[0])) is None:
                 continue
             user = claim[2] if isinstance(claim[2], Iri) else None
             if not is_added:

@@ -1,11 +1,10 @@
 """Finding what a command names, or refusing it."""
 
-from collections.abc import Sequence
-
 from kps.client import Refused
 from ontology import Iri, ReasonCode
 from simbridge.charging.equipment import ChargePlug, Equipment
 from simbridge.fleet.car import Car
+from simbridge.fleet.fleet import Fleet
 from simbridge.maps.geometry import Place
 from simbridge.maps.roads import Roads
 
@@ -13,13 +12,13 @@ _FARTHEST_FROM_STREET_M = 500
 
 
 class Targets:
-    def __init__(self, cars: Sequence[Car], equipment: Equipment, roads: Roads) -> None:
-        self.cars = {car.iri: car for car in cars}
+    def __init__(self, cars: Fleet, equipment: Equipment, roads: Roads) -> None:
+        self.cars = cars
         self._equipment = equipment
         self._roads = roads
 
     def car(self, vehicle: Iri) -> Car:
-        if (car := self.cars.get(vehicle)) is None:
+        if (car := self.cars.find(vehicle)) is None:
             raise Refused(f"{vehicle} is not a simulated car", ReasonCode.UNKNOWN_CAR)
         return car
 

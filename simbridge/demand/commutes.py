@@ -66,4 +66,5 @@ def household_demand(scenario: Scenario, roads: Roads) -> Demand:
         origins=origins + others.origins[others.evs :],
         trips_of=trips_of,
         households=Commuters(people, routine, homes),
+        first_departures_s=None,
     )

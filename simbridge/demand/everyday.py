@@ -92,6 +92,7 @@ def everyday_demand(scenario: Scenario, roads: Roads) -> Demand:
     origins = [[homes[car], *(trip.goal for trip in past_trips_of(car, 1))][-1] for car in range(evs)]
     return replace(
         others,
+        first_departures_s=None,
         origins=origins + others.origins[evs:],
         trips_of=trips_of,
         past_trips_of=past_trips_of,

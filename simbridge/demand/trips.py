@@ -5,6 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
+from simbridge.arrays import Floats
 from simbridge.households.people import People
 from simbridge.households.routine import Routine
 from simbridge.maps.geometry import Place
@@ -69,6 +72,8 @@ class Demand:
     """One for each EV, or none. SUMO begins their trips, so `trips_of` does not have them."""
     notes: Sequence[str] = ()
     """Warnings of one line each."""
+    first_departures_s: Callable[[], Floats] | None = None
+    """The `leave_s` of each EV's first trip, if that costs less than the trips do."""
 
 
 def constant_demand(scenario: Scenario, roads: Roads) -> Demand:
@@ -91,11 +96,17 @@ def once_demand(scenario: Scenario, roads: Roads) -> Demand:
     """Each car makes one trip, at a random time within the scenario's duration."""
     constant = constant_demand(scenario, roads)
 
-    def trips_of(car: int) -> Iterator[Trip]:
-        leave_s = scenario.random(f"car {car} departure").uniform(0, scenario.duration_s)
-        yield next(constant.trips_of(car))._replace(leave_s=leave_s)
+    def leave_s(car: int) -> float:
+        return scenario.random(f"car {car} departure").uniform(0, scenario.duration_s)
 
-    return replace(constant, trips_of=trips_of)
+    def trips_of(car: int) -> Iterator[Trip]:
+        yield next(constant.trips_of(car))._replace(leave_s=leave_s(car))
+
+    return replace(
+        constant,
+        trips_of=trips_of,
+        first_departures_s=lambda: np.fromiter(map(leave_s, range(constant.evs)), float),
+    )
 
 
 def start_of_day_s(scenario: Scenario) -> float:

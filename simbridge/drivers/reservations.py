@@ -2,7 +2,7 @@
 
 import itertools
 from collections import deque
-from collections.abc import Container, Sequence
+from collections.abc import Container
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -13,6 +13,7 @@ from simbridge.clock import SimClock
 from simbridge.drivers.cellular_link import CellularLink
 from simbridge.fleet.car import Car
 from simbridge.fleet.events import Events, ReservationCalledOff, ReservationFailed, ReservationsChanged
+from simbridge.fleet.fleet import Fleet
 from simbridge.iris import cancellation_iri, is_simulated_driver
 
 ANSWER_S = 60
@@ -34,11 +35,11 @@ class ReservationDialogues:
     """
 
     def __init__(
-        self, link: CellularLink, clock: SimClock, cars: Sequence[Car], evses: Container[Iri], events: Events
+        self, link: CellularLink, clock: SimClock, cars: Fleet, evses: Container[Iri], events: Events
     ) -> None:
         self._link = link
         self._clock = clock
-        self._cars = {car.iri: car for car in cars}
+        self._cars = cars
         self._evses = evses
         self._events = events
         self._serials = itertools.count(1)
@@ -95,13 +96,13 @@ class ReservationDialogues:
 
     def _on_options(self, changed: list[ChargeOption], gone: list[ChargeOption]) -> None:
         for option in (*(one for one in changed if one.granted is not None), *gone):
-            if (car := self._cars.get(option.vehicle)) and self._is_confirming(car, option.id):
+            if (car := self._cars.find(option.vehicle)) and self._is_confirming(car, option.id):
                 self._link.notify(partial(self._hear_verdict, car, option.id))
 
     def _on_reservations(self, changed: list[Reservation], gone: list[Reservation]) -> None:
         self._spent.difference_update(reservation.id for reservation in gone)
         for reservation in (*changed, *gone):
-            if reservation.walk_in or not (car := self._cars.get(reservation.vehicle)):
+            if reservation.walk_in or not (car := self._cars.find(reservation.vehicle)):
                 continue
             if is_simulated_driver(reservation.user):
                 self._link.notify(partial(self._hear_reservation, car, reservation.id))

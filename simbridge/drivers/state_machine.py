@@ -1,18 +1,19 @@
 """The drivers' state machine. Whatever happens to a car, `reconsider` works out anew what it should be doing."""
 
-import heapq
 import logging
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import assert_never
 
 import numpy as np
 
 from kps.strategies.built_in import UNLIMITED
 from ontology import Advice, Iri, ReasonCode, Reservation
+from simbridge.arrays import Floats
 from simbridge.charging.stations import ChargingStations
 from simbridge.charging.visits import ENDINGS
 from simbridge.clock import SimClock
+from simbridge.drivers.alarms import Alarms
 from simbridge.drivers.parking import ParkingSearch
 from simbridge.drivers.reservations import ReservationDialogues
 from simbridge.drivers.station_search import StationSearch
@@ -21,6 +22,7 @@ from simbridge.energy.battery import Batteries
 from simbridge.fleet import events
 from simbridge.fleet.activity_log import ActivityLog, Need
 from simbridge.fleet.car import Car, CarState, StationGoal, TopUpStop
+from simbridge.fleet.fleet import Fleet
 from simbridge.maps.geometry import Place
 from simbridge.records import Tally
 from simbridge.traffic.interventions import Change, Intervention
@@ -43,7 +45,7 @@ class DriverStateMachine:
     def __init__(
         self,
         clock: SimClock,
-        cars: Sequence[Car],
+        cars: Fleet,
         batteries: Batteries,
         trips: TripFollower,
         search: StationSearch,
@@ -62,9 +64,17 @@ class DriverStateMachine:
         self._stations = stations
         self._note, self._enter = activity.note, activity.enter
         self._warned_of: set[tuple[str, str]] = set()
-        self._alarms: list[tuple[int, int]] = []
-        # A car is reconsidered when its energy falls below this, which one vector comparison finds.
-        self._alarm_kwh = np.zeros(len(cars))
+        self._alarms = Alarms(batteries)
+
+    def start(self, first_departures_s: Floats | None) -> None:
+        """Lets each driver decide for the first time. One who is known to leave later need not do so until then."""
+        deciding = np.ones(len(self._cars), bool)
+        if first_departures_s is not None:
+            due_ms = self._clock.start_ms + np.ceil(first_departures_s * 1000).astype(np.int64)
+            deciding = (due_ms <= self._clock.now_ms) | (self._batteries.stored_kwh < _EMPTY_KWH)
+            self._alarms.set_first(np.flatnonzero(~deciding), due_ms[~deciding])
+        for number in np.flatnonzero(deciding).tolist():
+            self.reconsider(self._cars[number])
 
     def handle(self, event: events.Event) -> None:
         match event:
@@ -99,10 +109,7 @@ class DriverStateMachine:
 
     def cars_to_reconsider(self) -> Iterator[Car]:
         """Those whose energy has fallen below a threshold, and those whose time to act has come."""
-        for number in np.flatnonzero(self._batteries.stored_kwh < self._alarm_kwh).tolist():
-            yield self._cars[number]
-        while self._alarms and self._alarms[0][0] <= self._clock.now_ms:
-            yield self._cars[heapq.heappop(self._alarms)[1]]
+        return map(self._cars.__getitem__, self._alarms.due(self._clock.now_ms))
 
     def reconsider(self, car: Car) -> None:
         stored_kwh, low_kwh = self._batteries.stored_kwh[car.number], 0.0
@@ -131,7 +138,7 @@ class DriverStateMachine:
         self._search.withdraw_outdated(car)
         self._trips.plug_in_if_home(car)
         watches_charge = car.state is CarState.DRIVING and car.controller is None
-        self._alarm_kwh[car.number] = (
+        self._alarms.low_kwh[car.number] = (
             0 if car.state in _STANDING else max(_EMPTY_KWH, low_kwh * watches_charge)
         )
 
@@ -386,7 +393,7 @@ class DriverStateMachine:
 
     def _on_service_change(self, station: int) -> None:
         """A driver with a reservation there hears of it later, when that reservation ends."""
-        for car in self._cars:
+        for _, car in sorted(self._cars.made.items()):
             if (goal := car.station_goal) and goal.station == station and not goal.reservation:
                 car.station_goal = None
                 self._note(car, f"turns away from {self._name(station)}", ENDINGS[ReasonCode.OUT_OF_SERVICE])
@@ -413,4 +420,4 @@ class DriverStateMachine:
         return self._stations.sites[station].name
 
     def _set_alarm(self, car: Car, at_ms: int) -> None:
-        heapq.heappush(self._alarms, (at_ms, car.number))
+        self._alarms.set(car.number, at_ms)

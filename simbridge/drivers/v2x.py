@@ -20,6 +20,7 @@ from simbridge.arrays import Floats
 from simbridge.charging.siting import PlacedSite
 from simbridge.clock import SimClock
 from simbridge.fleet.car import Car
+from simbridge.fleet.fleet import Fleet
 from simbridge.iris import intention_iri, station_iri_of
 from simbridge.scenario.schema import Scenario
 from simbridge.scenario.sizes import check_radio
@@ -37,7 +38,7 @@ class V2xRadio:
         scenario: Scenario,
         store: Store,
         clock: SimClock,
-        cars: Sequence[Car],
+        cars: Fleet,
         traffic: Traffic,
         sites: Sequence[PlacedSite],
     ) -> None:
@@ -49,7 +50,8 @@ class V2xRadio:
         self._sites = sites
         self._at = at = self._points_of_sites()
         self._chance = np.random.default_rng(scenario.random("radio").getrandbits(64))
-        self._equipped = [car.number for car in cars if has_radio(car.strategy)]
+        with_radio = set(filter(has_radio, scenario.charging.shares))
+        self._equipped = [car for car, strategy in enumerate(cars.strategies) if strategy in with_radio]
         check_radio(len(cars) if self._equipped else 0, len(at))
         self._heard = np.full((len(cars), len(at)), None) if self._equipped else None
         self._next_broadcast_ms = clock.now_ms

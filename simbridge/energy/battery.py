@@ -4,6 +4,7 @@ Equations 1 to 8 of Bedogni et al., IEEE TVT 65(8), 2016, with recuperation, an 
 """
 
 from collections.abc import Callable, Sequence
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +37,10 @@ class Batteries:
         self._outlook = [effects_at(MILD_C)]
         self._constants = constants
         self.types = list(types)
+        self._distinct_types = list({id(type_): type_ for type_ in types}.values())
+        numbers = {id(type_): number for number, type_ in enumerate(self._distinct_types)}
+        self.kinds: Indices = np.fromiter(map(numbers.__getitem__, map(id, types)), np.intp)
+        """Cars of the same type have the same number here."""
         self._read_types()
         self.stored_kwh: Floats = soc * self.capacity_kwh
         self.restart_accounts()
@@ -43,7 +48,9 @@ class Batteries:
     def arrange(self, car: int, soc: float, type_: VehicleType) -> None:
         """Gives a car another charge or battery by hand."""
         if type_ is not self.types[car]:
-            self.types = [*self.types[:car], type_, *self.types[car + 1 :]]
+            if type_ not in self._distinct_types:
+                self._distinct_types.append(type_)
+            self.types[car], self.kinds[car] = type_, self._distinct_types.index(type_)
             self._read_types()
         before_kwh, self.stored_kwh[car] = self.stored_kwh[car], soc * self.capacity_kwh[car]
         self.arranged_kwh[car] += self.stored_kwh[car] - before_kwh
@@ -77,13 +84,13 @@ class Batteries:
         self.planned_kwh_per_km: Floats = np.max(kwh_per_km, axis=0)
 
     def _read_types(self) -> None:
-        types, constants = self.types, self._constants
-        _, firsts, kinds = np.unique(list(map(id, types)), return_index=True, return_inverse=True)
+        is_used = np.bincount(self.kinds, minlength=len(self._distinct_types)) > 0
+        types, kinds = list(compress(self._distinct_types, is_used)), (is_used.cumsum() - 1)[self.kinds]
 
         def column(value_of: Callable[[VehicleType], float]) -> Floats:
-            return np.array([value_of(types[first]) for first in firsts], float)[kinds]
+            return np.fromiter(map(value_of, types), float).take(kinds)
 
-        figures = np.array([constants.figures_of(types[first]) for first in firsts], float)
+        figures = np.array(list(map(self._constants.figures_of, types)), float)
         self._figures = {name: figures[kinds, n] for n, name in enumerate(DrivingFigures._fields)}
         self._cost_of_work = 1 / self._figures["efficiency"]
         self._recuperation = self._figures["recuperation"]
@@ -102,7 +109,7 @@ class Batteries:
         self._apply_weather()
 
         # The curves lie side by side on one axis, two units apart, so that one lookup serves all types.
-        curves = sorted({tuple(types[first].charging_curve) for first in firsts})
+        curves = sorted({tuple(type_.charging_curve) for type_ in types})
         self._curve_offset = column(lambda one: 2 * curves.index(tuple(one.charging_curve)))
         self._curve_socs, self._curve_shares = np.array(
             [

@@ -1,7 +1,7 @@
 """What drivers have decided, and how their time has passed."""
 
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable
 from typing import NamedTuple
 
 from simbridge.clock import SimClock
@@ -9,7 +9,7 @@ from simbridge.energy.battery import Batteries
 from simbridge.fleet.car import Car, CarState
 from simbridge.maps.geometry import Place
 from simbridge.maps.roads import Roads
-from simbridge.records import DecisionRecord, Tally, TripRecord
+from simbridge.records import DECISIONS_KEPT, DecisionRecord, Tally, TripRecord
 
 
 class Need(NamedTuple):
@@ -24,7 +24,6 @@ class ActivityLog:
     def __init__(
         self,
         clock: SimClock,
-        cars: Sequence[Car],
         batteries: Batteries,
         roads: Roads,
         record: Callable[[DecisionRecord | TripRecord], object],
@@ -33,11 +32,13 @@ class ActivityLog:
         self._batteries = batteries
         self._roads = roads
         self._record = record
-        self._since_s = [0.0] * len(cars)
-        self._seconds: list[dict[CarState, float]] = [{} for _ in cars]
+        self._since_s: dict[Car, float] = {}
+        self._seconds: defaultdict[Car, dict[CarState, float]] = defaultdict(dict)
         self._set_off: dict[Car, tuple[float, float, float]] = {}
         self.tallies: Counter[tuple[Car, Tally]] = Counter()
-        self.changed = set(cars)
+        self.active: set[int] = set()
+        """The numbers of the cars that are not parked."""
+        self.changed: set[Car] = set()
         """The cars whose state, controller or last decision may have changed since a reader emptied this."""
 
     def note(
@@ -55,7 +56,7 @@ class ActivityLog:
                 stay_s=need.stay_s,
             )
         car.decisions_made += 1
-        car.recent_decisions.append(row)
+        car.recent_decisions = (*car.recent_decisions, row)[-DECISIONS_KEPT:]
         self.changed.add(car)
         self._record(row)
         if tally:
@@ -63,14 +64,15 @@ class ActivityLog:
 
     def enter(self, car: Car, state: CarState) -> None:
         if state is not car.state:
-            self._seconds[car.number][car.state] = self.seconds_in(car, car.state)
-            car.state, self._since_s[car.number] = state, self._clock.sim_s
+            self._seconds[car][car.state] = self.seconds_in(car, car.state)
+            car.state, self._since_s[car] = state, self._clock.sim_s
+            (self.active.discard if state is CarState.PARKED else self.active.add)(car.number)
             self.changed.add(car)
 
     def seconds_in(self, car: Car, *states: CarState) -> float:
         """How long a car has been in these states, in all."""
-        running_s = self._clock.sim_s - self._since_s[car.number] if car.state in states else 0
-        return sum(self._seconds[car.number].get(state, 0) for state in states) + running_s
+        running_s = self._clock.sim_s - self._since_s.get(car, 0) if car.state in states else 0
+        return sum(self._seconds[car].get(state, 0) for state in states) + running_s
 
     def set_off(self, car: Car) -> None:
         self._set_off[car] = self._readings(car)

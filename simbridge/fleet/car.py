@@ -1,7 +1,6 @@
 """An EV's identity and what its driver is doing, which outlast any trip in SUMO."""
 
 import math
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import Enum
@@ -9,9 +8,9 @@ from typing import NamedTuple
 
 from ontology import MAZ, Iri
 from simbridge.demand.trips import Trip
-from simbridge.iris import driver_iri, vehicle_iri
+from simbridge.iris import car_key, driver_iri, vehicle_iri
 from simbridge.maps.geometry import Place
-from simbridge.records import DECISIONS_KEPT, DecisionRecord
+from simbridge.records import DecisionRecord
 
 
 class CarState(Enum):
@@ -42,13 +41,13 @@ class TopUpStop(NamedTuple):
     until_ms: int
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Car:
     """Anyone may read a field. Only the class that is named above it writes it."""
 
     number: int
     model: str
-    """Only `Arranging` changes it."""
+    """Only `Fleet` changes it."""
     strategy: str
     soc_min: float
     trips: Iterator[Trip]
@@ -60,7 +59,7 @@ class Car:
     state: CarState = CarState.PARKED
     decision: str | None = None
     decisions_made: int = 0
-    recent_decisions: deque[DecisionRecord] = field(default_factory=lambda: deque(maxlen=DECISIONS_KEPT))
+    recent_decisions: tuple[DecisionRecord, ...] = ()
 
     # TripFollower
     trip: Trip | None = None
@@ -85,6 +84,6 @@ class Car:
     at_destination: bool = False
 
     def __post_init__(self) -> None:
-        self.key = f"ev-{self.number + 1}"
+        self.key = car_key(self.number)
         self.iri, self.driver = vehicle_iri(self.key), driver_iri(self.key)
         self.next_trip = next(self.trips, None)

@@ -1,5 +1,6 @@
 """The latest decisions of each driver, as a table for the Dash SIBs."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from ontology import MAZ, RDF, Decision
@@ -15,7 +16,7 @@ class DecisionTable:
     def __init__(self, cars: Sequence[Car], start_ms: int) -> None:
         self._cars = cars
         self._start_ms = start_ms
-        self._shown = [0] * len(cars)
+        self._shown = Counter[int]()
 
     @staticmethod
     def template() -> list[tuple[str, str, str]]:

@@ -1,11 +1,15 @@
 """Tables of live values, as the broker is told of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Literal, NamedTuple
 
 from numpy.typing import NDArray
 
-Frame = dict[str, NDArray[Any] | dict[int, object]]
+from simbridge.arrays import Indices
+
+Frame = dict[str, NDArray[Any] | tuple[Indices, NDArray[Any]] | dict[int, object]]
+"""By column: every row; some rows and their values; or some rows by number."""
+
 Frames = dict[str, Frame]
 
 
@@ -15,3 +19,7 @@ class TableSpec(NamedTuple):
     template: list[tuple[str, str, str]]
     scope: Literal["root", "own", "every"]
     formulas: dict[str, tuple[Callable[..., object], list[str]]] | None = None
+
+
+def in_rows(rows: Indices, columns: Mapping[str, NDArray[Any]]) -> Frame:
+    return {name: (rows, values) for name, values in columns.items()}

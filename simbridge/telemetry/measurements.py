@@ -25,11 +25,10 @@ class Measurements:
         self._homes = HomeTelemetry(world)
         self._columns: dict[str, list[Any]] = {}
         self._powers_kw: dict[type, Floats] = {}
-        self._cars = {car.iri: car for car in world.cars}
         self._outside_batteries = store.watch(VehicleBattery)
 
     def battery_of(self, vehicle: Iri) -> VehicleBattery | None:
-        if not (car := self._cars.get(vehicle)):
+        if not (car := self._world.cars.find(vehicle)):
             return self._outside_batteries.get(vehicle)
         batteries, type_ = self._world.batteries, self._world.batteries.types[car.number]
         return VehicleBattery(
@@ -66,7 +65,7 @@ class Measurements:
         if not (frames := self._homes.frames_if_due()):
             return
         for name, cells in frames["wallboxes"].items():
-            values = cells.values() if isinstance(cells, dict) else cells.tolist()
+            values = cells.values() if isinstance(cells, dict) else np.asarray(cells).tolist()
             self._columns[name] = [value if value == value else None for value in values]
         for car, row in enumerate(zip(*self._columns.values(), strict=True)):
             self._store.take(

@@ -17,6 +17,7 @@ from simbridge.maps.geometry import Place, Route
 from simbridge.maps.roads import NoRoute, Roads
 from simbridge.traffic.closures import Closures
 from simbridge.traffic.interventions import Change, Intervention
+from simbridge.traffic.on_road import OnRoad
 from simbridge.traffic.sumo_process import SumoProcess
 
 EV_COLOUR = (0, 200, 90, 255)
@@ -87,11 +88,7 @@ class Traffic(ABC):
         self._waiting: dict[int, _Wait] = {}
         self.interventions: deque[Intervention] = deque()
         """For the drivers, who must hear of them before the arrivals of the same step."""
-        self._is_on_road = np.zeros(self._evs, bool)
-        self._names = np.full(self._evs, None)
-        # SUMO finds cars in a tree of their names, which stays in the processor's cache in this order.
-        self._by_name = np.array(sorted(range(self._evs), key=lambda car: f"{car + 1}."), np.intp)
-        self._on_road_lists: tuple[Indices, list[str]] | None = None
+        self._on_road = OnRoad()
         self._points = roads.geometry.points_of(places[: self._evs])
         self._points_are_current = True
         # What each EV's odometer will show at its goal.
@@ -160,17 +157,26 @@ class Traffic(ABC):
         trip = self._trips.get(car)
         return self._place_on_trip(car, trip) if trip and trip.departed else self._places[car]
 
-    def remaining_m(self) -> Floats:
-        remaining_m: Floats = np.maximum(self._goal_m - self._batteries.odometer_m, 0)
+    def remaining_m(self, cars: Indices) -> Floats:
+        remaining_m: Floats = np.maximum(self._goal_m[cars] - self._batteries.odometer_m[cars], 0)
         return remaining_m
 
     def points(self) -> Floats:
         """The x, y and z of every EV."""
-        cars, vehicles = self._moving()
+        cars, vehicles = self._on_road.listed()
         if vehicles and not self._points_are_current:
             self._points[cars] = self._locate(cars, vehicles)
         self._points_are_current = True
         return self._points
+
+    def points_of(self, cars: Indices) -> Floats:
+        """The same for some EVs, at the cost of only those. It is for showing them, and changes no later result."""
+        points, names = self._points[cars], self._on_road.names
+        if not self._points_are_current:
+            vehicles = list(map(names.get, cars.tolist()))
+            if (is_moving := np.fromiter(map(bool, vehicles), bool, len(cars))).any():
+                points[is_moving] = self._locate(cars[is_moving], list(filter(None, vehicles)))
+        return points
 
     def step(self, step_s: float) -> list[int]:
         """Advances SUMO and the batteries, and returns the cars that have reached their goals."""
@@ -406,12 +412,6 @@ class Traffic(ABC):
         return rise_m
 
     def _set_on_road(self, car: int, vehicle: str | None) -> None:
-        if vehicle is None and self._is_on_road[car]:
+        if vehicle is None and car in self._on_road.names:
             self.speed_mps[car] = self._batteries.power_kw[car] = 0
-        self._is_on_road[car], self._names[car], self._on_road_lists = bool(vehicle), vehicle, None
-
-    def _moving(self) -> tuple[Indices, list[str]]:
-        if self._on_road_lists is None:
-            cars = self._by_name[self._is_on_road[self._by_name]]
-            self._on_road_lists = cars, self._names[cars].tolist()
-        return self._on_road_lists
+        self._on_road.set(car, vehicle)

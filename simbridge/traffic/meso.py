@@ -6,7 +6,7 @@ it a position and a speed that never jump.
 
 import math
 from bisect import bisect_left, bisect_right
-from itertools import chain, product
+from itertools import chain, compress, product
 
 import numpy as np
 
@@ -31,8 +31,12 @@ class MesoTraffic(SharedTraffic):
 
     _READS = ("getRouteIndex", "getLanePosition")
 
+    def halt(self, car: int, at: Place | None = None) -> None:
+        super().halt(car, at)
+        self._edge_starts_m.pop(car, None)
+
     def _prepare(self) -> None:
-        self._edge_starts_m: list[list[float]] = [[] for _ in range(self._evs)]
+        self._edge_starts_m: dict[int, list[float]] = {}
         # SUMO keeps the edges that a rerouted car has passed, so its route is longer than ours by this many.
         self._passed = [0] * self._evs
         self._paced_index = np.zeros(self._evs, np.intp)
@@ -52,10 +56,11 @@ class MesoTraffic(SharedTraffic):
     def _move_evs(self, left: list[int], teleported: list[int], step_s: float) -> list[int]:
         for car in left:
             self._is_paced[car], self._paced_m[car] = False, self._end_m[car] + _BEYOND_GOAL_M
-        cars, _ = self._moving()
+        cars, vehicles = self._on_road.listed()
         if not len(cars):
             return []
-        self._read_pacemakers(cars[self._is_paced[cars]])
+        is_paced = self._is_paced[cars]
+        self._read_pacemakers(cars[is_paced], list(compress(vehicles, is_paced.tolist())))
         before_mps, driven_m, end_m = self.speed_mps[cars], self._driven_m[cars], self._end_m[cars]
         wanted_mps = np.clip((self._paced_m[cars] - driven_m) / _FOLLOW_S, 0, _TOP_SPEED_MPS)
         speed_mps = before_mps + (wanted_mps - before_mps) * -math.expm1(-step_s / _RESPONSE_S)
@@ -69,8 +74,7 @@ class MesoTraffic(SharedTraffic):
             self._batteries.brake(car, self.speed_mps[car])
         return at_goal
 
-    def _read_pacemakers(self, cars: Indices) -> None:
-        vehicles = self._names[cars].tolist()
+    def _read_pacemakers(self, cars: Indices, vehicles: list[str]) -> None:
         indices = np.fromiter(self._sumo.read("getRouteIndex", vehicles), np.intp, len(cars))
         moved_on = indices != self._paced_index[cars]
         self._paced_edge_m[cars[moved_on]] = [

@@ -24,6 +24,12 @@ class MicroTraffic(SharedTraffic):
         self._with_stop.discard(car)
         self._teleporting.discard(car)
 
+    def points_of(self, cars: Indices) -> Floats:
+        points = super().points_of(cars)
+        for car in self._teleporting:
+            points[cars == car] = self.roads.geometry.points_of([self.place(car)])
+        return points
+
     def _prepare(self) -> None:
         self._stopless: dict[int, None] = {}
         self._with_stop: set[int] = set()
@@ -54,11 +60,11 @@ class MicroTraffic(SharedTraffic):
             self._stopless.pop(car, None)
         if self._sumo.config:
             # A calibrator removes a vehicle one step before SUMO lists it as gone.
-            for car, vehicle in zip(*self._moving(), strict=True):
+            for car, vehicle in zip(*self._on_road.listed(), strict=True):
                 if not self._vehicles.getRoadID(vehicle):
                     self._set_on_road(car, None)
 
-        cars, vehicles = self._moving()
+        cars, vehicles = self._on_road.listed()
         if vehicles:
             speed_mps = np.fromiter(self._sumo.read("getSpeed", vehicles), float, len(cars))
             self._batteries.drive(cars, self.speed_mps[cars], speed_mps, self._rise_m(cars), step_s)
@@ -74,7 +80,7 @@ class MicroTraffic(SharedTraffic):
 
     def _turn(self, car: int, trip: SumoTrip, goal: Place, shortest: bool) -> bool:
         """A car inside a junction or a teleport has to wait."""
-        if not self._is_on_road[car] or self._vehicles.getRoadID(trip.vehicle) not in self.roads.numbers:
+        if car not in self._on_road.names or self._vehicles.getRoadID(trip.vehicle) not in self.roads.numbers:
             return False
         braking_m = float(self.speed_mps[car] * (1 + self.speed_mps[car] / (2 * _BRAKING_MPS2)))
         route = self._closures.opened(self._route(car, self.place(car), goal, shortest, braking_m))

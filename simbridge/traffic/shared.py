@@ -91,7 +91,7 @@ class SharedTraffic(Traffic):
             if not self._sumo.knows(trip.vehicle):
                 del self._cars[trip.vehicle]
                 self._hold(car, trip.route.goal, trip.shortest, _NOT_INSERTED)
-        for car in self._moving()[0].tolist():
+        for car in self._on_road.listed()[0].tolist():
             trip = self._trips[car]
             if trip.vehicle in self._cars or car in left:
                 self._note_route(car, trip)

@@ -26,29 +26,32 @@ class Broadcast:
         self._dash, self._tick = PeriodicTimer(_DASH_PERIOD_S), PeriodicTimer(TICK_S)
         self._between_steps = PeriodicTimer(_DASH_PERIOD_S)
         self._city = PeriodicTimer(world.scenario.network.city_period_s)
+        self._lag_s = 0.0
         self._on_air: deque[tuple[float, Frames]] = deque()
-        self._telemetry = Telemetry(world)
+        self._telemetry = Telemetry(world, watched=frozenset())
         self._send_everything(self._telemetry.tables())
 
-    def start_again(self) -> None:
-        """Sends everything, for a broker that has other values, or tables for other stations."""
-        self._telemetry = Telemetry(self._world)
+    def watch(self, cars: frozenset[int]) -> None:
+        """Sends the Dash SIBs of these cars, now and from now on."""
+        self._telemetry.watch(cars)
+        self._send([self._telemetry.dashboards(self._lag_s)])
+
+    def start_again(self, watched: frozenset[int]) -> None:
+        """Sends everything, for a broker that has other values."""
+        self._telemetry = Telemetry(self._world, watched)
         self._on_air.clear()
         self._send_everything(self._telemetry.changing_tables())
 
     def send_everything(self) -> None:
-        if not self._has_started_again():
-            self._send_everything([])
+        self._send_everything(self._telemetry.follow_layout())
 
     def send_after_step(self, lag_s: float) -> None:
-        if self._has_started_again():
+        if self._has_sent_new_layout():
             return
-        telemetry, clock = self._telemetry, self._clock
+        telemetry, clock, self._lag_s = self._telemetry, self._clock, lag_s
         frames: Frames = {}
         if self._dash.is_due():
-            frames = (
-                telemetry.dashboards(lag_s) | telemetry.demands.changes() | telemetry.homes.frames_if_due()
-            )
+            frames = telemetry.dashboards(lag_s) | telemetry.power_demands() | telemetry.homes.frames_if_due()
         if self._city.is_due():
             self._on_air.append((clock.sim_s + self._delay_s, telemetry.fleet()))
             frames |= telemetry.stations()
@@ -60,21 +63,22 @@ class Broadcast:
         self._send([*arrived, frames])
 
     def send_between_steps(self) -> None:
-        if not self._has_started_again():
+        if not self._has_sent_new_layout():
             self._send([self._telemetry.intentions() if self._between_steps.is_due() else {}])
 
     def send_sign_of_life(self) -> None:
         if self._tick.is_due():
             self._send([{"clock": self._telemetry.clock(0)}])
 
-    def _has_started_again(self) -> bool:
-        if is_outdated := self._telemetry.layout != self._world.stations.equipment.layout:
-            self.start_again()
-        return is_outdated
+    def _has_sent_new_layout(self) -> bool:
+        if tables := self._telemetry.follow_layout():
+            self._send_everything(tables)
+        return bool(tables)
 
     def _send_everything(self, tables: list[TableSpec]) -> None:
         telemetry, on_air = self._telemetry, [frames for _, frames in self._on_air]
         self._on_air.clear()
+        self._lag_s = 0
         frames = (
             telemetry.fleet() | telemetry.stations() | telemetry.dashboards(0) | {"clock": telemetry.clock(0)}
         )

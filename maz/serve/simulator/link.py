@@ -31,6 +31,7 @@ class SimulatorLink:
         self._replies: asyncio.Queue[Any] = asyncio.Queue()
         self._first: Child | None = None
         self._frozen: set[Channel] = set()
+        self._watched: frozenset[int] = frozenset()
         self._is_ready = self._is_leaving = False
         self._before_reply: Callable[[], object] | None = None
 
@@ -61,7 +62,7 @@ class SimulatorLink:
         async with self._turn:
             was_paused = await self._ask(orders.Leave())
             self._running.close()
-            frozen.send(orders.Thaw())
+            frozen.send(orders.Thaw(self._watched))
             try:
                 copy = await self._take_copy((await frozen.receive())[1])
                 on_thawed((await copy.receive())[1])
@@ -98,6 +99,8 @@ class SimulatorLink:
 
     async def _ask(self, order: orders.Order) -> Any:
         self._is_leaving = isinstance(order, orders.Leave)
+        if isinstance(order, orders.Watch):
+            self._watched = order.cars
         self._running.send(order)
         return await self._replies.get()
 

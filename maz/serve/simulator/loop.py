@@ -77,6 +77,8 @@ class Simulator:
                 self._show()
             case orders.Show():
                 self._show()
+            case orders.Watch(cars):
+                self._broadcast.watch(cars)
             case orders.Freeze(name):
                 return self._freeze(name)
             case orders.Leave():
@@ -181,7 +183,7 @@ class Simulator:
                 return None
         except OSError as error:
             return f"the simulator could not be copied: {error.strerror}"
-        self._wait_for_thaw()
+        thaw = self._wait_for_thaw()
         for descriptor, position in positions.items():
             os.lseek(descriptor, position, os.SEEK_SET)
         if self._recorder:
@@ -189,16 +191,16 @@ class Simulator:
         self._clock.paused, self._held_at, self._steps = True, None, []
         self._rest_s()
         self._pacer.restart(self._clock.sim_s)
-        self._broadcast.start_again()
+        self._broadcast.start_again(thaw.watched)
         return None
 
-    def _wait_for_thaw(self) -> None:
+    def _wait_for_thaw(self) -> orders.Thaw:
         while True:
             try:
-                self._server.receive()
+                thaw: orders.Thaw = self._server.receive()
                 try:
                     if self._server.fork():
-                        return
+                        return thaw
                 except OSError as error:
                     self._server.send("reply", f"the simulator could not be copied: {error.strerror}")
                 else:

@@ -44,6 +44,13 @@ class Show:
 
 
 @dataclass(frozen=True)
+class Watch:
+    """Sends the Dash SIBs of these cars and no others, now and from now on."""
+
+    cars: frozenset[int]
+
+
+@dataclass(frozen=True)
 class Freeze:
     """Leaves a copy of the process, which waits for `Thaw`. The reply is None, or why there can be no copy."""
 
@@ -53,6 +60,8 @@ class Freeze:
 @dataclass(frozen=True)
 class Thaw:
     """To a frozen copy: makes a copy of it that runs. The reply is as for `Freeze`."""
+
+    watched: frozenset[int]
 
 
 @dataclass(frozen=True)
@@ -69,4 +78,4 @@ class News(NamedTuple):
     due_s: float
 
 
-Order = Apply | RunUntil | SetPaused | Show | Freeze | Leave
+Order = Apply | RunUntil | SetPaused | Show | Watch | Freeze | Leave
