@@ -2,28 +2,45 @@
 
 import argparse
 
-from benchmarks import broker, households, live, ocpp, sandbox, unpaced
+from benchmarks import broker, households, large_fleets, live, ocpp, sandbox, unpaced
+from benchmarks.figures import QUICK, Effort
 
-_ALL = (
+_HEADLINES = (
+    unpaced.batch,
+    live.real_time,
+    unpaced.day,
+    unpaced.grid,
+    *(large_fleets.start, large_fleets.many_apps, large_fleets.million),
+)
+_OTHERS = (
     *(broker.notifications, broker.overwrites),
-    *(live.real_time, live.large_fleet, live.start, live.endurance),
+    live.endurance,
     sandbox.sandbox,
     ocpp.ocpp,
-    *(unpaced.batch, unpaced.day, unpaced.growth, unpaced.grid),
+    unpaced.growth,
     *(households.acn_sim, households.population),
 )
 
 if __name__ == "__main__":
-    benchmarks = {benchmark.__name__: benchmark for benchmark in _ALL}
+    benchmarks = {benchmark.__name__: benchmark for benchmark in (*_HEADLINES, *_OTHERS)}
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", help=", ".join(benchmarks))
     parser.add_argument(
-        "--scale", type=float, default=1, help="shortens each run to this share, for a quick look"
+        "--quick",
+        action="store_true",
+        help="fewer and shorter runs; without names, only the headline figures",
     )
+    parser.add_argument("--scale", type=float, help="shortens each long run to this share")
+    parser.add_argument("--repeats", type=int, help="how often each run is made")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(benchmarks):
         parser.error(f"there is no benchmark {min(unknown)}")
-    print(f"| What | Figure{'' if arguments.scale == 1 else f', at scale {arguments.scale:g}'} |\n|---|---|")
-    for name in arguments.names or benchmarks:
-        for what, figure in benchmarks[name](arguments.scale):
-            print(f"| {what} | {figure} |", flush=True)
+    effort = QUICK if arguments.quick else Effort()
+    if arguments.scale:
+        effort = effort._replace(scale=arguments.scale)
+    if arguments.repeats:
+        effort = effort._replace(repeats=arguments.repeats, long_repeats=arguments.repeats)
+    print("| Benchmark | What | Median (range) |\n|---|---|---|")
+    for name in arguments.names or [one.__name__ for one in _HEADLINES if arguments.quick] or benchmarks:
+        for what, figure in benchmarks[name](effort):
+            print(f"| `{name}` | {what} | {figure} |", flush=True)

@@ -4,13 +4,14 @@ import asyncio
 import json
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 
 from websockets.asyncio.client import connect
 
 from kps.client import KP
 from kps.client.sparql import with_prefixes
+from maz.serve.prometheus import StepTime
 from ontology import MAZ, Iri
 
 _PLACE = """ioe:hasGPSData [ ioe:hasGPSLatitude ?lat ; ioe:hasGPSLongitude ?lon ] ;
@@ -31,27 +32,32 @@ class Audience:
         self._url = url
         self.heard: list[tuple[float, float]] = []
         """The simulated time in each Dash notification, and when it arrived."""
-        self.fleet_heard_s: list[float] = []
         self.commands: list[tuple[float, float]] = []
         """When each command was sent, and when the car's Dash SIB showed its effect."""
 
-    async def attend(self, dashboards: int, until_s: float) -> None:
+    async def attend(self, cars: Sequence[str], until_s: float, with_fleet: bool = True) -> None:
         def on_dash(text: str) -> None:
             if seconds := _SECONDS.search(text):
                 self.heard.append((float(seconds[1]), time.monotonic()))
 
         async with asyncio.TaskGroup() as tasks:
-            listeners = [self._listen(f"/dash/ev-{car + 2}", _DASH, on_dash) for car in range(dashboards)]
-            listeners.append(
-                self._listen("", _FLEET, lambda text: self.fleet_heard_s.append(time.monotonic()))
-            )
+            listeners = [self._listen(f"/dash/{car}", _DASH, on_dash) for car in cars]
+            if with_fleet:
+                listeners.append(self._listen("", _FLEET, lambda text: None))
             listening = list(map(tasks.create_task, listeners))
             await asyncio.to_thread(self._command, until_s)
             for task in listening:
                 task.cancel()
 
+    def waits_s(self, steps: Sequence[StepTime]) -> list[float]:
+        """From the end of each of these steps to each notification of it."""
+        ended_s = {round(step.sim_s, 3): step.ended_s for step in steps}
+        return [at_s - ended_s[sim_s] for sim_s, at_s in self.heard if sim_s in ended_s]
+
     async def _listen(self, sib: str, sparql: str, on_text: Callable[[str], None]) -> None:
-        async with connect(f"ws{self._url[4:]}{sib}/subscribe", max_size=None, proxy=None) as socket:
+        async with connect(
+            f"ws{self._url[4:]}{sib}/subscribe", max_size=None, open_timeout=60, proxy=None
+        ) as socket:
             await socket.send(json.dumps({"subscribe": {"sparql": with_prefixes(sparql)}}))
             async for text in socket:
                 assert isinstance(text, str) and text.startswith('{"notification"'), text

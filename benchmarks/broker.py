@@ -4,12 +4,12 @@ import http.client
 import json
 import random
 import time
-from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from statistics import median
 
 import websocket
 
+from benchmarks.figures import Effort, Figures
 from benchmarks.processes import served
 
 _BROKERS = {
@@ -85,7 +85,7 @@ class _Client:
         return " ".join(f"<x:lamp{lamp}> <x:level> {self._levels[lamp]} ." for lamp in lamps)
 
 
-def notifications(scale: float) -> Iterator[tuple[str, str]]:
+def notifications(effort: Effort) -> Figures:
     """The cases take turns, so that a change in the machine's speed affects all alike."""
     draw = random.Random(1)
     with ExitStack() as stack:
@@ -96,7 +96,7 @@ def notifications(scale: float) -> Iterator[tuple[str, str]]:
                 client.subscribe(count)
                 clients[name, count] = client
         samples_s: dict[tuple[str, int], list[float]] = {case: [] for case in clients}
-        for _ in range(max(1, round(10 * scale))):
+        for _ in range(max(1, round(10 * effort.scale))):
             for (name, count), client in clients.items():
                 samples_s[name, count] += [
                     client.notification_s(draw.randrange(count)) for _ in range(_SAMPLES // 10)
@@ -112,9 +112,9 @@ def notifications(scale: float) -> Iterator[tuple[str, str]]:
         yield f"The {name} over MAZ, with 1,000{target}", f"{ms[name, _LAMPS] / ms['MAZ', _LAMPS]:.1f}"
 
 
-def overwrites(scale: float) -> Iterator[tuple[str, str]]:
+def overwrites(effort: Effort) -> Figures:
     """Each figure is a median over the last 50,000 overwrites, which span many renewals of the store."""
-    marks = round(100_000 * scale), round(1_000_000 * scale)
+    marks = round(100_000 * effort.scale), round(1_000_000 * effort.scale)
     for name in "MAZ", "bare baseline":
         with served(*_BROKERS[name]) as server, closing(_Client(server.url)) as client:
             samples: dict[int, list[tuple[float, float]]] = {mark: [] for mark in marks}

@@ -3,13 +3,13 @@
 import resource
 import tempfile
 import time
-from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.figures import Effort, Figures
 from benchmarks.processes import apart
 from maz.population.files import write_population
 from maz.population.fleet import load_population
@@ -80,8 +80,8 @@ def side_by_side(cars: int, days: int) -> tuple[Outcome, Outcome]:
     return ours, Outcome(wall_s, power_kw.sum(axis=1) * period_min / 60, power_kw.sum(axis=0))
 
 
-def acn_sim(scale: float) -> Iterator[tuple[str, str]]:
-    ours, theirs = apart(side_by_side, 1000, max(1, round(7 * scale)))
+def acn_sim(effort: Effort) -> Figures:
+    ours, theirs = apart(side_by_side, 1000, max(1, round(7 * effort.scale)))
     yield (
         "1,000 cars for a week: MAZ and ACN-Sim (target: 20 times faster)",
         f"{ours.wall_s:.2f} and {theirs.wall_s:.1f} s ({theirs.wall_s / ours.wall_s:.0f} times)",
@@ -93,11 +93,11 @@ def acn_sim(scale: float) -> Iterator[tuple[str, str]]:
     )
 
 
-def population(scale: float) -> Iterator[tuple[str, str]]:
+def population(effort: Effort) -> Figures:
     """All that the command does, with every file. Each size writes the same number of single cars' series."""
     for cars in 10_000, 30_000, 100_000:
         (simulating_s, _), (whole_s, memory_mb) = (
-            apart(job, round(cars * scale)) for job in (_simulate, _write)
+            apart(job, round(cars * effort.scale)) for job in (_simulate, _write)
         )
         yield (
             f"{cars:,} cars for 7 days at 15 minutes: simulating, with all files, and peak memory (target: 2 GB)",

@@ -4,7 +4,7 @@ import asyncio
 import json
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
 from itertools import pairwise
@@ -16,6 +16,7 @@ from websockets import ConnectionClosed, Subprotocol
 from websockets.asyncio.server import ServerConnection, serve
 
 from benchmarks.cities import serve_arguments
+from benchmarks.figures import Effort, Figures
 from benchmarks.processes import Served, served
 from kps.client import KP
 from kps.ocpp.gateway import allow_many_sockets
@@ -51,10 +52,12 @@ class _BackEnd:
                 await socket.send(json.dumps([3, id, result]))
 
 
-def ocpp(scale: float) -> Iterator[tuple[str, str]]:
-    """The scale applies to the number of stations, and to the five minutes for which they are watched."""
+def ocpp(effort: Effort) -> Figures:
+    """The effort.scale applies to the number of stations, and to the five minutes for which they are watched."""
     allow_many_sockets()
-    yield from uvloop.run(_measure(max(1, round(1000 * scale)), max(3 * _INTERVAL_S, 300 * scale)))
+    yield from uvloop.run(
+        _measure(max(1, round(1000 * effort.scale)), max(3 * _INTERVAL_S, 300 * effort.scale))
+    )
 
 
 async def _measure(count: int, watch_s: float) -> list[tuple[str, str]]:

@@ -5,10 +5,10 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
 
+from benchmarks.figures import Effort, Figures
 from maz.testing import City
 
 _EXAMPLE = Path(__file__).parents[1] / "examples" / "charging_app"
@@ -22,8 +22,8 @@ def test_often(maz_city, number):
 """
 
 
-def sandbox(scale: float) -> Iterator[tuple[str, str]]:
-    starts_s, resets_s, tests = [], [], max(1, round(50 * scale))
+def sandbox(effort: Effort) -> Figures:
+    starts_s, resets_s, tests = [], [], max(1, round(50 * effort.scale))
     for _ in range(3):
         begin_s = time.perf_counter()
         with City.start("demo") as city:

@@ -1,13 +1,13 @@
 """`maz run`: its cost beside SUMO's, its two traffic models, and its growth."""
 
 import time
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import psutil
 
 from benchmarks import references
 from benchmarks.cities import REAL_STATIONS, bologna
+from benchmarks.figures import Effort, Figures
 from benchmarks.processes import apart
 from maz.run.batch import Batch
 from maz.wiring.services import grid_plan
@@ -36,9 +36,9 @@ def _run(scenario: Scenario, duration_s: float) -> _Run:
         return _Run(end_s - start_s, step_ms, sumo_ms, memory_mb, batch.summary())
 
 
-def batch(scale: float) -> Iterator[tuple[str, str]]:
+def batch(effort: Effort) -> Figures:
     """Cars that charge are out of SUMO, so the ratio within the run is the stricter one."""
-    scenario, steps = bologna(REAL_STATIONS, "step_s=1", "fleet.background=0"), round(3600 * scale)
+    scenario, steps = bologna(REAL_STATIONS, "step_s=1", "fleet.background=0"), round(3600 * effort.scale)
     ours, bare_ms = apart(_run, scenario, steps), apart(references.bare, scenario, steps).step_ms
     devices_ms = apart(references.devices, scenario, steps).step_ms
     yield (
@@ -51,31 +51,33 @@ def batch(scale: float) -> Iterator[tuple[str, str]]:
     )
 
 
-def day(scale: float) -> Iterator[tuple[str, str]]:
-    micro, meso = (apart(_run, bologna("step_s=1", model), 80_000 * scale).whole_s for model in _MODELS)
+def day(effort: Effort) -> Figures:
+    micro, meso = (
+        apart(_run, bologna("step_s=1", model), 80_000 * effort.scale).whole_s for model in _MODELS
+    )
     yield (
         "`bologna` for 80,000 s: micro and meso (target: 5 times faster)",
         f"{micro:.0f} and {meso:.0f} s ({micro / meso:.1f} times)",
     )
 
 
-def growth(scale: float) -> Iterator[tuple[str, str]]:
+def growth(effort: Effort) -> Figures:
     """The time is a step's, less SUMO's. The memory is the process's, with SUMO's."""
     for evs, stations in (200, 14), (2000, 14), (20_000, 14), (200, 140), (2000, 140), (20_000, 140):
         keys = f"fleet.evs={evs}", "stations.sites=[]", f"stations.count={stations}", "fleet.background=0"
-        run = apart(_run, bologna("step_s=1", _MODELS[1], *keys), 600 * scale)
+        run = apart(_run, bologna("step_s=1", _MODELS[1], *keys), 600 * effort.scale)
         yield (
             f"{evs:,} EVs, {stations} stations: our time a step, and memory",
             f"{run.step_ms - run.sumo_ms:.2f} ms and {run.memory_mb:.0f} MB",
         )
 
 
-def grid(scale: float) -> Iterator[tuple[str, str]]:
+def grid(effort: Effort) -> Figures:
     """The grid's part is timed within the run, as throttled cars change the traffic and with it SUMO's time."""
     evening = "start=2026-05-05T17:45:00+02:00", "grid.load_scale=1.08"
     for control, step_s, duration_s in (*((name, 1, 3600) for name in _CONTROLS), ("distributed", 0.1, 1800)):
         keys = f"step_s={step_s}", "fleet.background=0", *evening, f"grid.control={control}"
-        steps = round(duration_s * scale / step_s)
+        steps = round(duration_s * effort.scale / step_s)
         whole_s, grid_s, throttled_hours = apart(_run_with_grid, bologna(REAL_STATIONS, *keys), steps)
         yield (
             f"400 EVs, steps of {step_s} s: what the grid adds with control {control} (target: at most 15 %)",

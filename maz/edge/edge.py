@@ -48,7 +48,7 @@ class Edge:
         self.on_accepted: list[Callable[[Sequence[Change]], object]] = []
         self._broker = broker
         self._index = TripleIndex(LINKS | _REFERENCES | {TYPE})
-        self._policy = WritePolicy(scenario.service.embedded)
+        self._policy = WritePolicy(scenario.service.embedded, broker.root.is_table_node)
         self._personal_policy = PersonalPolicy(self._index, broker.has_row)
         self._reader = InputReader(
             self._index,

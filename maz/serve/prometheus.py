@@ -14,6 +14,7 @@ class StepTime(NamedTuple):
     busy_s: float
     sumo_s: float
     lag_s: float
+    evs_on_road: int
 
 
 class CityMetrics:
@@ -27,6 +28,7 @@ class CityMetrics:
         Gauge(
             "maz_waiting_inputs", "Outside messages that wait for the city", registry=registry
         ).set_function(waiting)
+        self._on_road = Gauge("maz_evs_on_road", "EVs that SUMO is moving", registry=registry)
         self._steps_s = Histogram("maz_step_seconds", "The simulator's work for a step", registry=registry)
         self._sumo_s = Counter("maz_sumo_seconds", "The part of that work done in SUMO", registry=registry)
 
@@ -35,3 +37,4 @@ class CityMetrics:
             self._steps_s.observe(step.busy_s)
             self._sumo_s.inc(step.sumo_s)
         self._sim_s.set(steps[-1].sim_s)
+        self._on_road.set(steps[-1].evs_on_road)

@@ -88,7 +88,8 @@ class Batteries:
         types, kinds = list(compress(self._distinct_types, is_used)), (is_used.cumsum() - 1)[self.kinds]
 
         def column(value_of: Callable[[VehicleType], float]) -> Floats:
-            return np.fromiter(map(value_of, types), float).take(kinds)
+            values: Floats = np.array(list(map(value_of, types)), float)[kinds]
+            return values
 
         figures = np.array(list(map(self._constants.figures_of, types)), float)
         self._figures = {name: figures[kinds, n] for n, name in enumerate(DrivingFigures._fields)}

@@ -98,6 +98,10 @@ class Traffic(ABC):
         self._prepare()
 
     @property
+    def evs_on_road(self) -> int:
+        return len(self._on_road.names)
+
+    @property
     def teleports(self) -> int:
         # The mesoscopic model lists only some of its teleports.
         return int(self._sumo.api.simulation.getParameter("", "stats.teleports.total"))

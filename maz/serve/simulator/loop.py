@@ -149,7 +149,14 @@ class Simulator:
     def _time_step(self, ended_s: float, lag_s: float) -> None:
         busy_s, sumo_s = time.monotonic() - self._server.idle_s, self._world.sumo.busy_s
         self._steps.append(
-            StepTime(self._clock.sim_s, ended_s, busy_s - self._busy_s, sumo_s - self._sumo_s, lag_s)
+            StepTime(
+                self._clock.sim_s,
+                ended_s,
+                busy_s - self._busy_s,
+                sumo_s - self._sumo_s,
+                lag_s,
+                self._world.traffic.evs_on_road,
+            )
         )
         self._busy_s, self._sumo_s = busy_s, sumo_s
         if self._reports.is_due():

@@ -41,6 +41,14 @@ def test_cars_that_drive_once_leave_evenly_with_charges_and_thresholds_of_their_
     assert np.histogram(leaving_s, 4, (0, 3600))[0] == pytest.approx([500] * 4, rel=0.15)
 
 
+@pytest.mark.parametrize("kind", ["constant", "once", "profile", "households", "everyday"])
+def test_the_first_departures_are_those_of_the_first_trips(town, kind):
+    cars = demand(town, f"demand.kind={kind}", "fleet.evs=40", "demand.daily_trips=1.5")
+    assert bool(cars.first_departures_s) == (kind in ("once", "profile"))
+    if cars.first_departures_s:
+        assert cars.first_departures_s().tolist() == [next(cars.trips_of(n)).leave_s for n in range(40)]
+
+
 def test_a_profile_s_departures_follow_the_local_hours(town):
     keys = "demand.kind=profile", "fleet.evs=7500", "fleet.background=2500", "start=2027-03-01T06:30:00+01:00"
     profile = demand(town, *keys, "fleet.ev_share=0.1")
