@@ -114,6 +114,7 @@ class SharedQuery(Reader):
         self._stale_roots: set[str] | None = None
         self._roots: set[str] | None = None
         self._last_difference: tuple[Rows, tuple[str, str] | None] | None = None
+        self._last_added: tuple[list[bytes] | None, str] = None, ""
 
     def notice(self, effect: Change, links: Links) -> None:
         if (
@@ -131,7 +132,7 @@ class SharedQuery(Reader):
 
     def lacks_cells(self) -> bool:
         """Whether a frame has changed a column that the query reads."""
-        return [column.version for column in self._columns] != self._versions
+        return self._versions_now() != self._versions
 
     def fill(self) -> bool:
         """Takes in the new cells without an engine, now or with the answer under way. False if it cannot."""
@@ -151,7 +152,8 @@ class SharedQuery(Reader):
         self._roots = None if columns or self._columns or self._unanswered else self._stale_roots
         if self._roots and self.rows.is_mostly(self._roots):
             self._roots = None
-        self._columns, self._versions = columns, [column.version for column in columns]
+        self._columns = columns
+        self._versions = self._versions_now()
         self._is_marked = bool(
             may_mark
             and 0 < triples_in(read) <= _MOST_MARKERS
@@ -177,8 +179,11 @@ class SharedQuery(Reader):
         was_marked, self._is_marked, self._select, self.stale = self._is_marked, False, None, True
         return was_marked
 
+    def _versions_now(self) -> list[int]:
+        return [column.table.versions[column.cell] for column in self._columns]
+
     def _fill(self, result_template: ResultTemplate) -> None:
-        self._versions = [column.version for column in self._columns]
+        self._versions = self._versions_now()
         if (tsv := result_template.fill()) is not None:
             self._take(tsv)
 
@@ -188,12 +193,17 @@ class SharedQuery(Reader):
     def difference(self, since: Rows) -> tuple[str, str] | None:
         if self._last_difference is None or self._last_difference[0] is not since:
             added, removed = self.rows.lines_not_in(since), since.lines_not_in(self.rows)
-            is_news = added or removed or since is NO_ROWS
             self._last_difference = (
                 since,
-                (self.rows.as_json(added), self.rows.as_json(removed)) if is_news else None,
+                self._as_json(added, removed) if added or removed or since is NO_ROWS else None,
             )
         return self._last_difference[1]
+
+    def _as_json(self, added: list[bytes], removed: list[bytes]) -> tuple[str, str]:
+        """The rows of a moving car are removed just as they were last added, so their JSON serves twice."""
+        lines, text = self._last_added
+        self._last_added = added, self.rows.as_json(added)
+        return self._last_added[1], text if removed == lines else self.rows.as_json(removed)
 
 
 class BrokerSubscription:
