@@ -47,8 +47,8 @@ class LiveCity:
         add_console(server)
         add_token_routes(server)
         add_population(server)
-        add_api(server, self._edge, self._publisher, self._director, self._check_started)
-        add_links(server, setup.scenario, self._edge, self._publisher, self._director)
+        add_api(server, self._edge, self._publisher, self._director, self._watched, self._check_started)
+        add_links(server, setup.scenario, self._edge, self._publisher, self._director, self._watched)
         server.app.add_api_route("/streets.geojson", self._get_streets, summary="The streets as GeoJSON")
 
     async def run(self, paused: bool, from_ms: int, on_ready: OnReady) -> None:

@@ -37,7 +37,7 @@ def add_reading_routes(
     @route("/cars/{id}")
     async def get_car(id: str) -> replies.Car:
         """A simulated car"""
-        return city.car(id)
+        return await city.car(id)
 
     @route("/stations")
     async def get_stations(query: bodies.Area) -> list[replies.Station]:
@@ -62,15 +62,15 @@ def add_reading_routes(
         """
         readers: dict[str, Callable[[], object]] = {"clock": city.clock} if query.clock else {}
         if query.car:
-            city.dashboard(query.car)
-            readers["car"] = partial(city.car, query.car)
+            city.vehicle(query.car)
+            readers["car"] = partial(city.watched_car, query.car)
         if query.stations:
             readers["stations"] = partial(stations.within, query)
         if query.reservations:
             if user is None:
                 raise MalformedMessage(NO_USER)
             readers["reservations"] = partial(city.reservations, user)
-        return EventStream(streams, readers, query.period_s)
+        return EventStream(streams, readers, query.period_s, city.watching(query.car or ""))
 
 
 def add_control_routes(
@@ -85,25 +85,25 @@ def add_control_routes(
     @route("/cars/{id}/take")
     async def take_car(request: Request, user: Iri, id: str) -> replies.Outcome:
         """Take control of a car, or restart the idle time after which control ends"""
-        return await outcome(ontology.TakeControl(user=user, vehicle=city.dashboard(id).id), request)
+        return await outcome(ontology.TakeControl(user=user, vehicle=city.vehicle(id)), request)
 
     @route("/cars/{id}/release")
     async def release_car(request: Request, user: Iri, id: str) -> replies.Outcome:
         """Give a car back to its simulated driver, if the user has it"""
-        edge.write([(city.dashboard(id).id, MAZ.controlledBy, user)], False, request.state.user)
+        edge.write([(city.vehicle(id), MAZ.controlledBy, user)], False, request.state.user)
         await director.wait_for_city()
         return {"status": "done"}
 
     @route("/cars/{id}/drive_to")
     async def drive_to(request: Request, user: Iri, id: str, body: Destination) -> replies.Outcome:
         """Drive the user's car to the street nearest to a point, and park it"""
-        car = city.dashboard(id).id
+        car = city.vehicle(id)
         return await outcome(ontology.DriveTo(user=user, vehicle=car, lat=body.lat, lon=body.lon), request)
 
     @route("/cars/{id}/stop_charging")
     async def stop_charging(request: Request, user: Iri, id: str) -> replies.Outcome:
         """Unplug the user's car"""
-        return await outcome(ontology.StopCharging(user=user, vehicle=city.dashboard(id).id), request)
+        return await outcome(ontology.StopCharging(user=user, vehicle=city.vehicle(id)), request)
 
 
 def add_booking_routes(router: Router, city: CityViews, dialogues: Dialogues) -> None:
@@ -112,7 +112,7 @@ def add_booking_routes(router: Router, city: CityViews, dialogues: Dialogues) ->
     @route("POST", "/requests", status=201, asks_service=True)
     async def request_charge(request: Request, user: Iri, body: Wish) -> replies.Offer:
         """Ask for a charge, and get options"""
-        question = body.message(user, city.dashboard(body.vehicle), city.clock()["time_ms"])
+        question = body.message(user, await city.dashboard(body.vehicle), city.clock()["time_ms"])
         options = await dialogues.request(question, request)
         return {
             "request": question.id,

@@ -13,6 +13,7 @@ from maz.edge.edge import Edge
 from maz.serve.api.streams import EVENT_STREAM
 from maz.serve.director import Director
 from maz.serve.publisher import Publisher
+from maz.serve.watched_cars import WatchedCars
 from ontology import MAZ, CutLink, DeadSpot, DisturbLink
 from ontology.geodesy import distance_m
 from ontology.sandbox import Fault, LinkFault
@@ -31,14 +32,19 @@ class _Quality(NamedTuple):
 
 
 def add_links(
-    server: Server, scenario: Scenario, edge: Edge, publisher: Publisher, director: Director
+    server: Server,
+    scenario: Scenario,
+    edge: Edge,
+    publisher: Publisher,
+    director: Director,
+    watched: WatchedCars,
 ) -> None:
     links = _Links(server, scenario, edge)
     edge.on_published.append(links.read_faults)
     edge.on_accepted.append(links.read_faults)
     publisher.on_frames.append(lambda news: links.drop_cut_sockets())
     director.savers.append(lambda: links.draw_from_the_start)
-    server.app.add_middleware(_Middleware, links=links)
+    server.app.add_middleware(_Middleware, links=links, watched=watched)
 
 
 class _Links:
@@ -54,7 +60,7 @@ class _Links:
         self.chance = self._scenario.random("links")
 
     def has_car(self, car: str) -> bool:
-        return "dash" in self._tables and self._tables["dash"].row(car) is not None
+        return "dash" in self._tables and car in self._tables["dash"].rows
 
     def quality(self, car: str) -> _Quality:
         own = [
@@ -90,7 +96,8 @@ class _Links:
 
 
 class _Middleware:
-    def __init__(self, app: ASGIApp, links: _Links) -> None:
+    def __init__(self, app: ASGIApp, links: _Links, watched: WatchedCars) -> None:
+        self._watched = watched
         self._app = app
         self._links = links
 
@@ -104,12 +111,15 @@ class _Middleware:
         if match[2].startswith(f"/dash/{car}/"):
             # The Dash SIB is in the car, and needs no mobile network.
             await self._app(scope, receive, send)
-        elif self._links.quality(car).is_cut:
-            await self._drop(scope, receive)
-        elif scope["type"] == "http":
-            await self._serve_request(car, scope, receive, send)
-        else:
-            await self._serve_socket(car, scope, receive, send)
+            return
+        # A dead spot acts by the car's position.
+        async with self._watched.watching(car):
+            if self._links.quality(car).is_cut:
+                await self._drop(scope, receive)
+            elif scope["type"] == "http":
+                await self._serve_request(car, scope, receive, send)
+            else:
+                await self._serve_socket(car, scope, receive, send)
 
     async def _drop(self, scope: Scope, receive: Receive) -> None:
         self._links.drop(scope["client"])

@@ -15,14 +15,20 @@ from maz.serve.api.streams import EventStreams
 from maz.serve.api.views import CityViews
 from maz.serve.director import Director
 from maz.serve.publisher import Publisher
+from maz.serve.watched_cars import WatchedCars
 from sib.http.server import Server
 
 
 def add_api(
-    server: Server, edge: Edge, publisher: Publisher, director: Director, check_started: Callable[[], object]
+    server: Server,
+    edge: Edge,
+    publisher: Publisher,
+    director: Director,
+    watched: WatchedCars,
+    check_started: Callable[[], object],
 ) -> None:
     router, changes = Router(server, director, check_started), CityChanges(edge, publisher)
-    city, stations = CityViews(server.broker, edge), StationViews(server.broker, edge)
+    city, stations = CityViews(server.broker, edge, watched), StationViews(server.broker, edge)
     sender, streams = CommandSender(edge, director, changes), EventStreams(server, director, changes)
     add_reading_routes(router, city, stations, streams)
     add_control_routes(router, city, sender, edge, director)

@@ -40,12 +40,12 @@ def add_arranging_routes(
     @route("PATCH", "/cars/{id}")
     async def arrange_car(request: Request, id: str, body: bodies.CarChange) -> replies.Car:
         """Set a car's charge, model, place or destination"""
-        city.dashboard(id)
+        city.vehicle(id)
         values = body.values() | {"vehicle": id}
         if body.near is not None:
             values["near"] = stations.id_of(body.near)
         await sender.send(ontology.ArrangeCar(**with_iris(values)), request)
-        return city.car(id)
+        return await city.car(id)
 
     @route("POST", "/stations", status=201)
     async def add_station(request: Request, body: bodies.NewStation) -> replies.Station:

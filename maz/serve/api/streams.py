@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable, Mapping
-from contextlib import suppress
+from contextlib import AbstractAsyncContextManager, suppress
 from typing import Any
 
 from fastapi import Response
@@ -53,7 +53,15 @@ class EventStream(Response):
 
     media_type = EVENT_STREAM
 
-    def __init__(self, streams: EventStreams, readers: Readers, period_s: float) -> None:
+    def __init__(
+        self,
+        streams: EventStreams,
+        readers: Readers,
+        period_s: float,
+        while_open: AbstractAsyncContextManager[None],
+    ) -> None:
+        """The readers are called only within `while_open`."""
+        self._while_open = while_open
         self.status_code, self.background = 200, None
         self.init_headers(_HEADERS)
         self.is_late = False
@@ -81,6 +89,10 @@ class EventStream(Response):
         self.wake()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async with self._while_open:
+            await self._serve(scope, receive, send)
+
+    async def _serve(self, scope: Scope, receive: Receive, send: Send) -> None:
         await send({"type": "http.response.start", "status": 200, "headers": self.raw_headers})
         self._streams.open.add(self)
         self._streams.director.streams.add(self)

@@ -8,6 +8,7 @@ from kps.json_forms import shown
 from kps.mqtt.names import station_id
 from maz.edge.edge import Edge
 from maz.serve.api import replies
+from maz.serve.watched_cars import WatchedCars
 from ontology import MAZ, Clock, Dashboard, Evse, Iri, ReasonCode, Reservation, Weather
 from ontology.message import M, fields_of
 from ontology.sandbox import FAULTS, Fault
@@ -22,7 +23,8 @@ _KIND_NAMES = {kind: name for name, kind in FAULTS.items()}
 class CityViews:
     """Each raises RequestError if there is no such thing."""
 
-    def __init__(self, broker: Broker, edge: Edge) -> None:
+    def __init__(self, broker: Broker, edge: Edge, watched: WatchedCars) -> None:
+        self.watching = watched.watching
         self._tables = broker.tables
         self._edge = edge
 
@@ -35,15 +37,27 @@ class CityViews:
         weather = self._edge.read(Weather, MAZ.weather)
         return {"temperature_c": weather.temperature_c if weather else None}
 
-    def dashboard(self, key: str) -> Dashboard:
-        if not (
-            car := row_message(Dashboard, self._tables["dash"].row(key), vehicle_iri(key), identifier=key)
-        ):
+    def vehicle(self, key: str) -> Iri:
+        if key not in self._tables["dash"].rows:
             raise RequestError(404, ReasonCode.UNKNOWN_CAR, f"there is no simulated car {key!r}")
+        return vehicle_iri(key)
+
+    async def dashboard(self, key: str) -> Dashboard:
+        async with self.watching(key):
+            return self._dashboard(key)
+
+    async def car(self, key: str) -> replies.Car:
+        async with self.watching(key):
+            return self.watched_car(key)
+
+    def _dashboard(self, key: str) -> Dashboard:
+        car = row_message(Dashboard, self._tables["dash"].row(key), self.vehicle(key), identifier=key)
+        assert car
         return car
 
-    def car(self, key: str) -> replies.Car:
-        car = self.dashboard(key)
+    def watched_car(self, key: str) -> replies.Car:
+        """Only within `watching`."""
+        car = self._dashboard(key)
         # The triple comes with the answer to a take or a release, and the table only with the next frame.
         user = next(
             (one for one in self._edge.values(car.id, MAZ.controlledBy) if isinstance(one, Iri)), None
