@@ -164,7 +164,7 @@ def test_only_a_driver_s_classes_can_be_written_and_only_in_the_city_sib(street)
 @given(st.data())
 def test_no_allowed_change_touches_a_node_that_is_not_the_user_s(street, data):
     """Alice's own message, spoilt by terms and triples from anywhere in the city."""
-    loose = [quad for quad in street.sib.broker.root.loose_quads() if quad[0].startswith("<urn:")]
+    loose = [quad for quad in street.sib.broker.root.quads if quad[0].startswith("<urn:")]
     request = charge_request(0, id=Iri("urn:x:new"))
     quads = [
         (f"<{s}>", f"<{p}>", f"<{o}>" if isinstance(o, Iri) else f'"{o}"', "")

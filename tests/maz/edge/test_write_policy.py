@@ -58,7 +58,7 @@ def test_an_update_of_what_the_city_owns_is_refused_whole(kp, update):
 
 
 def test_a_dash_sib_is_guarded_too(kp):
-    with pytest.raises(SibError, match="only the city may write"):
+    with pytest.raises(SibError, match="read-only"):
         kp.dash("ev-1").update("INSERT DATA { $ev ioe:hasVehicleIdentifier 'other' }", ev=CAR)
 
 
