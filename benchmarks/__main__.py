@@ -2,14 +2,14 @@
 
 import argparse
 
-from benchmarks import broker, households, large_fleets, live, ocpp, sandbox, unpaced
+from benchmarks import broker, grid, households, large_fleets, live, ocpp, sandbox, unpaced
 from benchmarks.figures import QUICK, Effort
 
 _HEADLINES = (
     unpaced.batch,
     live.real_time,
     unpaced.day,
-    unpaced.grid,
+    grid.grid,
     *(large_fleets.start, large_fleets.many_apps, large_fleets.million),
 )
 _OTHERS = (

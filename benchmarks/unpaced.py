@@ -10,10 +10,8 @@ from benchmarks.cities import REAL_STATIONS, bologna
 from benchmarks.figures import Effort, Figures
 from benchmarks.processes import apart
 from maz.run.batch import Batch
-from maz.wiring.services import grid_plan
 from simbridge.scenario.schema import Scenario
 
-_CONTROLS = "none", "distributed", "ideal"
 _MODELS = "traffic.model=micro", "traffic.model=meso"
 
 
@@ -70,35 +68,3 @@ def growth(effort: Effort) -> Figures:
             f"{evs:,} EVs, {stations} stations: our time a step, and memory",
             f"{run.step_ms - run.sumo_ms:.2f} ms and {run.memory_mb:.0f} MB",
         )
-
-
-def grid(effort: Effort) -> Figures:
-    """The grid's part is timed within the run, as throttled cars change the traffic and with it SUMO's time."""
-    evening = "start=2026-05-05T17:45:00+02:00", "grid.load_scale=1.08"
-    for control, step_s, duration_s in (*((name, 1, 3600) for name in _CONTROLS), ("distributed", 0.1, 1800)):
-        keys = f"step_s={step_s}", "fleet.background=0", *evening, f"grid.control={control}"
-        steps = round(duration_s * effort.scale / step_s)
-        whole_s, grid_s, throttled_hours = apart(_run_with_grid, bologna(REAL_STATIONS, *keys), steps)
-        yield (
-            f"400 EVs, steps of {step_s} s: what the grid adds with control {control} (target: at most 15 %)",
-            f"{grid_s / (whole_s - grid_s):.1%}, with {throttled_hours:.0f} car hours throttled",
-        )
-
-
-def _run_with_grid(scenario: Scenario, steps: int) -> tuple[float, float, float]:
-    start_s = time.perf_counter()
-    grid_plan(scenario)
-    grid_s = time.perf_counter() - start_s
-    with Batch(scenario) as batch:
-        control_power = batch._control_power
-
-        def timed() -> None:
-            nonlocal grid_s
-            begin_s = time.perf_counter()
-            control_power()
-            grid_s += time.perf_counter() - begin_s
-
-        batch._control_power = timed  # type: ignore[method-assign]
-        for _ in range(steps):
-            batch.step()
-        return time.perf_counter() - start_s, grid_s, batch.summary()["throttled_hours"]
