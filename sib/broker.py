@@ -1,8 +1,8 @@
 """The broker: a root SIB, one SIB for each row of a table, and their queries, updates and subscriptions."""
 
 import itertools
-from collections.abc import Awaitable, Callable, Mapping, Sequence, Set
-from contextlib import nullcontext
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping, Sequence, Set
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Literal, NamedTuple
@@ -13,11 +13,13 @@ from sib.engine.replica import Replica
 from sib.engine.scheduling import EngineHandle, Engines, Turn
 from sib.errors import RequestError
 from sib.limits import Limits
+from sib.store.column import MANY_TRIPLES
 from sib.store.data_folder import DataFolder
 from sib.store.data_size import DataSize
 from sib.store.quads import Change, Quad
 from sib.store.read_index import Reader
-from sib.store.space import Space
+from sib.store.row_spaces import RowSpaces
+from sib.store.space import CatchUp, Space, triples_in
 from sib.store.table import Formulas, Frame, Table, Template
 from sib.subscriptions.registry import Registry
 from sib.subscriptions.shared_query import BrokerSubscription
@@ -30,7 +32,8 @@ _EXCLUSIVE_TURN = Turn(urgent=True, overtake_after_s=3600)
 
 
 class SavedQuads(NamedTuple):
-    quads: dict[str, dict[Quad, None]]
+    quads: dict[str | None, dict[Quad, None]]
+    """By the key of their SIB."""
     data_size: DataSize
 
 
@@ -48,20 +51,20 @@ class Broker:
         self.review: Callable[[Space, Change, str | None], Change] = lambda space, effect, user: effect
         self.namespaces: dict[str, str] = {}
         """The prefixes that clients are told of: in the JSAP profile, and when they leave one undeclared."""
-        self.before_reading_row: Callable[[str], Awaitable[object]] | None = None
-        """Is awaited before the SIB of a row is read, for a program that publishes only the rows that are wanted."""
+        self.reading_row: Callable[[str], AbstractAsyncContextManager[object]] = lambda key: nullcontext()
+        """Surrounds each reading of a row's SIB, for a program that publishes only the rows that are wanted."""
         self.tables: dict[str, Table] = {}
         self.activity = Activity()
         self.data_size = DataSize()
         self.updates = 0
         self._engines = engines
-        self._registry = Registry(self.root, engines, self.activity, self._wait_for_cells)
+        self._registry = Registry(self.root, engines, self.activity, self._reading)
         self.subscriptions = self._registry.subscriptions
         self._data_folder = data_folder
         self._nothing = Replica()
         self._scopes: dict[str, Scope] = {}
         self._rows: Mapping[str, int] = {}
-        self._row_spaces: dict[str, Space] = {}
+        self._row_spaces = RowSpaces(self._make_row_space)
         stored = dict.fromkeys(data_folder.quads() if data_folder else (), True)
         self.data_size.follow(stored, is_a_client_s=True)
         for quad in stored:
@@ -71,19 +74,22 @@ class Broker:
         return key in self._rows
 
     def is_row_subscribed(self, key: str) -> bool:
-        return key in self._row_spaces and self._registry.has_subscriptions(self._row_spaces[key])
+        space = self._row_spaces.existing(key)
+        return space is not None and self._registry.has_subscriptions(space)
 
     def space(self, key: str | None) -> Space:
         """The root SIB, or the SIB of the row with this key, which is made on first use."""
         if key is None:
             return self.root
-        if key not in self._row_spaces:
-            if key not in self._rows:
-                raise RequestError(404, "unknown_sib", f"there is no SIB named {key!r}")
-            self._row_spaces[key] = Space(f"row {key}", self.limits.table_triples, key)
-            for name, table in self.tables.items():
-                self._show(key, table, self._scopes[name])
-        return self._row_spaces[key]
+        if key not in self._rows:
+            raise RequestError(404, "unknown_sib", f"there is no SIB named {key!r}")
+        return self._row_spaces.of(key)
+
+    def _make_row_space(self, name: str, key: str) -> Space:
+        space = Space(name, self.limits.table_triples, key)
+        for table_name, table in self.tables.items():
+            self._show(space, table, self._scopes[table_name])
+        return space
 
     def declare(
         self,
@@ -110,12 +116,12 @@ class Broker:
         self._scopes[name] = scope
         if scope == "own":
             self._rows = rows
-        for key in None, *self._row_spaces:
-            self._show(key, table, scope)
+        for space in self._spaces():
+            self._show(space, table, scope)
 
-    def _show(self, key: str | None, table: Table, scope: Scope) -> None:
-        if (key is None) == (scope == "root"):
-            self._registry.reconsider(self.space(key).show(table, key if scope == "own" else None))
+    def _show(self, space: Space, table: Table, scope: Scope) -> None:
+        if (space is self.root) == (scope == "root"):
+            self._registry.reconsider(space.show(table, space.key if scope == "own" else None))
 
     def publish(self, frames: Mapping[str, Frame]) -> None:
         """Gives tables new values, all at once. It makes no triples unless a subscription reads them."""
@@ -124,18 +130,25 @@ class Broker:
         in_root = {self._scopes[name] == "root" for name in frames}
         self._registry.follow_frames(lambda space: (space is self.root) in in_root)
 
+    def forget_rows(self, keys: Iterable[str]) -> None:
+        """Empties the cells of these rows' SIBs. It is for rows that nobody reads, so it tells no subscriber."""
+        rows = [self._rows[key] for key in keys]
+        for name, table in self.tables.items():
+            if self._scopes[name] == "own":
+                table.forget(rows)
+
     def commit(self, change: Change) -> None:
         """Changes the root SIB for the program that runs the broker: at once, unreviewed, and outside all limits."""
         effect = {quad: present for quad, present in change.items() if present != (quad in self.root.quads)}
         self.data_size.follow(effect, is_a_client_s=False)
-        self._registry.reconsider(self.root.commit(effect))
+        self._commit(self.root, effect)
 
     async def query(self, space: Space, query: Query) -> QueryResult:
         query = replace(query, namespaces=self.namespaces)
-        await self._wait_for_cells(space)
-        return await self._engines.with_engine(
-            lambda engine: engine.run(space.catch_up(engine, query.reads()), query), Turn()
-        )
+        async with self._reading(space, query):
+            return await self._engines.with_engine(
+                lambda engine: engine.run(space.catch_up(engine, query.reads()), query), Turn()
+            )
 
     async def update(
         self, space: Space, update: Job[Change], trusted: bool = True, user: str | None = None
@@ -148,8 +161,7 @@ class Broker:
         if isinstance(update, Update):
             update = replace(update, namespaces=self.namespaces)
         harmless = isinstance(update, Update) and update.is_harmless()
-        if read_set := () if harmless else update.reads():
-            await self._wait_for_cells(space)
+        read_set = () if harmless else update.reads()
 
         async def attempt(turn: Turn, engine: EngineHandle) -> Change | None:
             # Other updates overtake a slow one. If they change what it read, it starts again.
@@ -164,12 +176,12 @@ class Broker:
                     space.readers.remove(reader)
                 return None if read_set and reader.stale else self.write(space, change, user)
 
-        for turn in (
-            itertools.chain([Turn()], itertools.repeat(_EXCLUSIVE_TURN)) if trusted else _UPDATE_TURNS
-        ):
-            work = self._engines.with_engine(partial(attempt, turn), turn)
-            if (effect := await self.activity.counted(work)) is not None:
-                return effect
+        turns = itertools.chain([Turn()], itertools.repeat(_EXCLUSIVE_TURN)) if trusted else _UPDATE_TURNS
+        async with self._reading(space, update) if read_set else nullcontext():
+            for turn in turns:
+                work = self._engines.with_engine(partial(attempt, turn), turn)
+                if (effect := await self.activity.counted(work)) is not None:
+                    return effect
         raise RequestError(409, "conflict", "other updates kept changing what this slow update reads")
 
     def write(self, space: Space, change: Change, user: str | None = None) -> Change:
@@ -181,32 +193,45 @@ class Broker:
             self._data_folder.write(effect)
         self.updates += bool(effect)
         self.data_size.follow(effect, is_a_client_s=True)
-        self._registry.reconsider(space.commit(effect))
+        self._commit(space, effect)
         return effect
 
     def save(self, without: Set[Quad]) -> SavedQuads:
         """The quads of all SIBs, apart from their tables and from these of the root."""
-        quads = {space.name: dict.fromkeys(space.quads) for space in self._spaces()}
+        quads = {space.key: dict.fromkeys(space.quads) for space in self._spaces() if len(space.quads)}
         for quad in without:
-            quads[self.root.name].pop(quad, None)
+            quads.get(None, {}).pop(quad, None)
         return SavedQuads(quads, self.data_size.without(without))
 
     def restore(self, saved: SavedQuads, keeping: Set[Quad]) -> None:
         """Subscribers get the difference. Tables that have other keys by now must be declared again first."""
-        for space in self._spaces():
-            wanted, kept = saved.quads.get(space.name, {}), keeping if space is self.root else ()
+        for space in dict.fromkeys([*self._spaces(), *map(self.space, saved.quads)]):
+            wanted, kept = saved.quads.get(space.key, {}), keeping if space is self.root else ()
             effect = {quad: False for quad in space.quads if quad not in wanted and quad not in kept}
-            self._registry.reconsider(
-                space.commit(effect | {quad: True for quad in wanted if quad not in space.quads})
-            )
+            self._commit(space, effect | {quad: True for quad in wanted if quad not in space.quads})
         self.data_size = saved.data_size.with_clients(keeping)
 
-    async def _wait_for_cells(self, space: Space) -> None:
-        if space.key is not None and self.before_reading_row:
-            await self.before_reading_row(space.key)
+    def _commit(self, space: Space, effect: Change) -> None:
+        readers = space.commit(effect)
+        if space is not self.root:
+            self._row_spaces.note_change(space)
+        self._registry.reconsider(readers)
+
+    @asynccontextmanager
+    async def _reading(self, space: Space, job: Job[object]) -> AsyncIterator[None]:
+        """Must surround a job's first run. Raises its syntax error before an engine loads a large table for it."""
+        if triples_in(space.columns_read(job.reads())) > MANY_TRIPLES:
+            nothing = CatchUp("nothing", from_empty=True, change={})
+            try:
+                await self._engines.with_engine(lambda engine: engine.run(nothing, job), Turn())
+            except RequestError as error:
+                if error.code == "syntax_error":
+                    raise
+        async with nullcontext() if space.key is None else self.reading_row(space.key):
+            yield
 
     def _spaces(self) -> list[Space]:
-        return [self.root, *self._row_spaces.values()]
+        return [self.root, *self._row_spaces]
 
     def subscribe(
         self, space: Space, query: Query, wake: Callable[[BrokerSubscription], None], trusted: bool = True

@@ -25,16 +25,11 @@ class WatchedCars:
         self._readers = Counter[str]()
         self._current: set[str] = set()
         self._is_wanted, self._progress = asyncio.Event(), asyncio.Condition()
-        broker.before_reading_row = self.wait_for
-
-    async def wait_for(self, key: str) -> None:
-        """Returns once the broker's tables have the car's present values, or at once if there is no such car."""
-        async with self.watching(key):
-            pass
+        broker.reading_row = self.watching
 
     @asynccontextmanager
     async def watching(self, key: str) -> AsyncIterator[None]:
-        """As `wait_for`, and the values stay current within the block."""
+        """Within the block, the broker's tables have the car's present values, if there is such a car."""
         if not self._broker.has_row(key):
             yield
             return
@@ -60,10 +55,11 @@ class WatchedCars:
             self._read_s = {key: s for key, s in self._read_s.items() if s > since_s or is_subscribed(key)}
             if (wanted := {*self._read_s, *self._readers}) == self._current:
                 continue
-            self._current &= wanted
+            left, self._current = self._current - wanted, self._current & wanted
             rows = self._broker.tables["dash"].rows
             await self._simulator.ask(orders.Watch(frozenset(map(rows.__getitem__, wanted))))
             await self._publisher.wait()
+            self._broker.forget_rows(left)
             self._current = wanted
             async with self._progress:
                 self._progress.notify_all()

@@ -1,7 +1,9 @@
 """Engines in child processes, so that a runaway or crashing query costs nothing but its own process."""
 
 import asyncio
+import math
 import signal
+import time
 from collections import deque
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from dataclasses import dataclass, field
@@ -12,15 +14,16 @@ from sib.engine.jobs import Job
 from sib.engine.scheduling import EngineHandle, Turn
 from sib.errors import RequestError
 from sib.limits import Limits
+from sib.store.column import MANY_TRIPLES
 from sib.store.space import CatchUp
 
 T = TypeVar("T")
 
 _QUICK_CATCH_UP_QUADS = 1000
-_LARGE_TABLE_TRIPLES = 20_000
 _WARM_ENGINES = 2
 _TRIVIAL_JOBS_S = 1.0
 _SPARE_FOR_S = 20.0
+_LARGE_FOR_S = 60.0
 _EVICTABLE_S = 0.5
 
 
@@ -29,6 +32,8 @@ class _EngineProcess:
         self.child = child
         self.usable = True
         self.evicted = False
+        self.large_until_s = math.inf
+        """If it holds a large table, it is replaced from this time, unless it is given more of one."""
         self.retirement: asyncio.TimerHandle | None = None
         self.on_job: Callable[[], None] = lambda: None
         self._limits = limits
@@ -44,7 +49,8 @@ class _EngineProcess:
         catch_ups = [catch_up for catch_up, _ in jobs]
         table_triples = sum(catch_up.table_triples for catch_up in catch_ups)
         # Other work need not load a large table, but it would have to load the same stored quads in any engine.
-        if is_overtaken := table_triples > _LARGE_TABLE_TRIPLES:
+        if is_overtaken := table_triples > MANY_TRIPLES:
+            self.large_until_s = time.monotonic() + _LARGE_FOR_S
             self.on_job()
         if table_triples + sum(len(catch_up.change) for catch_up in catch_ups) > _QUICK_CATCH_UP_QUADS:
             # Loading does not count against the job's time.
@@ -170,18 +176,20 @@ class EnginePool:
         asyncio.get_running_loop().call_soon(self._pass_turn, lane, ticket)
 
     def _plan_retirement(self, engine: _EngineProcess) -> None:
-        """Engines that a burst of slow work called for give their memory back once they stand idle."""
+        """Engines give their memory back once they stand idle: those that a burst called for, and large ones."""
 
         def retire() -> None:
-            if engine in self._idle and len(self._engines) > _WARM_ENGINES and not self._closed:
+            is_spare = len(self._engines) > _WARM_ENGINES or engine.large_until_s < math.inf
+            if engine in self._idle and is_spare and not self._closed:
                 self._idle.remove(engine)
                 self._engines.remove(engine)
                 self.spawn(self._discard(engine))
 
         if engine.retirement:
             engine.retirement.cancel()
-        if len(self._engines) > _WARM_ENGINES:
-            engine.retirement = asyncio.get_running_loop().call_later(_SPARE_FOR_S, retire)
+        spare_s = _SPARE_FOR_S if len(self._engines) > _WARM_ENGINES else math.inf
+        if (wait_s := min(spare_s, engine.large_until_s - time.monotonic())) < math.inf:
+            engine.retirement = asyncio.get_running_loop().call_later(wait_s, retire)
 
     async def _discard(self, engine: _EngineProcess) -> None:
         await engine.child.end()

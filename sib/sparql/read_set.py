@@ -100,6 +100,12 @@ class _Parser:
         while self._take("PREFIX"):
             prefix = self._next()
             self._prefixes[prefix] = self._next()
+        if self._take("DESCRIBE"):
+            # The description goes on through blank nodes, which are in no table. No subscription can ask for one.
+            nodes = [self._term(word) for word in self._words]
+            if any(map(is_variable, nodes)):
+                raise _Unbounded
+            return tuple((Pattern(node, "?p", "?o", self._graph),) for node in nodes)
         if self._peek() not in ("SELECT", "ASK", "CONSTRUCT"):
             raise _Unbounded
         self._words.insert(0, "}")

@@ -73,6 +73,12 @@ class Table:
         self._arrays.clear()
         self._sparse.clear()
 
+    def forget(self, rows: Sequence[int]) -> None:
+        """Frees these rows of the columns that have never been given whole."""
+        for cells in self._sparse.values():
+            for row in rows:
+                cells.pop(row, None)
+
     def row(self, key: str) -> dict[str, Any] | None:
         """The cells that have a value, without those of formulas."""
         if (row := self.rows.get(key)) is None:

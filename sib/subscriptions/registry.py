@@ -1,7 +1,8 @@
 """All subscriptions of a broker, and when their queries are evaluated again."""
 
 import time
-from collections.abc import Awaitable, Callable, Coroutine, Sequence
+from collections.abc import Callable, Coroutine, Sequence
+from contextlib import AbstractAsyncContextManager, nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -24,9 +25,10 @@ class Registry:
         root: Space,
         engines: Engines,
         activity: Activity,
-        wait_for_cells: Callable[[Space], Awaitable[None]],
+        reading: Callable[[Space, Query], AbstractAsyncContextManager[None]],
     ) -> None:
-        self._wait_for_cells = wait_for_cells
+        """`reading` surrounds the first evaluation of a query."""
+        self._reading = reading
         self._root = root
         self.subscriptions: set[BrokerSubscription] = set()
         self._engines = engines
@@ -143,13 +145,14 @@ class Registry:
             shared.slow = time.monotonic() - start_s > OVERTAKE_AFTER_S
             return audience
 
-        if shared.rows is NO_ROWS:
-            await self._wait_for_cells(shared.space)
         while shared.stale and shared.subscriptions and not shared.error:
             try:
-                audience = await self._engines.with_engine(
-                    evaluate, _SLOW_QUERY_TURN if shared.slow else Turn(urgent)
-                )
+                async with (
+                    self._reading(shared.space, shared.query) if shared.rows is NO_ROWS else nullcontext()
+                ):
+                    audience = await self._engines.with_engine(
+                        evaluate, _SLOW_QUERY_TURN if shared.slow else Turn(urgent)
+                    )
             except RequestError as error:
                 if shared.give_up_markers():
                     continue

@@ -8,7 +8,7 @@ import pyoxigraph as ox
 from sib.engine.jobs import Job, Query, QueryResult
 from sib.errors import RequestError
 from sib.sparql.plain_select import plain_select
-from sib.store.column import Column
+from sib.store.column import MANY_TRIPLES, Column
 from sib.store.links import Links
 from sib.store.quads import Change
 from sib.store.read_index import Reader
@@ -21,8 +21,6 @@ _Lines = dict[bytes, None]
 _TRIVIAL_S = 0.005
 _FEW_QUADS = 5000
 _FEW_ROOTS = 8
-# The broker fills in markers itself, and all clients would wait while it filled in more.
-_MOST_MARKERS = 30_000
 
 
 class Rows:
@@ -156,7 +154,7 @@ class SharedQuery(Reader):
         self._versions = self._versions_now()
         self._is_marked = bool(
             may_mark
-            and 0 < triples_in(read) <= _MOST_MARKERS
+            and 0 < triples_in(read) <= MANY_TRIPLES
             and self._select
             and only_shows(self._select, self.read_set, columns)
         )

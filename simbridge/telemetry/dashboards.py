@@ -41,6 +41,7 @@ class DashTables:
         """From now on, these and no others."""
         self._changed = {car for car in cars if car in self._changed or car not in self.watched}
         self._routes_sent = {car: route for car, route in self._routes_sent.items() if car in cars}
+        self._decisions.keep_only(cars)
         self.watched, self._rows = cars, rows_of(cars)
 
     def notice(self, changed: Iterable[int]) -> None:

@@ -1,7 +1,7 @@
 """The latest decisions of each driver, as a table for the Dash SIBs."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 
 from ontology import MAZ, RDF, Decision
 from ontology.message import template
@@ -30,6 +30,10 @@ class DecisionTable:
             for entry in range(DECISIONS_KEPT)
             for subject, predicate, cell in template(Decision, vehicle_iri(f"{{key}}-decision-{entry}"))
         ]
+
+    def keep_only(self, rows: Container[int]) -> None:
+        """The next changes of any other row will have all its entries."""
+        self._shown = Counter({row: count for row, count in self._shown.items() if row in rows})
 
     def changes(self, rows: Iterable[int]) -> dict[str, dict[int, object]]:
         """The cells of the decisions that these cars have made since they were last asked for."""

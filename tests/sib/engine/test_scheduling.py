@@ -14,6 +14,7 @@ from sib.engine.pool import EnginePool, _EngineProcess
 from sib.engine.scheduling import Turn
 from sib.errors import RequestError
 from sib.limits import Limits
+from sib.store.column import MANY_TRIPLES
 from tests.commands import WAIT_S
 
 VALUE = Query("SELECT ?n { <x:s> <x:n> ?n }")
@@ -38,8 +39,8 @@ def numbers(results):
     return [int(row["n"]["value"]) for row in json.loads(results)["results"]["bindings"]]
 
 
-async def value(broker):
-    (number,) = numbers((await broker.query(broker.root, VALUE)).body)
+async def value(broker, query=VALUE):
+    (number,) = numbers((await broker.query(broker.root, query)).body)
     return number
 
 
@@ -189,9 +190,37 @@ def test_starting_and_loading_bring_no_herd_of_engines():
     async def scenario():
         before = set(psutil.Process().children())
         async with counter() as broker:
-            keys = [str(number) for number in range(60_000)]
-            broker.declare("large", keys, [("<x:{key}>", "<x:name>", '"{key}"')], "root")
+            broker.commit(
+                {(f"<x:{number}>", "<x:name>", f'"{number}"', ""): True for number in range(60_000)}
+            )
             assert await asyncio.gather(*(value(broker) for _ in range(20))) == [0] * 20
             assert len(set(psutil.Process().children()) - before) <= 3
+
+    asyncio.run(scenario())
+
+
+def test_a_large_table_holds_up_no_other_query_and_its_engine_is_replaced(monkeypatch):
+    monkeypatch.setattr("sib.engine.pool._LARGE_FOR_S", 0)
+    exchange, load, loaders = _EngineProcess.exchange, Hold(), []
+
+    async def held(engine, message):
+        if isinstance(message, tuple) and any(one.table_triples for one in message[0]):
+            loaders.append(engine)
+            await load()
+        return await exchange(engine, message)
+
+    monkeypatch.setattr(_EngineProcess, "exchange", held)
+
+    async def scenario():
+        async with counter() as broker:
+            keys = [str(number) for number in range(MANY_TRIPLES + 1)]
+            broker.declare("large", keys, [("<x:{key}>", "<x:name>", '"{key}"')], "root")
+            large = asyncio.create_task(value(broker, Query("SELECT (COUNT(*) AS ?n) { ?s <x:name> ?o }")))
+            await load.reached.wait()
+            assert await value(broker) == 0
+            load.released.set()
+            assert await large == len(keys)
+            while loaders[0].child.alive:
+                await asyncio.sleep(0.05)
 
     asyncio.run(scenario())

@@ -172,6 +172,39 @@ def test_a_row_sib_has_its_row_the_shared_tables_and_its_own_data(sib, replay):
     assert values(sib, "SELECT ?o { ?s ?p ?o }") == ["1.5", "2.5", "x:a/gps", "x:b/gps"]
 
 
+def test_only_the_row_sibs_in_use_are_kept_and_none_loses_anything(monkeypatch, replay):
+    monkeypatch.setattr("sib.store.row_spaces._RECENT_KEPT", 2)
+    sib = LocalSib()
+    sib.declare("dash", list(map(str, range(30))), CARS, "own")
+    sib.publish({"dash": {"lat": np.arange(30.0)}})
+    subscriber = replay(sib.dash("0"), LATITUDES)
+    for key in "1", "2":
+        sib.dash(key).update(f"INSERT DATA {{ <x:me> <x:wish> {key} }}")
+    saved = sib.broker.save(set())
+    sib.dash("2").update("DELETE WHERE { <x:me> ?p ?o }")
+    names = set()
+    for row in range(3, 30):
+        assert values(sib.dash(str(row)), "SELECT ?o { ?s <x:lat>|<x:wish> ?o }") == [str(row)]
+        names.add(sib.broker.space(str(row)).name)
+    assert len(names) < 6
+    sib.publish({"dash": {"lat": np.arange(30.0) + 0.5}})
+    assert subscriber.notifications == 2
+    sib.broker.restore(saved, set())
+    assert [values(sib.dash(key), "SELECT ?o { ?s <x:wish> ?o }") for key in "123"] == [["1"], ["2"], []]
+
+
+def test_a_typing_error_or_a_description_loads_no_large_table(sib, made, monkeypatch, replay):
+    monkeypatch.setattr("sib.broker.MANY_TRIPLES", 2)
+    for send in sib.query, sib.update, lambda text: replay(sib, text):
+        with pytest.raises(RequestError) as refused:
+            send("SELECT * WHERE { ?s ?p ")
+        assert refused.value.code == "syntax_error"
+    assert made == []
+    with pytest.raises(RequestError, match="DESCRIBE"):
+        sib.query("DESCRIBE <x:b/gps>")
+    assert made == [("<x:lat>", "b")]
+
+
 def test_a_later_table_shows_in_a_row_sib_that_is_in_use(sib):
     dash = sib.dash("b")
     sib.declare("more", ["a", "b"], [("<x:{key}>", "<x:name>", '"{key}"')], "own")

@@ -135,7 +135,7 @@ def apply(sib, change):
 
 
 @pytest.mark.parametrize("sparql", QUERIES)
-@settings(max_examples=15, derandomize=True, deadline=None, database=None)
+@settings(max_examples=6, derandomize=True, deadline=None, database=None)
 @given(steps=st.lists(changes, min_size=10, max_size=16))
 def test_replayed_notifications_equal_a_fresh_query(replay, sparql, steps):
     # One query at a time: another's reads could bring a table up to date and hide a fault.

@@ -52,6 +52,7 @@ def test_the_tables_are_as_if_each_frame_had_every_car(city, keys):
             town.order(draw.choice(commands))
         if draw.random() < 0.3:
             shown.telemetry.watch(watched := set(draw.sample(sorted(everyone), 5)))
+            shown.broker.forget_rows(f"ev-{car + 1}" for car in everyone - watched)
         shown.send()
         (whole := Shown(town.world, everyone)).send()
         assert shown.rows("fleet", everyone) == whole.rows("fleet", everyone)
