@@ -1,5 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# With --no-compile, each module is compiled when it is first imported. Most of them never are.
+COMPILE ?= --compile
+PIP := $(BIN)/pip install --quiet --disable-pip-version-check $(COMPILE) -c constraints.txt
+UV := $(BIN)/uv pip install --quiet --python .venv --system-certs $(COMPILE) -c constraints.txt
+
+# With this set, each process would compile all that it imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run check test lint
 
@@ -22,8 +29,10 @@ lint: .venv/installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# uv is several times faster than pip, but does not read pip's settings. So pip is used if it has an index of its own.
 .venv/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("MAZ needs Python 3.11 or newer, such as: make run PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	! $(BIN)/pip config list | grep -Eq '\.(index-url|no-index)=' && $(PIP) uv && $(UV) -e '.[dev]' \
+		|| $(PIP) -e '.[dev]'
 	touch $@
