@@ -8,7 +8,6 @@ import socket
 import struct
 import sys
 from contextlib import ExitStack, suppress
-from multiprocessing.connection import Connection
 from typing import Any
 
 _LENGTH = struct.Struct("!i")
@@ -61,7 +60,7 @@ class Child(Channel):
 
     @classmethod
     async def start(cls, module: str, *descriptors: int) -> "Child":
-        """Runs a module, which calls `parent` to get its end. It inherits these descriptors too."""
+        """Runs a module, which calls `parent_process.parent` to get its end. It inherits these descriptors too."""
         ours, theirs = socket.socketpair()
         with theirs, ExitStack() as on_failure:
             on_failure.enter_context(ours)
@@ -90,10 +89,3 @@ class Child(Channel):
     def kill(self) -> None:
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(self._process.pid, signal.SIGKILL)
-
-
-def parent() -> "Connection[Any, Any]":
-    """The child's end."""
-    descriptor = int(sys.argv[1])
-    os.set_inheritable(descriptor, False)
-    return Connection(descriptor)

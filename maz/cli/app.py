@@ -1,6 +1,8 @@
 """The list of commands, and how their errors end the program."""
 
+import atexit
 import errno
+import gc
 import io
 import signal
 import sys
@@ -78,6 +80,8 @@ app.command()(stations.stations)
 
 def run_command() -> None:
     """Exits with 2 for a user's mistake and with 1 if SUMO fails, each with one line that names the cause."""
+    # Python would otherwise spend a fifth of a short command on a last search for garbage.
+    atexit.register(gc.freeze)
     # So that being terminated cleans up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -20,7 +20,8 @@ from maz.errors import UsageError
 from maz.extras import require_extra
 from maz.settings import read_settings
 from maz.terminal import show_messages
-from sib.child_process import Child, parent
+from sib.child_process import Child
+from sib.parent_process import parent
 
 _log = logging.getLogger("maz")
 

@@ -15,9 +15,10 @@ from fastapi import Request
 from fastapi.responses import FileResponse
 
 from maz.population.fleet import load_population
-from sib.child_process import Child, parent
+from sib.child_process import Child
 from sib.errors import RequestError
 from sib.http.server import Server
+from sib.parent_process import parent
 from simbridge.errors import ScenarioError
 from simbridge.scenario.schema import Scenario
 from simbridge.scenario.sections.households import GroupSection

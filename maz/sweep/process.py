@@ -4,6 +4,7 @@
 """
 
 import contextlib
+import gc
 import json
 import os
 import pickle
@@ -91,6 +92,8 @@ def _main(folder: Path) -> None:
     except (UsageError, ScenarioError, StrategyError, SumoError) as error:
         outcome = Outcome(error=" ".join(str(error).split())[:_LONGEST_CAUSE])
     (folder / _OUTCOME).write_text(json.dumps(outcome))
+    # This saves Python's last search for garbage.
+    gc.freeze()
 
 
 if __name__ == "__main__":

@@ -6,9 +6,9 @@ import signal
 import sys
 from contextlib import suppress
 
-from sib.child_process import parent
 from sib.engine.jobs import Engine
 from sib.errors import RequestError
+from sib.parent_process import parent
 
 _STATM = os.open("/proc/self/statm", os.O_RDONLY) if sys.platform == "linux" else None
 _GIVEN_MEMORY = resource.getrlimit(resource.RLIMIT_AS)

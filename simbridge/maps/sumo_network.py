@@ -1,6 +1,8 @@
 """Reading what cars may use from a SUMO network file."""
 
+import json
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
@@ -11,6 +13,7 @@ import pyproj
 
 from simbridge.arrays import Floats
 from simbridge.errors import ScenarioError
+from simbridge.files.cache import cached, fingerprint, in_cache
 from simbridge.maps.files import UNREADABLE_XML, open_xml, reading_network
 from simbridge.scenario.sections.map import Side
 
@@ -22,6 +25,7 @@ _GIVING_WAY = ("m", "=", "s", "w")
 _GIVING_WAY_MPS = 6.0
 # Over 100 km/h, a road is a motorway in all but name. Many networks have no types to tell by.
 _MOTORWAY_MPS = 28.0
+_CACHED_SUFFIX = ".streets.json"
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,7 @@ class Projection:
     """Between the network's metres and WGS84."""
 
     def __init__(self, location: ElementTree.Element) -> None:
+        self.attributes = dict(location.attrib)
         self._proj = pyproj.Proj(location.attrib["projParameter"])
         self._east_m, self._north_m = map(float, location.attrib["netOffset"].split(",")[:2])
 
@@ -53,8 +58,38 @@ class Projection:
         return x + self._east_m, y + self._north_m
 
 
-def read_network(path: Path) -> tuple[list[Edge], dict[tuple[int, int], float], Projection]:
-    """The edges, and the speed at which a car takes each turn, by the edges' positions in that list."""
+Network = tuple[list[Edge], dict[tuple[int, int], float], Projection]
+"""The edges, and the speed at which a car takes each turn, by the edges' positions in that list."""
+
+
+def read_network(path: Path) -> Network:
+    """The result is kept in the cache, if that can be written, because most of the XML is not about cars."""
+    key = repr((fingerprint(Path(__file__)), fingerprint(path))).encode()
+    with suppress(OSError):
+        if kept := in_cache(key, _CACHED_SUFFIX):
+            return _from_json(kept.read_bytes())
+    network = _from_xml(path)
+    with suppress(ScenarioError):
+        cached(key, _CACHED_SUFFIX, lambda file: _write_json(network, file))
+    return network
+
+
+def _write_json(network: Network, file: Path) -> None:
+    edges, turns_mps, projection = network
+    rows = [vars(edge) | {"shape": edge.shape.tolist()} for edge in edges]
+    file.write_text(json.dumps([rows, list(turns_mps.items()), projection.attributes]))
+
+
+def _from_json(text: bytes) -> Network:
+    rows, turns_mps, location = json.loads(text)
+    return (
+        [Edge(**row | {"shape": np.array(row["shape"])}) for row in rows],
+        {(origin, target): mps for (origin, target), mps in turns_mps},
+        Projection(ElementTree.Element("location", location)),
+    )
+
+
+def _from_xml(path: Path) -> Network:
     edges: list[Edge] = []
     car_lanes_mps: dict[tuple[str | None, str | None], float] = {}
     turns_mps: dict[tuple[str, str], float] = {}

@@ -10,7 +10,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any
 
-from sib.child_process import parent
+from sib.parent_process import parent
 
 
 class ServerPipe:

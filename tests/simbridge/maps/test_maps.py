@@ -10,7 +10,7 @@ import pyproj
 import pytest
 
 from simbridge.errors import ScenarioError, SumoError
-from simbridge.maps import network_file, osm_streets
+from simbridge.maps import network_file, osm_streets, sumo_network
 from simbridge.maps.roads import Roads
 from simbridge.scenario.sections.map import MapSection
 from simbridge.sumo import install
@@ -116,6 +116,25 @@ def test_a_gzipped_map_keeps_its_connected_part_in_wgs84(tmp_path):
     place, distance_m = roads.nearest(*lat_lon(300, 200))
     assert (roads.edges[place.edge].name, distance_m < 6) == ("Row 200", True)
     assert max(edge.speed_mps for edge in roads.edges) < 14
+
+
+def test_a_network_is_parsed_once_until_it_changes_and_needs_no_cache(maps, tmp_path, monkeypatch):
+    def read():
+        edges, turns_mps, projection = sumo_network.read_network(file)
+        rows = [vars(edge) | {"shape": edge.shape.tolist()} for edge in edges]
+        return rows, list(turns_mps.items()), projection.to_xy(*lat_lon(0, 0))
+
+    file = tmp_path / "town.net.xml"
+    file.write_text(network(maps / "town.osm").read_text())
+    monkeypatch.setenv("MAZ_CACHE_DIR", str(file / "unwritable"))
+    parsed = read()
+    monkeypatch.setenv("MAZ_CACHE_DIR", str(tmp_path / "cache"))
+    assert read() == parsed
+    with monkeypatch.context() as patch:
+        patch.delattr(sumo_network, "_from_xml")
+        assert read() == parsed
+    file.write_text(file.read_text().replace("Row 200", "Way 200"))
+    assert "Way 200" in {row["name"] for row in read()[0]}
 
 
 @pytest.mark.parametrize(
