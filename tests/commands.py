@@ -21,6 +21,7 @@ from unittest import mock
 import psutil
 
 from maz.cli import main
+from tests.forked import template
 
 ROOT = Path(__file__).parents[1]
 MAZ = str(Path(sys.executable).with_name("maz"))
@@ -93,8 +94,8 @@ def is_alive(process):
 
 
 class Started:
-    def __init__(self, process, log):
-        self.process, self._log = process, log
+    def __init__(self, process, log, is_new):
+        self.process, self._log, self._is_new = process, log, is_new
 
     @property
     def output(self):
@@ -111,7 +112,20 @@ class Started:
         return eventually(announced)[1]
 
     def children(self):
-        return psutil.Process(self.process.pid).children(recursive=True)
+        return self._itself().children(recursive=True)
+
+    @contextmanager
+    def frozen(self):
+        """The server is silent, as over a dead radio link: connections are neither answered nor refused."""
+        self._itself().suspend()
+        try:
+            yield
+        finally:
+            self._itself().resume()
+
+    def _itself(self):
+        assert self._is_new, "this process is a stand-in: mark the test with new_processes"
+        return psutil.Process(self.process.pid)
 
     def get(self, path):
         try:
@@ -127,14 +141,20 @@ class Started:
 
 
 @contextmanager
-def started(*arguments, **options):
-    """`maz` in the background. With --host, it still listens on loopback only."""
+def started(*arguments, env=os.environ, new_processes=False, **options):
+    """`maz` in the background. With --host, it still listens on loopback only.
+
+    `new_processes` does what that mark does, for a fixture that tests share.
+    """
+    env = {name: value for name, value in env.items() if not (new_processes and name == template.ADDRESS)}
     has_host = any(str(argument).startswith("--host") for argument in arguments)
     program = [sys.executable, "-P", ROOT / "tests" / "loopback.py"] if has_host else [MAZ]
     with tempfile.TemporaryDirectory() as folder, Path(folder, "log").open("w") as log:
-        process = subprocess.Popen([*program, *map(str, arguments)], stdout=log, stderr=log, **options)
+        process = subprocess.Popen(
+            [*program, *map(str, arguments)], stdout=log, stderr=log, env=env, **options
+        )
         try:
-            yield Started(process, Path(folder, "log"))
+            yield Started(process, Path(folder, "log"), template.ADDRESS not in env)
         finally:
             process.terminate()
             try:

@@ -4,6 +4,7 @@ import gc
 import os
 import shutil
 import signal
+import sys
 from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
@@ -11,6 +12,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.forked import template
 from tests.slow_tests import is_slow
 from tests.town import City, write_town
 
@@ -24,6 +26,7 @@ def pytest_addoption(parser):
     parser.addoption(
         "--no-skips", action="store_true", help="fail a test that would be skipped, unless it lacks ../shared"
     )
+    parser.addoption("--new-processes", action="store_true", help="give every test the mark new_processes")
 
 
 def pytest_configure():
@@ -60,8 +63,8 @@ def pytest_runtest_makereport(item):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _own_environment(tmp_path_factory, worker_id):
-    with pytest.MonkeyPatch.context() as patch:
+def _own_environment(tmp_path_factory, worker_id, pytestconfig):
+    with pytest.MonkeyPatch.context() as patch, ExitStack() as helpers:
         for name in [name for name in os.environ if name.startswith("MAZ_")]:
             patch.delenv(name)
         # The workers of one run share their converted maps. The next run converts them again, as a test of that.
@@ -71,6 +74,16 @@ def _own_environment(tmp_path_factory, worker_id):
         # The tests start hundreds of processes, and each would compile all of MAZ and start a pool of threads.
         patch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
         patch.setenv("OPENBLAS_NUM_THREADS", "1")
+        if sys.platform == "linux" and not pytestconfig.getoption("--new-processes"):
+            helpers.enter_context(template.forking(patch))
+        yield
+
+
+@pytest.fixture(autouse=True)
+def _new_processes(request):
+    with pytest.MonkeyPatch.context() as patch:
+        if request.node.get_closest_marker("new_processes"):
+            patch.delenv(template.ADDRESS, raising=False)
         yield
 
 

@@ -18,6 +18,8 @@ from tests.commands import ROOT, WAIT_S, eventually, maz, started
 
 PACKAGES = {"kps", "maz", "ontology", "sib", "simbridge"}
 
+pytestmark = pytest.mark.new_processes
+
 
 def python(*arguments, program=sys.executable):
     result = subprocess.run([program, *map(str, arguments)], capture_output=True, text=True)

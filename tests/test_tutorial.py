@@ -6,6 +6,8 @@ import subprocess
 from itertools import groupby
 from pathlib import Path
 
+import pytest
+
 from kps.client import KP
 from kps.client.transport.http import DEFAULT_URL
 from ontology import Clock
@@ -41,6 +43,7 @@ def shell(command, url, folder):
     return result.stdout
 
 
+@pytest.mark.new_processes
 def test_the_tutorial_prints_what_it_shows(tmp_path):
     start, (_, announcement), activate, *steps = BLOCKS
     # The tests already run in the installation that these two lines make and activate.

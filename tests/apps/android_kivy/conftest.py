@@ -23,7 +23,7 @@ def serve(town):
 
 @pytest.fixture(scope="session")
 def _shared_town(town):
-    with served(town, "--read-token=only-to-look-at", "--set=fleet.evs=12") as live:
+    with served(town, "--read-token=only-to-look-at", "--set=fleet.evs=12", new_processes=True) as live:
         yield live
 
 

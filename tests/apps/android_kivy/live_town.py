@@ -1,6 +1,5 @@
 """The town under `maz serve`, and what other people do there meanwhile."""
 
-import signal
 from contextlib import contextmanager
 from urllib.parse import quote
 
@@ -42,22 +41,13 @@ class LiveTown:
         bob = Reservations(self.kp, BOB)
         bob.confirm(bob.request(request).result(WAIT_S)[0]).result(WAIT_S)
 
-    @contextmanager
-    def frozen(self):
-        """The server is silent, as over a dead radio link: connections are neither answered nor refused."""
-        self.server.process.send_signal(signal.SIGSTOP)
-        try:
-            yield
-        finally:
-            self.server.process.send_signal(signal.SIGCONT)
-
 
 @contextmanager
-def served(town, *options, port=0, token=TOKEN):
+def served(town, *options, port=0, token=TOKEN, new_processes=False):
     keys = f"stations.sites={SITES}", "fleet.evs=3", "network.city_period_s=0.2"
     settings = f"--port={port}", f"--token={token}", *(f"--set={key}" for key in keys)
     with (
-        started("serve", town, *settings, *options) as server,
+        started("serve", town, *settings, *options, new_processes=new_processes) as server,
         KP(server.url, token) as kp,
         City(server.url, token) as city,
     ):

@@ -51,6 +51,7 @@ def sib():
         yield sib.url
 
 
+@pytest.mark.new_processes
 def test_a_city_with_a_token_and_tls_uses_a_guarded_broker(town, guarded, tmp_path):
     cert, key = certify(tmp_path, "city", "DNS:city.test")
     options = (

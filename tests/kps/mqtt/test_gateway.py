@@ -35,7 +35,9 @@ def served(town, broker):
     keys = "fleet.evs=4", "network.city_period_s=0.1", "service.no_show_s=36000"
     settings = "period_s=0.1", f"query.notes={NOTES}"
     options = *(f"--set={key}" for key in keys), *(f"--mqtt-set={setting}" for setting in settings)
-    with started("serve", town, "--port=0", "--speed=10", "--mqtt", broker.url, *options) as city:
+    with started(
+        "serve", town, "--port=0", "--speed=10", "--mqtt", broker.url, *options, new_processes=True
+    ) as city:
         assert city.url
         yield city
         assert city.interrupt() == 0

@@ -49,6 +49,7 @@ def test_a_live_city_is_booked_and_its_restart_is_survived(town):
             assert anew.kp.read(Intention) == []
 
 
+@pytest.mark.new_processes
 def test_serve_runs_the_gateway_and_takes_it_along_when_it_stops(town):
     with udp_socket() as antenna, udp_socket() as line:
         options = "--v2x=0", f"--v2x-set=to={antenna.getsockname()[1]}"

@@ -91,6 +91,7 @@ def test_a_replay_serves_the_recorded_city_and_reports_what_the_app_was_answered
     assert json.loads((tmp_path / "out" / "summary.json").read_text())["energy_arranged_kwh"] < 0
 
 
+@pytest.mark.new_processes
 def test_a_killed_city_with_a_careless_app_replays_exactly_and_its_recording_has_no_token(town, tmp_path):
     keys = (
         f"stations.sites=[{site(300, -3)}, {site(300, 603)}]",

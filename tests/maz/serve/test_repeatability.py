@@ -58,6 +58,7 @@ def state_of(kp):
     [("micro", HOUSEHOLDS), ("meso", HOUSEHOLDS), ("meso", FLEET)],
     ids=["micro-households", "meso-households", "meso-fleet"],
 )
+@pytest.mark.new_processes
 def test_a_live_city_equals_its_run_at_any_speed_through_pauses_and_stalls(town, city, model, demand):
     keys = *KEYS, STRATEGIES, *demand, f"traffic.model={model}", "control.hold_s=1000"
     options = "--port=0", "--speed=0.01", *(f"--set={key}" for key in keys)

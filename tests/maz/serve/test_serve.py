@@ -181,6 +181,7 @@ def test_a_paused_city_is_healthy_answers_commands_and_goes_on_at_the_new_speed(
 
 
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.new_processes
 def test_ending_the_server_leaves_no_process(town, how):
     with started("serve", town, "--port=0") as city:
         assert city.get("/health")[0] == 200
@@ -193,6 +194,7 @@ def test_ending_the_server_leaves_no_process(town, how):
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.new_processes
 def test_a_city_that_was_reset_leaves_no_process_and_no_file(town, tmp_path, how):
     with started("serve", town, "--port=0", env=os.environ | {"TMPDIR": str(tmp_path)}) as city:
         with testing.City(city.url) as control:
@@ -211,6 +213,7 @@ def _group_of(process):
         return os.getpgid(process.pid)
 
 
+@pytest.mark.new_processes
 def test_ctrl_c_while_the_map_loads_leaves_no_process():
     with started("serve", "--port=0") as city:
         children = eventually(lambda: len(found := city.children()) == 3 and found)
@@ -219,6 +222,7 @@ def test_ctrl_c_while_the_map_loads_leaves_no_process():
         assert "Traceback" not in city.output
 
 
+@pytest.mark.new_processes
 def test_a_frozen_city_is_not_healthy_and_a_dead_one_stops_the_server(town):
     with started("serve", town, "--port=0") as city:
         eventually(lambda: city.get("/health")[1]["status"] == "ok")
@@ -233,6 +237,7 @@ def test_a_frozen_city_is_not_healthy_and_a_dead_one_stops_the_server(town):
         assert city.output.endswith("maz: the simulator ended by signal SIGKILL\n")
 
 
+@pytest.mark.new_processes
 def test_the_city_needs_no_query_engine_and_outlasts_a_flood(town):
     keys = "--set=fleet.evs=5", "--set=fleet.initial_soc=[0.1, 0.1]", "--limit=query_s=100"
     with started("serve", town, "--port=0", *keys) as city, KP(city.url) as kp:

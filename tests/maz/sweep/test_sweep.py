@@ -284,6 +284,7 @@ def test_a_crash_loses_nothing_and_is_tried_again_in_a_moved_and_widened_sweep(h
 
 
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.new_processes
 def test_runs_end_with_the_sweep_and_finished_ones_are_kept(home, flags, how):
     vary = "--vary=charging.strategy=nearest,mine:held"
     with started("sweep", ".", "--out=out", *SET_SMALL, vary, "--seeds=1", "--jobs=2", cwd=home) as sweep:
@@ -334,6 +335,7 @@ def dask(*arguments, **options):
             process.kill()
 
 
+@pytest.mark.new_processes
 def test_a_cluster_needs_none_of_our_files_and_survives_a_workers_death(home, flags, tmp_path, monkeypatch):
     pytest.importorskip("distributed")
     overrides = [*SMALL, "stations.file=sites.csv", "charging.strategy=mine:held"]

@@ -5,6 +5,8 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 from tests.commands import ROOT, maz, maz_here
 
 FAILING = """
@@ -24,6 +26,7 @@ def test_whose_city_dies(maz_city):
 """
 
 
+@pytest.mark.new_processes
 def test_the_example_s_tests_pass_and_a_failed_test_leaves_its_recording(tmp_path):
     folder = shutil.copytree(ROOT / "examples" / "charging_app", tmp_path / "app")
     (folder / "test_failing.py").write_text(FAILING)

@@ -116,7 +116,7 @@ def test_a_reservation_that_was_cut_off_before_its_acknowledgement_is_completed(
 
 def test_silence_shows_as_offline_until_the_city_answers_again(live, connect, monkeypatch):
     session = driving(connect(live.url), "ev-6")
-    with live.frozen(), monkeypatch.context() as patch:
+    with live.server.frozen(), monkeypatch.context() as patch:
         patch.setattr(connection, "_SILENCE_S", 0.3)
         eventually(lambda: not session.connection.is_online)
         session.stop_charging()

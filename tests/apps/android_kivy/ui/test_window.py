@@ -119,11 +119,11 @@ def test_take_over_drive_reserve_and_charge(live, screen, tmp_path):
 
 
 def test_silence_a_pause_a_restart_and_a_new_start_are_survived(serve, screen, tmp_path):
-    town = serve("--speed=0.1")
+    town = serve("--speed=0.1", new_processes=True)
     with opened(screen, tmp_path, "--sib", town.pairing_link) as phone:
         phone.tap("ev-1")
         phone.tap("Reserve")
-        with town.frozen():
+        with town.server.frozen():
             phone.tap("Find options")
             phone.see("Looking for options…|There is no connection.*")
             phone.tap("Car")
