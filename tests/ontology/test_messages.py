@@ -55,9 +55,13 @@ def test_a_message_comes_back_from_triples_and_from_a_sib(kind, data):
     assert kp.read(kind) == [message]
 
 
+@pytest.fixture(scope="module")
+def graph():
+    return rdflib.Graph().parse(data=files("ontology").joinpath("ioe.ttl").read_text("utf-8"))
+
+
 @pytest.mark.parametrize("kind", TYPES)
-def test_every_term_of_a_message_is_declared_and_explained(kind):
-    graph = rdflib.Graph().parse(data=files("ontology").joinpath("ioe.ttl").read_text("utf-8"))
+def test_every_term_of_a_message_is_declared_and_explained(kind, graph):
     for term in {kind.TYPE, *(term for field in fields_of(kind).values() for term in field.path)}:
         for predicate in (rdflib.RDF.type, rdflib.RDFS.label, rdflib.RDFS.comment):
             assert graph.value(rdflib.URIRef(term), predicate), term
