@@ -13,13 +13,12 @@ from sib.engine.replica import Replica
 from sib.engine.scheduling import EngineHandle, Engines, Turn
 from sib.errors import RequestError
 from sib.limits import Limits
-from sib.store.column import MANY_TRIPLES
 from sib.store.data_folder import DataFolder
 from sib.store.data_size import DataSize
 from sib.store.quads import Change, Quad
 from sib.store.read_index import Reader
 from sib.store.row_spaces import RowSpaces
-from sib.store.space import CatchUp, Space, triples_in
+from sib.store.space import CatchUp, Space
 from sib.store.table import Formulas, Frame, Table, Template
 from sib.subscriptions.registry import Registry
 from sib.subscriptions.shared_query import BrokerSubscription
@@ -147,7 +146,8 @@ class Broker:
         query = replace(query, namespaces=self.namespaces)
         async with self._reading(space, query):
             return await self._engines.with_engine(
-                lambda engine: engine.run(space.catch_up(engine, query.reads()), query), Turn()
+                lambda engine: engine.run(space.catch_up(engine, query.reads()), query),
+                Turn(large=space.reads_much(query.reads())),
             )
 
     async def update(
@@ -179,7 +179,9 @@ class Broker:
         turns = itertools.chain([Turn()], itertools.repeat(_EXCLUSIVE_TURN)) if trusted else _UPDATE_TURNS
         async with self._reading(space, update) if read_set else nullcontext():
             for turn in turns:
-                work = self._engines.with_engine(partial(attempt, turn), turn)
+                work = self._engines.with_engine(
+                    partial(attempt, turn), replace(turn, large=space.reads_much(read_set))
+                )
                 if (effect := await self.activity.counted(work)) is not None:
                     return effect
         raise RequestError(409, "conflict", "other updates kept changing what this slow update reads")
@@ -220,7 +222,7 @@ class Broker:
     @asynccontextmanager
     async def _reading(self, space: Space, job: Job[object]) -> AsyncIterator[None]:
         """Must surround a job's first run. Raises its syntax error before an engine loads a large table for it."""
-        if triples_in(space.columns_read(job.reads())) > MANY_TRIPLES:
+        if space.reads_much(job.reads()):
             nothing = CatchUp("nothing", from_empty=True, change={})
             try:
                 await self._engines.with_engine(lambda engine: engine.run(nothing, job), Turn())

@@ -1,9 +1,7 @@
 """Engines in child processes, so that a runaway or crashing query costs nothing but its own process."""
 
 import asyncio
-import math
 import signal
-import time
 from collections import deque
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from dataclasses import dataclass, field
@@ -14,7 +12,6 @@ from sib.engine.jobs import Job
 from sib.engine.scheduling import EngineHandle, Turn
 from sib.errors import RequestError
 from sib.limits import Limits
-from sib.store.column import MANY_TRIPLES
 from sib.store.space import CatchUp
 
 T = TypeVar("T")
@@ -32,8 +29,8 @@ class _EngineProcess:
         self.child = child
         self.usable = True
         self.evicted = False
-        self.large_until_s = math.inf
-        """If it holds a large table, it is replaced from this time, unless it is given more of one."""
+        self.is_large = False
+        """Whether it holds a large table."""
         self.retirement: asyncio.TimerHandle | None = None
         self.on_job: Callable[[], None] = lambda: None
         self._limits = limits
@@ -47,17 +44,11 @@ class _EngineProcess:
 
     async def _run(self, jobs: Sequence[tuple[CatchUp, Job[T]]], limit_s: float) -> list[T]:
         catch_ups = [catch_up for catch_up, _ in jobs]
-        table_triples = sum(catch_up.table_triples for catch_up in catch_ups)
-        # Other work need not load a large table, but it would have to load the same stored quads in any engine.
-        if is_overtaken := table_triples > MANY_TRIPLES:
-            self.large_until_s = time.monotonic() + _LARGE_FOR_S
-            self.on_job()
-        if table_triples + sum(len(catch_up.change) for catch_up in catch_ups) > _QUICK_CATCH_UP_QUADS:
-            # Loading does not count against the job's time.
+        if sum(catch_up.triples for catch_up in catch_ups) > _QUICK_CATCH_UP_QUADS:
+            # Loading is not the job's fault, and another engine would only have to do the same.
             await self.exchange((catch_ups, [], limit_s))
             catch_ups = []
-        if not is_overtaken:
-            self.on_job()
+        self.on_job()
         work = [(catch_up.space, job) for catch_up, job in jobs]
         results: list[T] | RequestError = await self.exchange((catch_ups, work, limit_s))
         if isinstance(results, RequestError):
@@ -108,14 +99,14 @@ class EnginePool:
         self._engines: set[_EngineProcess] = set()
         self._idle: deque[_EngineProcess] = deque()
         self._slow: dict[_EngineProcess, None] = {}
-        self._main, self._background = _Lane(), _Lane()
+        self._main, self._background, self._large = _Lane(), _Lane(), _Lane()
         self._tasks: set[asyncio.Task[None]] = set()
         self._starter: asyncio.Task[None] | None = None
         self._closed = False
 
     async def with_engine(self, work: Callable[[EngineHandle], Awaitable[T]], turn: Turn) -> T:
         loop = asyncio.get_running_loop()
-        lane = self._background if turn.background else self._main
+        lane = self._large if turn.large else self._background if turn.background else self._main
         ticket: asyncio.Future[_EngineProcess] = loop.create_future()
         (lane.urgent if turn.urgent else lane.ordinary).append(ticket)
         self._advance()
@@ -128,10 +119,11 @@ class EnginePool:
         timers: list[asyncio.TimerHandle] = []
 
         def on_job() -> None:
-            timers.append(loop.call_later(turn.overtake_after_s, self._pass_turn, lane, ticket))
+            if not turn.large:
+                timers.append(loop.call_later(turn.overtake_after_s, self._pass_turn, lane, ticket))
             timers.append(loop.call_later(max(turn.overtake_after_s, _EVICTABLE_S), self._on_slow, engine))
 
-        engine.on_job = on_job
+        engine.on_job, engine.is_large = on_job, engine.is_large or turn.large
         try:
             return await work(engine)
         finally:
@@ -178,17 +170,19 @@ class EnginePool:
     def _plan_retirement(self, engine: _EngineProcess) -> None:
         """Engines give their memory back once they stand idle: those that a burst called for, and large ones."""
 
+        def is_spare() -> bool:
+            return len(self._engines) > _WARM_ENGINES or engine.is_large
+
         def retire() -> None:
-            is_spare = len(self._engines) > _WARM_ENGINES or engine.large_until_s < math.inf
-            if engine in self._idle and is_spare and not self._closed:
+            if engine in self._idle and is_spare() and not self._closed:
                 self._idle.remove(engine)
                 self._engines.remove(engine)
                 self.spawn(self._discard(engine))
 
         if engine.retirement:
             engine.retirement.cancel()
-        spare_s = _SPARE_FOR_S if len(self._engines) > _WARM_ENGINES else math.inf
-        if (wait_s := min(spare_s, engine.large_until_s - time.monotonic())) < math.inf:
+        if is_spare():
+            wait_s = _LARGE_FOR_S if engine.is_large else _SPARE_FOR_S
             engine.retirement = asyncio.get_running_loop().call_later(wait_s, retire)
 
     async def _discard(self, engine: _EngineProcess) -> None:
@@ -205,22 +199,23 @@ class EnginePool:
         if self._closed:
             self._fail_waiting(_unavailable("the broker is shutting down"))
             return
-        for engine in [engine for engine in self._idle if not engine.child.alive]:
+        for ended in [engine for engine in self._idle if not engine.child.alive]:
             # Something outside ended it, and the next request should not take the blame.
-            self._idle.remove(engine)
-            self.spawn(self._discard(engine))
+            self._idle.remove(ended)
+            self.spawn(self._discard(ended))
         wanted = len(self._engines) < _WARM_ENGINES
-        for lane, take in (self._main, self._idle.pop), (self._background, self._idle.popleft):
+        for lane in self._main, self._background, self._large:
             while lane.holder is None and (queue := lane.urgent or lane.ordinary):
                 if lane is self._background and lane.engines >= max(1, self._limits.engines // 2):
                     break
-                if not self._idle:
+                if not (engine := self._idle_for(lane)):
                     wanted = True
                     break
                 if not (ticket := queue.popleft()).cancelled():
                     lane.holder = ticket
                     lane.engines += 1
-                    ticket.set_result(take())
+                    self._idle.remove(engine)
+                    ticket.set_result(engine)
         # Engines start one at a time, and nobody waits for a new one if an old one is free sooner.
         if wanted and self._starter is None and len(self._engines) < self._limits.engines:
             self._starter = asyncio.create_task(self._start_engine())
@@ -230,6 +225,13 @@ class EnginePool:
             oldest.evicted = True
             del self._slow[oldest]
             oldest.child.kill()
+
+    def _idle_for(self, lane: _Lane) -> _EngineProcess | None:
+        """A large engine is left to its lane, unless no other can be started."""
+        idle = reversed(self._idle) if lane is self._main else self._idle
+        fitting = next((engine for engine in idle if engine.is_large == (lane is self._large)), None)
+        may_be_any = lane is self._large or len(self._engines) >= self._limits.engines
+        return fitting or (self._idle[0] if self._idle and may_be_any else None)
 
     async def _start_engine(self) -> None:
         try:
@@ -247,7 +249,7 @@ class EnginePool:
         self._advance()
 
     def _fail_waiting(self, error: RequestError) -> None:
-        for lane in self._main, self._background:
+        for lane in self._main, self._background, self._large:
             while queue := lane.urgent or lane.ordinary:
                 if not (ticket := queue.popleft()).cancelled():
                     ticket.set_exception(error)

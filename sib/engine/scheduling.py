@@ -20,6 +20,9 @@ class Turn:
     background: bool = False
     """Known to be slow, so it queues apart from other work and holds up only its like."""
 
+    large: bool = False
+    """Reads much of a table. All such work takes turns on one engine, so that only one loads and holds that table."""
+
     overtake_after_s: float = OVERTAKE_AFTER_S
     """How long its job may run before the work behind it moves to another engine."""
 

@@ -16,9 +16,6 @@ Keys = Set[str] | None
 
 NO_KEYS: Set[str] = frozenset()
 
-MANY_TRIPLES = 30_000
-"""Making more than this takes so long that other clients must not wait for it."""
-
 _CELL = re.compile(r"\{(?!key\})(\w+)\}")
 _ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n", "\r": "\\r", "\t": "\\t"})
 # No client can guess it, so none can store a term that passes for a marker.

@@ -13,6 +13,7 @@ from sib.store.read_index import Reader, ReadIndex, reads_graph
 from sib.store.table import Table
 
 _READ_SETS_KEPT = 1000
+_MANY_TRIPLES = 30_000
 _MARKED = -1
 
 
@@ -26,8 +27,8 @@ class CatchUp:
     columns: Sequence[ColumnRows] = ()
 
     @property
-    def table_triples(self) -> int:
-        return sum(len(rows.keys) for rows in self.columns)
+    def triples(self) -> int:
+        return len(self.change) + sum(len(rows.keys) for rows in self.columns)
 
 
 @dataclass
@@ -102,6 +103,10 @@ class Space:
                 self._columns_read.clear()
             columns = self._columns_read[read_set] = self._find_columns(read_set)
         return columns
+
+    def reads_much(self, read_set: ReadSet) -> bool:
+        """Whether loading its part of the tables takes so long that other clients must not wait for that."""
+        return triples_in(self.columns_read(read_set)) > _MANY_TRIPLES
 
     def catch_up(self, engine: object, read_set: ReadSet, marked: bool = False) -> CatchUp:
         """What the engine must apply to be current within the read set. It is given out only once.

@@ -150,9 +150,7 @@ class Registry:
                 async with (
                     self._reading(shared.space, shared.query) if shared.rows is NO_ROWS else nullcontext()
                 ):
-                    audience = await self._engines.with_engine(
-                        evaluate, _SLOW_QUERY_TURN if shared.slow else Turn(urgent)
-                    )
+                    audience = await self._engines.with_engine(evaluate, _turn_of(shared, urgent))
             except RequestError as error:
                 if shared.give_up_markers():
                     continue
@@ -170,3 +168,9 @@ class Registry:
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
         self._engines.spawn(self._activity.counted(work))
+
+
+def _turn_of(shared: SharedQuery, urgent: bool) -> Turn:
+    if shared.space.reads_much(shared.read_set):
+        return Turn(large=True)
+    return _SLOW_QUERY_TURN if shared.slow else Turn(urgent)

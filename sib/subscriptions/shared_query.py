@@ -8,7 +8,7 @@ import pyoxigraph as ox
 from sib.engine.jobs import Job, Query, QueryResult
 from sib.errors import RequestError
 from sib.sparql.plain_select import plain_select
-from sib.store.column import MANY_TRIPLES, Column
+from sib.store.column import Column
 from sib.store.links import Links
 from sib.store.quads import Change
 from sib.store.read_index import Reader
@@ -21,6 +21,8 @@ _Lines = dict[bytes, None]
 _TRIVIAL_S = 0.005
 _FEW_QUADS = 5000
 _FEW_ROOTS = 8
+# The broker fills in markers itself, and all clients wait while it does.
+_MOST_MARKERS = 200_000
 
 
 class Rows:
@@ -154,7 +156,7 @@ class SharedQuery(Reader):
         self._versions = self._versions_now()
         self._is_marked = bool(
             may_mark
-            and 0 < triples_in(read) <= MANY_TRIPLES
+            and 0 < triples_in(read) <= _MOST_MARKERS
             and self._select
             and only_shows(self._select, self.read_set, columns)
         )

@@ -14,7 +14,6 @@ from sib.engine.pool import EnginePool, _EngineProcess
 from sib.engine.scheduling import Turn
 from sib.errors import RequestError
 from sib.limits import Limits
-from sib.store.column import MANY_TRIPLES
 from tests.commands import WAIT_S
 
 VALUE = Query("SELECT ?n { <x:s> <x:n> ?n }")
@@ -199,12 +198,13 @@ def test_starting_and_loading_bring_no_herd_of_engines():
     asyncio.run(scenario())
 
 
-def test_a_large_table_holds_up_no_other_query_and_its_engine_is_replaced(monkeypatch):
-    monkeypatch.setattr("sib.engine.pool._LARGE_FOR_S", 0)
+def test_a_large_table_holds_up_no_other_query_and_is_in_one_engine_for_a_while(monkeypatch):
+    monkeypatch.setattr("sib.engine.pool._LARGE_FOR_S", 0.5)
+    monkeypatch.setattr("sib.store.space._MANY_TRIPLES", 10)
     exchange, load, loaders = _EngineProcess.exchange, Hold(), []
 
     async def held(engine, message):
-        if isinstance(message, tuple) and any(one.table_triples for one in message[0]):
+        if isinstance(message, tuple) and any(one.columns for one in message[0]):
             loaders.append(engine)
             await load()
         return await exchange(engine, message)
@@ -213,13 +213,15 @@ def test_a_large_table_holds_up_no_other_query_and_its_engine_is_replaced(monkey
 
     async def scenario():
         async with counter() as broker:
-            keys = [str(number) for number in range(MANY_TRIPLES + 1)]
+            keys = [str(number) for number in range(20)]
             broker.declare("large", keys, [("<x:{key}>", "<x:name>", '"{key}"')], "root")
-            large = asyncio.create_task(value(broker, Query("SELECT (COUNT(*) AS ?n) { ?s <x:name> ?o }")))
+            count = Query("SELECT (COUNT(*) AS ?n) { ?s <x:name> ?o }")
+            large = asyncio.gather(*(value(broker, count) for _ in range(3)))
             await load.reached.wait()
             assert await value(broker) == 0
             load.released.set()
-            assert await large == len(keys)
+            assert await large == [20] * 3
+            assert len(loaders) == 1
             while loaders[0].child.alive:
                 await asyncio.sleep(0.05)
 

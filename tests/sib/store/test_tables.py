@@ -194,7 +194,7 @@ def test_only_the_row_sibs_in_use_are_kept_and_none_loses_anything(monkeypatch, 
 
 
 def test_a_typing_error_or_a_description_loads_no_large_table(sib, made, monkeypatch, replay):
-    monkeypatch.setattr("sib.broker.MANY_TRIPLES", 2)
+    monkeypatch.setattr("sib.store.space._MANY_TRIPLES", 2)
     for send in sib.query, sib.update, lambda text: replay(sib, text):
         with pytest.raises(RequestError) as refused:
             send("SELECT * WHERE { ?s ?p ")
