@@ -90,6 +90,8 @@ class LiveCity:
         self._streets = streets
         # What exists now mostly lasts, and a collection that looked at it all would delay frames.
         gc.freeze()
+        # The same holds for the objects of a thousand connections, which would be looked at after every few frames.
+        gc.set_threshold(50_000)
         started = {name: asyncio.Event() for name in self._gateways}
         for name, event in started.items():
             begin(self._run_gateway(name, event))

@@ -157,13 +157,11 @@ class SepaSession:
             return _error(error, subscriber.alias, spuid=subscriber.spuid)
         if news is None:
             return None
-        head: dict[str, object] = {"spuid": subscriber.spuid, "sequence": subscriber.sequence}
-        if subscriber.alias is not None:
-            head["alias"] = subscriber.alias
+        alias = "" if subscriber.alias is None else f',"alias":{json.dumps(subscriber.alias)}'
+        head = f'"spuid":"{subscriber.spuid}","sequence":{subscriber.sequence}{alias}'
         subscriber.sequence += 1
         # The results are JSON already, and shared among subscribers.
-        results = f'"addedResults":{news[0]},"removedResults":{news[1]}'
-        return f'{{"notification":{json.dumps(head)[:-1]},{results}}}}}'
+        return f'{{"notification":{{{head},"addedResults":{news[0]},"removedResults":{news[1]}}}}}'
 
 
 def _graphs(request: dict[str, Any], name: str) -> tuple[str, ...]:

@@ -40,13 +40,17 @@ class Registry:
 
     def follow_frames(self, is_affected: Callable[[Space], bool]) -> None:
         """Must follow new values in the tables of these spaces."""
-        spaces = [queries for space, queries in self._shared_queries.items() if is_affected(space)]
-        behind = [shared for queries in spaces for shared in queries.values() if shared.lacks_cells()]
-        filled = {shared: None for shared in behind if shared.fill()}
-        self._wake(
-            [subscription for shared in filled if not shared.running for subscription in shared.subscriptions]
-        )
-        self._refresh([shared for shared in behind if shared not in filled])
+        audience: list[BrokerSubscription] = []
+        behind = []
+        for space, queries in self._shared_queries.items():
+            for shared in queries.values() if is_affected(space) else ():
+                rows = shared.rows
+                if not shared.take_frame():
+                    behind.append(shared)
+                elif shared.rows is not rows:
+                    audience += shared.subscriptions
+        self._wake(audience)
+        self._refresh(behind)
 
     def add(
         self, space: Space, query: Query, wake: Callable[[BrokerSubscription], None]

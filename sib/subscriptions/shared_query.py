@@ -130,14 +130,12 @@ class SharedQuery(Reader):
     def notice_tables(self) -> None:
         self._stale_roots = None
 
-    def lacks_cells(self) -> bool:
-        """Whether a frame has changed a column that the query reads."""
-        return self._versions_now() != self._versions
-
-    def fill(self) -> bool:
-        """Takes in the new cells without an engine, now or with the answer under way. False if it cannot."""
+    def take_frame(self) -> bool:
+        """Takes in the cells that a frame has changed, now or with the answer under way. False if an engine must."""
+        if (versions := self._versions_now()) == self._versions:
+            return True
         if self._result_template and not self.running:
-            self._fill(self._result_template)
+            self._fill(self._result_template, versions)
         return self._is_marked
 
     def begin(self, engine: object, may_mark: bool = True) -> tuple[CatchUp, Job[QueryResult]]:
@@ -170,7 +168,7 @@ class SharedQuery(Reader):
         self.trivial, self._unanswered = answer.cpu_s < _TRIVIAL_S and not self._is_marked, False
         self._result_template = ResultTemplate(answer.body, self._columns) if self._is_marked else None
         if self._result_template:
-            self._fill(self._result_template)
+            self._fill(self._result_template, self._versions_now())
         else:
             self._take(answer.body)
 
@@ -182,8 +180,8 @@ class SharedQuery(Reader):
     def _versions_now(self) -> list[int]:
         return [column.table.versions[column.cell] for column in self._columns]
 
-    def _fill(self, result_template: ResultTemplate) -> None:
-        self._versions = self._versions_now()
+    def _fill(self, result_template: ResultTemplate, versions: list[int]) -> None:
+        self._versions = versions
         if (tsv := result_template.fill()) is not None:
             self._take(tsv)
 

@@ -53,8 +53,10 @@ class Broadcast:
         if self._dash.is_due():
             frames = telemetry.dashboards(lag_s) | telemetry.power_demands() | telemetry.homes.frames_if_due()
         if self._city.is_due():
+            # The apps that watch a car need not wait while the whole fleet is read.
+            self._send([frames])
             self._on_air.append((clock.sim_s + self._delay_s, telemetry.fleet()))
-            frames |= telemetry.stations()
+            frames = telemetry.stations()
         if self._tick.is_due():
             frames["clock"] = telemetry.clock(lag_s)
         arrived = []
