@@ -37,6 +37,10 @@ def pytest_configure():
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+def pytest_collection_finish():
+    gc.freeze()
+
+
 def _lacks_data(item):
     return "shared" in item.fixturenames and not SHARED_DATA.is_dir()
 

@@ -13,12 +13,9 @@ _SCRIPTS = "/bin/maz", "/simbridge/sumo/census.py", "/tests/loopback.py"
 
 def fixed_at_start():
     """What a running Python cannot change. A process that differs from the template in this starts as usual."""
-    names = "PYTHON", "LANG", "LC_", "TZ"
-    # Each command sets PYTHON_COLORS, which only affects tracebacks.
-    variables = sorted(
-        one for one in os.environ.items() if one[0].startswith(names) and one[0] != "PYTHON_COLORS"
-    )
-    return repr((sys.prefix, variables))
+    names = {name for name in os.environ if name.startswith(("PYTHON", "LC_")) or name in ("LANG", "TZ")}
+    names -= {"PYTHON_COLORS", "PYTHONDONTWRITEBYTECODE"}
+    return repr((sys.prefix, [(name, os.environ[name]) for name in sorted(names)]))
 
 
 def _program():

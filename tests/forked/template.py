@@ -34,7 +34,10 @@ _MODULES = (
     "maz.serve.server",
     "maz.serve.simulator.loop",
     "maz.run.results",
+    "maz.studies.consumption",
     "maz.sweep.workers",
+    "maz.wiring.grid",
+    *(f"kps.{name}.gateway" for name in ("mqtt", "ocpi", "ocpp", "v2x")),
     "uvicorn.protocols.http.auto",
     "uvicorn.protocols.websockets.auto",
     "libsumo",
@@ -129,6 +132,7 @@ def _run(request, descriptors, set_by_imports):
     os.environ.update(set_by_imports | environment)
     os.chdir(folder)
     tempfile.tempdir = None
+    sys.dont_write_bytecode = bool(environment.get("PYTHONDONTWRITEBYTECODE"))
     for kind, limit in enumerate(limits):
         resource.setrlimit(kind, limit)
     gc.enable()
