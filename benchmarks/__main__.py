@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import broker, grid, households, large_fleets, live, ocpp, sandbox, unpaced
+from benchmarks import broker, grid, households, large_fleets, live, ocpp, references, sandbox, unpaced
 from benchmarks.figures import QUICK, Effort
 
 _HEADLINES = (
@@ -17,7 +17,7 @@ _OTHERS = (
     live.endurance,
     sandbox.sandbox,
     ocpp.ocpp,
-    unpaced.growth,
+    *(unpaced.growth, references.references),
     *(households.acn_sim, households.population),
 )
 
