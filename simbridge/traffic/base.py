@@ -16,19 +16,13 @@ from simbridge.energy.battery import Batteries
 from simbridge.maps.geometry import Place, Route
 from simbridge.maps.roads import NoRoute, Roads
 from simbridge.traffic.closures import Closures
+from simbridge.traffic.detours import Detours
 from simbridge.traffic.interventions import Change, Intervention
 from simbridge.traffic.on_road import OnRoad
 from simbridge.traffic.sumo_process import SumoProcess
 
 EV_COLOUR = (0, 200, 90, 255)
 _RETRY_S = 30
-# Drivers leave their route for a saving between these two. They differ, so that not all change at once.
-_LEAST_SAVING_S = 30, 90
-_GOLDEN_RATIO = 1.618034
-# A car on its way looks for another route only if the delay of an edge of its own has grown by this much.
-_NEWS_S = 5
-# On the way to a station, a detour may take this share of the car's range.
-_DETOUR_SHARE_OF_RANGE = 0.5
 _NO_WAY = "no open street leads there"
 _REMOVED = "SUMO has taken it off the road"
 
@@ -84,6 +78,7 @@ class Traffic(ABC):
         self._first_edges: set[str] = set()
         self._turning: dict[int, tuple[Place, bool]] = {}
         self._closures = Closures(sumo, roads)
+        self._detours = Detours(roads, batteries)
         self._closed_by_command: frozenset[int] = frozenset()
         self._waiting: dict[int, _Wait] = {}
         self.interventions: deque[Intervention] = deque()
@@ -148,8 +143,7 @@ class Traffic(ABC):
 
     def heed_delays(self, delays_s: Floats) -> None:
         """Routes are chosen by these delays from now on. Cars on their way go round those that are new."""
-        worse = set(np.flatnonzero(delays_s >= self.roads.delays_s + _NEWS_S).tolist())
-        self.roads.set_delays(delays_s)
+        worse = self._detours.heed(delays_s)
         for car, trip in self._trips.items() if worse else ():
             is_ours = trip.departed and not trip.is_users and trip.vehicle in self._cars
             if is_ours and car not in self._turning and not worse.isdisjoint(trip.route.edges):
@@ -342,7 +336,7 @@ class Traffic(ABC):
         ahead = self._vehicles.getRoute(trip.vehicle)[self._vehicles.getRouteIndex(trip.vehicle) :]
         if len(ahead) > 2 and ahead[1] in self.roads.numbers:
             with suppress(NoRoute, self._sumo.refusal):
-                onward = self._route(car, Place(self.roads.numbers[ahead[1]], 0), trip.route.goal)
+                onward = self._detours.route(car, Place(self.roads.numbers[ahead[1]], 0), trip.route.goal)
                 trip.route = self._closures.opened(onward)
                 self._vehicles.setRoute(trip.vehicle, [ahead[0], *self.roads.ids(trip.route.edges)])
                 self._after_new_route(trip.vehicle)
@@ -361,29 +355,10 @@ class Traffic(ABC):
             if not (trip.is_users or self._closures.is_open(trip.route.edges)):
                 self._hold(car, *self._turning[car], _NO_WAY)
 
-    def _route(
-        self, car: int, start: Place, goal: Place, shortest: bool = False, braking_m: float = 0
-    ) -> Route:
-        """The usual route, or a detour that is worth it to this driver."""
-        usual = self.roads.route(start, goal, shortest, braking_m)
-        return self._detour(car, usual, shortest, braking_m) or usual
-
-    def _detour(self, car: int, route: Route, shortest: bool, braking_m: float = 0) -> Route | None:
-        low_s, high_s = _LEAST_SAVING_S
-        detour = self.roads.detour(route, low_s + (high_s - low_s) * (car * _GOLDEN_RATIO % 1), braking_m)
-        if detour and shortest and detour.length_m > route.length_m:
-            range_m = self._batteries.range_m(np.array([car])).item()
-            return detour if detour.length_m <= range_m * _DETOUR_SHARE_OF_RANGE else None
-        return detour
-
     def _go_round(self, car: int, trip: SumoTrip) -> None:
         """A car that cannot take a new route at this moment, as in a junction, keeps its own."""
-        edges, edge = trip.route.edges, self.roads.numbers.get(self._vehicles.getRoadID(trip.vehicle), -1)
-        ahead = edges[edges.index(edge) + 1 :] if edge in edges else []
-        # The sum is only a cheap first test, which most cars fail.
-        if len(ahead) < 3 or self.roads.delays_s.take(ahead).sum() < _LEAST_SAVING_S[0]:
-            return
-        if self._detour(car, self.roads.along(Place(ahead[0], 0), trip.route.goal, ahead), trip.shortest):
+        edge = self.roads.numbers.get(self._vehicles.getRoadID(trip.vehicle), -1)
+        if self._detours.would_leave(car, trip.route, edge, trip.shortest):
             if car < self._evs:
                 self._turn(car, trip, trip.route.goal, trip.shortest)
             else:
@@ -394,11 +369,11 @@ class Traffic(ABC):
         if start.edge in self._closures.barred:
             raise NoRoute
         try:
-            return self._route(car, start, goal, shortest)
+            return self._detours.route(car, start, goal, shortest)
         except NoRoute:
             # It has left town, and comes back nearby.
             nearby = roads.place_on(roads.edges[start.edge].id, start.along_m) or start
-            route = self._route(car, nearby, goal, shortest)
+            route = self._detours.route(car, nearby, goal, shortest)
             self.halt(car, nearby)
             return route
 

@@ -95,7 +95,7 @@ class MesoTraffic(SharedTraffic):
         if here > there:
             return False
         paced_m = max(self._paced_m[car], self._driven_m[car], starts_m[there])
-        onward = self._route(car, Place(edges[there], paced_m - starts_m[there]), goal, shortest)
+        onward = self._detours.route(car, Place(edges[there], paced_m - starts_m[there]), goal, shortest)
         onward = self._closures.opened(onward)
         if not self._replace_route(trip, onward.edges):
             return False

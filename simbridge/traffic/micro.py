@@ -83,7 +83,7 @@ class MicroTraffic(SharedTraffic):
         if car not in self._on_road.names or self._vehicles.getRoadID(trip.vehicle) not in self.roads.numbers:
             return False
         braking_m = float(self.speed_mps[car] * (1 + self.speed_mps[car] / (2 * _BRAKING_MPS2)))
-        route = self._closures.opened(self._route(car, self.place(car), goal, shortest, braking_m))
+        route = self._closures.opened(self._detours.route(car, self.place(car), goal, shortest, braking_m))
         is_replaced = self._replace_route(trip, route.edges)
         self._check_stop(car, trip)
         if not is_replaced:
