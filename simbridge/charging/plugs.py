@@ -1,5 +1,6 @@
 """The EVSEs of all stations, and the power that flows through them."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -181,52 +182,57 @@ class Plugs:
 
     def step(self, step_s: float) -> list[int]:
         """Charges for one step, and returns the plugs whose cars now have all that they wanted."""
-        plugs = np.flatnonzero(self.is_authorised)
+        plugs = self.is_authorised.nonzero()[0]
         if not len(plugs):
             self.asked_kw = self.demand_kw = np.zeros(len(self.counts))
             return []
-        cars, stations, is_real = self.car[plugs], self.station[plugs], plugs < len(self.keys)
-        wanted_kwh, efficiency, step_h = self.wanted_kwh[plugs], self.efficiency[plugs], step_s / 3600
-        asked_kw = self._batteries.accepted_kw(cars, self._usable_kw[plugs])
+        cars, stations, step_h = self.car[plugs], self.station[plugs], step_s / 3600
+        wanted_kwh, efficiency = self.wanted_kwh[plugs], self.efficiency[plugs]
         asked_kw = np.minimum(
-            np.minimum(asked_kw, np.minimum(self.slow_kw, self.allowed_kw)[plugs]),
-            wanted_kwh / (efficiency * step_h),
+            np.minimum(self._batteries.accepted_kw(cars, self._usable_kw[plugs]), self.slow_kw[plugs]),
+            np.minimum(self.allowed_kw[plugs], wanted_kwh / (efficiency * step_h)),
         )
-        self.asked_kw = np.asarray(np.bincount(stations, asked_kw * is_real, len(self.counts)), float)
-        self.demand_kw = np.minimum(self.asked_kw, self.limits_kw)
-        given_kw, budgets_kw = asked_kw, np.minimum(self.demand_kw, self.cap_kw)
-        if (is_short := (budgets_kw < self.asked_kw)[stations] & is_real).any():
-            given_kw = asked_kw.copy()
-            given_kw[is_short] = self._share_out(budgets_kw, asked_kw[is_short], plugs[is_short])
-            self.throttled_s += int((budgets_kw < self.demand_kw)[stations[is_short]].sum()) * step_s
-        if not is_real[-1]:
-            self.demand_kw += np.bincount(stations, asked_kw * ~is_real, len(self.counts))
+        given_kw, in_use = self._give(plugs, stations, asked_kw, step_s)
         meter_kwh = given_kw * step_h
         energy_kwh = np.minimum(meter_kwh * efficiency, wanted_kwh)
         self._batteries.charge(cars, energy_kwh, step_s)
-        self._bill(plugs, energy_kwh, meter_kwh, np.where(wanted_kwh <= _NOTHING_KWH, step_h, 0.0))
-        self.wanted_kwh[plugs] -= energy_kwh
+        self.wanted_kwh[plugs] = left_kwh = wanted_kwh - energy_kwh
         self.power_kw[plugs] = given_kw
         self.peak_kw = max(self.peak_kw, float(given_kw.sum()))
-        in_use = (
-            len(plugs)
-            if is_real[-1]
-            else np.minimum(np.bincount(stations, None, len(self.counts)), self.counts).sum()
-        )
-        self.occupied_s += float(in_use) * step_s
-        return [int(plug) for plug in plugs[self.wanted_kwh[plugs] <= _NOTHING_KWH]]
+        self.occupied_s += in_use * step_s
+        full: list[int] = plugs[left_kwh <= _NOTHING_KWH].tolist()
+        idle_h = np.where(wanted_kwh <= _NOTHING_KWH, step_h, 0.0) if full else None
+        self._bill(plugs, energy_kwh, meter_kwh, idle_h)
+        return full
 
-    def _bill(self, plugs: Indices, energy_kwh: Floats, meter_kwh: Floats, idle_h: Floats) -> None:
-        stations = self.station[plugs]
-        cost = meter_kwh * self.price_per_kwh[stations] + idle_h * self._idle_fee_per_h[stations]
+    def _bill(self, plugs: Indices, energy_kwh: Floats, meter_kwh: Floats, idle_h: Floats | None) -> None:
+        stations, count = self.station[plugs], len(self.counts)
+        cost = meter_kwh * self.price_per_kwh[stations]
+        if idle_h is not None:
+            cost += idle_h * self._idle_fee_per_h[stations]
+            self.session_idle_s[plugs] += 3600 * idle_h
         self.session_kwh[plugs] += energy_kwh
         self.session_meter_kwh[plugs] += meter_kwh
         self.session_cost[plugs] += cost
-        self.session_idle_s[plugs] += 3600 * idle_h
         self.meter_kwh[plugs] += meter_kwh
-        self.station_charged_kwh += np.bincount(stations, energy_kwh, len(self.counts))
-        self.station_meter_kwh += np.bincount(stations, meter_kwh, len(self.counts))
-        self.station_cost += np.bincount(stations, cost, len(self.counts))
+        self.station_charged_kwh += np.bincount(stations, energy_kwh, count)
+        self.station_meter_kwh += np.bincount(stations, meter_kwh, count)
+        self.station_cost += np.bincount(stations, cost, count)
+
+    def _give(self, plugs: Indices, stations: Indices, asked_kw: Floats, step_s: float) -> tuple[Floats, int]:
+        """The power of each plug within its station's limits, and how many real plugs the cars would occupy."""
+        count, real = len(self.counts), bisect_left(plugs.data, len(self.keys))
+        self.asked_kw = np.asarray(np.bincount(stations[:real], asked_kw[:real], count), float)
+        self.demand_kw = np.minimum(self.asked_kw, self.limits_kw)
+        given_kw, budgets_kw = asked_kw, np.minimum(self.demand_kw, self.cap_kw)
+        if np.count_nonzero(has_too_little := budgets_kw < self.asked_kw):
+            given_kw, short = asked_kw.copy(), has_too_little[stations[:real]].nonzero()[0]
+            given_kw[short] = self._share_out(budgets_kw, asked_kw[short], plugs[short])
+            self.throttled_s += int((budgets_kw < self.demand_kw)[stations[short]].sum()) * step_s
+        if real == len(plugs):
+            return given_kw, real
+        self.demand_kw += np.bincount(stations[real:], asked_kw[real:], count)
+        return given_kw, int(np.minimum(np.bincount(stations, None, count), self.counts).sum())
 
     def _share_out(self, budgets_kw: Floats, asked_kw: Floats, plugs: Indices) -> Floats:
         """For all the cars at the stations that have too little."""

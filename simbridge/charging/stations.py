@@ -11,8 +11,6 @@ import itertools
 import math
 from collections.abc import Callable
 
-import numpy as np
-
 from kps.charging.calendar import Calendar
 from kps.store.changes import Delete, Put, Set
 from kps.store.memory import MemoryStore
@@ -60,8 +58,9 @@ class ChargingStations:
         self._deadlines: list[tuple[int, int, CarVisit]] = []
         self._serials = itertools.count(1)
         self._next_round_ms = 0
-        self._quiet_until_ms = 0.0
-        self._with_queue: list[int] = []
+        # Until then, serving a station would change nothing.
+        self._quiet_until_ms = [0.0] * len(self.sites)
+        self._station_used_under: dict[Iri, int] = {}
         self._was_in_service = [True] * len(self.sites)
         self._cancelled: list[Reservation] = []
         self._calendar = Calendar(store)
@@ -76,13 +75,15 @@ class ChargingStations:
             visit.plug = plug + len(site.points) * (plug >= first_spare)
         self._at_plug = {visit.plug: visit for visit in self._at_plug.values() if visit.plug is not None}
         self._queues.append({})
+        self._quiet_until_ms.append(0)
         self._was_in_service.append(False)
         self.follow_equipment(number)
         return number
 
     def follow_equipment(self, number: int) -> None:
         """Must follow a change to a station's equipment. Ends the charges and reservations that cannot go on."""
-        self._next_round_ms, in_service = 0, bool(self.equipment.in_service[number])
+        self._serve_soon(number)
+        in_service = bool(self.equipment.in_service[number])
         for plug in self.equipment.plugs_at[number]:
             if plug.has(FailPlug):
                 self._clear(plug, ReasonCode.PLUG_FAILED)
@@ -143,7 +144,7 @@ class ChargingStations:
             self._clock.sim_s,
         )
         self._visits[car.iri] = self._queues[number][visit.reservation] = visit
-        self._next_round_ms = 0
+        self._serve_soon(number)
         if max_stay_s is not None:
             until_ms = now_ms + round(max_stay_s * 1000)
             heapq.heappush(self._deadlines, (until_ms, serial, visit))
@@ -275,22 +276,29 @@ class ChargingStations:
                 self._keep_or_vacate(plug, visit)
             elif self._queues[number]:
                 self._admit(plug)
+        self._quiet_until_ms[number] = min(map(self._next_look_ms, self.equipment.plugs_at[number]))
+
+    def _serve_soon(self, number: int) -> None:
+        self._next_round_ms = self._quiet_until_ms[number] = 0
 
     def _make_round(self) -> None:
-        """A change asks for one by setting `_next_round_ms` to 0. Without that, most rounds have nothing to do."""
-        now_ms, has_news = self._clock.now_ms, self._next_round_ms == 0
+        now_ms = self._clock.now_ms
         self._next_round_ms = now_ms + _ROUND_MS
-        if has_news or now_ms >= self._quiet_until_ms:
-            numbers = np.flatnonzero(self.equipment.in_service).tolist()
-        else:
-            numbers = [number for number in self._with_queue if self.equipment.in_service[number]]
-        for number in numbers:
-            self.serve(number)
-        if has_news or now_ms >= self._quiet_until_ms:
-            self._with_queue = [number for number, queue in enumerate(self._queues) if queue]
-            held = (self._calendar.reservations.get(visit.reservation) for visit in self._at_plug.values())
-            ends_ms = (reservation.to_ms for reservation in held if reservation)
-            self._quiet_until_ms = min(ends_ms, default=math.inf) - _EXTEND_AHEAD_MS
+        for number in [n for n, until_ms in enumerate(self._quiet_until_ms) if until_ms <= now_ms]:
+            if self.equipment.in_service[number]:
+                self.serve(number)
+
+    def _next_look_ms(self, plug: ChargePlug) -> float:
+        """When a plug needs serving if nothing happens before."""
+        if not (visit := self._at_plug.get(plug.number)):
+            return 0 if self._queues[plug.station] else math.inf
+        reservation = self._held_reservation(plug, visit)
+        return reservation.to_ms - _EXTEND_AHEAD_MS if reservation else 0
+
+    def _held_reservation(self, plug: ChargePlug, visit: CarVisit) -> Reservation | None:
+        """None if the visit has no right to this plug any more."""
+        one = self._calendar.reservations.get(visit.reservation)
+        return one if one and one.ended_ms is None and one.evse == plug.iri else None
 
     def _disconnect(self, car: Car, code: ReasonCode) -> CarVisit:
         visit, bill = self._end_visit(car), {}
@@ -304,8 +312,9 @@ class ChargingStations:
             }
         self.sessions.note_end(visit, code)
         del self._at_plug[visit.plug]
+        self._station_used_under.pop(visit.reservation, None)
         self.plugs.disconnect(visit.plug)
-        self._next_round_ms = 0
+        self._serve_soon(visit.station)
         if reservation := self._calendar.reservations.get(visit.reservation):
             self._end_reservation(reservation, code, **bill)
         return visit
@@ -322,6 +331,9 @@ class ChargingStations:
     def _on_reservations(self, changed: list[Reservation], gone: list[Reservation]) -> None:
         self._next_round_ms = 0
         self._cancelled += gone
+        for reservation in changed + gone:
+            if (number := self._station_used_under.get(reservation.id)) is not None:
+                self._serve_soon(number)
 
     def _send_away(self, visit: CarVisit, code: ReasonCode) -> None:
         if visit.plug is not None:
@@ -389,6 +401,7 @@ class ChargingStations:
     def _start(self, plug: int, visit: CarVisit) -> None:
         del self._queues[visit.station][visit.reservation]
         self._at_plug[plug], visit.plug, visit.start_s = visit, plug, self._clock.sim_s
+        self._station_used_under[visit.reservation] = visit.station
         reservation = self._calendar.reservations.get(visit.reservation)
         visit.user = reservation.user if reservation else None
         self.plugs.connect(plug, visit.car.number, visit.wanted_kwh, reservation.to_ms if reservation else 0)
@@ -409,8 +422,8 @@ class ChargingStations:
                 self._store.write(Set(Visit, visit.shown_as, {"charge_s": charge_s}))
 
     def _keep_or_vacate(self, plug: ChargePlug, visit: CarVisit, ahead_ms: float = _EXTEND_AHEAD_MS) -> None:
-        now_ms, reservation = self._clock.now_ms, self._calendar.reservations.get(visit.reservation)
-        if reservation is None or reservation.ended_ms is not None or reservation.evse != plug.iri:
+        now_ms, reservation = self._clock.now_ms, self._held_reservation(plug, visit)
+        if reservation is None:
             self.unplug(visit.car, ReasonCode.CANCELLED)
             return
         if now_ms < reservation.to_ms - ahead_ms:

@@ -19,6 +19,7 @@ from simbridge.traffic.base import Traffic
 
 _LONGEST_STOP_S = 86_400
 _OFF_MAP_MARGIN_SOC = 0.1
+_GOALS_KEPT = 4096
 
 
 def off_map_floor_soc(car: Car) -> float:
@@ -47,6 +48,7 @@ class TripFollower:
         self._activity = activity
         self._equipment = equipment
         self._index_of_layout = lru_cache(1)(self._index_stations)
+        self._nearest_of_layout = lru_cache(_GOALS_KEPT)(self._find_station_near)
         self._homes = homes
 
     def next_departure_ms(self, car: Car) -> int:
@@ -159,8 +161,11 @@ class TripFollower:
     def _station_near(self, car: Car, goal: Place) -> int | None:
         if not self.may_top_up(car, goal):
             return None
-        index, numbers = self._index_of_layout(self._equipment.layout)
-        distance_m, nearest = index.query(self._traffic.roads.geometry.points_of([goal])[0, :2])
+        return self._nearest_of_layout(goal, self._equipment.layout)
+
+    def _find_station_near(self, goal: Place, layout: int) -> int | None:
+        index, numbers = self._index_of_layout(layout)
+        distance_m, nearest = index.query(self._traffic.roads.point_of(goal)[:2])
         return numbers[nearest] if distance_m <= self._charging.top_up_m else None
 
     def _index_stations(self, layout: int) -> tuple[KDTree, list[int]]:

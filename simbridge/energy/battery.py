@@ -245,16 +245,16 @@ class Batteries:
         return np.maximum(self.used_kwh[cars] - self.recovered_kwh[cars] + self._restated_kwh[cars], 0)
 
     def _cost_kwh(self, cars: Indices, work_kwh: Floats, duration_s: float) -> Floats:
-        factor = np.where(work_kwh > 0, self._cost_of_work[cars], self._recuperation[cars])
+        factor = np.where(work_kwh > 0.0, self._cost_of_work[cars], self._recuperation[cars])
         cost_kwh: Floats = np.maximum(work_kwh * factor, self._most_recovered_kwh_per_s[cars] * -duration_s)
         return cost_kwh
 
     def _draw(self, cars: Indices, wanted_kwh: Floats) -> Floats:
         before_kwh = self.stored_kwh[cars]
         self.stored_kwh[cars] = after_kwh = np.minimum(
-            np.maximum(before_kwh - wanted_kwh, 0), self.capacity_kwh[cars]
+            np.maximum(before_kwh - wanted_kwh, 0.0), self.capacity_kwh[cars]
         )
         drawn_kwh: Floats = before_kwh - after_kwh
-        self.used_kwh[cars] += np.maximum(drawn_kwh, 0)
-        self.recovered_kwh[cars] -= np.minimum(drawn_kwh, 0)
+        self.used_kwh[cars] += np.maximum(drawn_kwh, 0.0)
+        self.recovered_kwh[cars] -= np.minimum(drawn_kwh, 0.0)
         return drawn_kwh

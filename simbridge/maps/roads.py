@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 from scipy.spatial import KDTree
 
-from simbridge.arrays import Floats, Indices
+from simbridge.arrays import Floats
 from simbridge.errors import ScenarioError
 from simbridge.maps.geometry import Geometry, Place, Route
 from simbridge.maps.router import BARRED_DETOUR, Cost, Router
@@ -57,7 +57,8 @@ class Roads:
         self.dropped_m = float(lengths_m[~kept].sum())
         self.geometry = Geometry([edge.shape for edge in self.edges], self.lengths_m)
         self.has_heights = bool(self.geometry.vertices[:, 2].any())
-        self.numbers = {edge.id: number for number, edge in enumerate(self.edges)}
+        self._ids = [edge.id for edge in self.edges]
+        self.numbers = {id: number for number, id in enumerate(self._ids)}
 
         inside, renumbered = kept[origins] & kept[targets], np.cumsum(kept) - 1
         origins, targets = renumbered[origins[inside]], renumbered[targets[inside]]
@@ -73,12 +74,13 @@ class Roads:
         self._slowing_j_per_kg = dict(
             zip(zip(origins.tolist(), targets.tolist(), strict=True), slowing_j_per_kg.tolist(), strict=True)
         )
-        self._starts, self._ends = shapes[:, 0], shapes[:, 3]
+        # An edge's start, end and length lie together, as fetching them from memory is most of a route's cost.
+        self._spans = np.column_stack([shapes[:, 0], shapes[:, 3], self.lengths_m])
         arriving, leaving = (shapes[:, 3] - shapes[:, 2])[origins], (shapes[:, 1] - shapes[:, 0])[targets]
         straightness = (arriving * leaving).sum(axis=1) / (
             np.hypot(*arriving.T) * np.hypot(*leaving.T) + 1e-9
         )
-        arc_m = self.lengths_m[origins] + self._gaps_m(origins, targets)
+        arc_m = _arcs_m(self._spans[origins], self._spans[targets])
         arc_s = arc_m / self.limits_mps[origins] + _JUNCTION_S
         arc_s += _TURN_AROUND_S * (straightness < -0.95)
         self._turn_s = dict(zip(self._slowing_j_per_kg, arc_s.tolist(), strict=True))
@@ -86,6 +88,8 @@ class Roads:
         self.closed: frozenset[int] = frozenset()
         self._barred: list[int] = []
         self._snapped = lru_cache(_POSITIONS_KEPT)(self.nearest)
+        self.point_of = lru_cache(_POSITIONS_KEPT)(self._point_of)
+        """The x, y and z of a place. Most cars stop at the same few."""
 
     @cached_property
     def places(self) -> list[Place]:
@@ -217,13 +221,13 @@ class Roads:
         return self._router.tree_to(goal.edge, Cost.METRES).costs + goal.along_m
 
     def ids(self, edges: list[int]) -> list[str]:
-        return [self.edges[edge].id for edge in edges]
+        return list(map(self._ids.__getitem__, edges))
 
     def edge_starts_m(self, edges: list[int]) -> Floats:
         """How far along a chain of edges each begins."""
-        chain = np.array(edges, dtype=np.intp)
-        starts_m = np.zeros(len(chain))
-        np.cumsum(self.lengths_m[chain[:-1]] + self._gaps_m(chain[:-1], chain[1:]), out=starts_m[1:])
+        spans = self._spans.take(np.fromiter(edges, np.intp, len(edges)), axis=0)
+        starts_m = np.zeros(len(edges))
+        _arcs_m(spans[:-1], spans[1:]).cumsum(out=starts_m[1:])
         return starts_m
 
     def slowing_j_per_kg(self, edges: list[int]) -> float:
@@ -246,8 +250,10 @@ class Roads:
             edges.append(int(exits[(costs[exits] + BARRED_DETOUR * np.isin(exits, self._barred)).argmin()]))
         if math.isinf(costs[edges[-1]]):
             raise NoRoute
-        while edges[-1] != goal.edge:
-            edges.append(following.item(edges[-1]))
+        # Of the ways to read one item of an array, a memoryview is the fastest.
+        edge, last, after = edges[-1], goal.edge, following.data
+        while edge != last:
+            edges.append(edge := after[edge])
 
     def _delay_s(self, edges: list[int]) -> float:
         """No other route avoids the first edge or the last."""
@@ -259,10 +265,8 @@ class Roads:
     def _length_m(self, start: Place, edges: list[int], goal: Place) -> float:
         return float(self.edge_starts_m(edges)[-1] - start.along_m + goal.along_m)
 
-    def _gaps_m(self, origins: Indices, targets: Indices) -> Floats:
-        """The way across each junction, as a straight line."""
-        gaps_m: Floats = np.hypot(*(self._starts[targets] - self._ends[origins]).T)
-        return gaps_m
+    def _point_of(self, place: Place) -> tuple[float, ...]:
+        return tuple(self.geometry.points_of([place])[0].tolist())
 
     @cached_property
     def _passed_index(self) -> KDTree:
@@ -271,6 +275,13 @@ class Roads:
     @cached_property
     def _place_index(self) -> KDTree:
         return KDTree(self.geometry.points_of(self.places)[:, :2])
+
+
+def _arcs_m(origins: Floats, targets: Floats) -> Floats:
+    """From the start of each span to that of the next. A junction is crossed in a straight line."""
+    gaps_m = np.hypot(targets[:, 0] - origins[:, 2], targets[:, 1] - origins[:, 3])
+    arcs_m: Floats = origins[:, 4] + gaps_m
+    return arcs_m
 
 
 def _excess_s(present_s: Floats, empty_s: Floats | list[float]) -> list[float]:

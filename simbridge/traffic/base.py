@@ -101,6 +101,10 @@ class Traffic(ABC):
         # The mesoscopic model lists only some of its teleports.
         return int(self._sumo.api.simulation.getParameter("", "stats.teleports.total"))
 
+    def vehicles(self) -> list[str]:
+        """Those that we have given to SUMO and that have not left it, in SUMO's own order."""
+        return sorted(self._cars)
+
     def drive(self, car: int, goal: Place, shortest: bool = False) -> None:
         """Sends a car to a goal, from where it stands or in place of its present goal.
 
@@ -128,7 +132,7 @@ class Traffic(ABC):
         if car < self._evs and (trip or place != self._places[car]):
             self._turning.pop(car, None)
             self._set_on_road(car, None)
-            self._points[car] = self.roads.geometry.points_of([place])[0]
+            self._points[car] = self.roads.point_of(place)
             self.routes[car], self._goal_m[car] = None, 0
         self._places[car] = place
 
@@ -188,7 +192,8 @@ class Traffic(ABC):
         self._sumo.step()
         self._points_are_current = False
         departed, gone = self._sumo.take_departed(), [*listed_late, *simulation.getArrivedIDList()]
-        self._adopt_users_cars(departed)
+        if self._sumo.config:
+            self._adopt_users_cars(departed)
         for vehicle in departed:
             if (car := self._cars.get(vehicle, -1)) >= 0:
                 self._depart(car, self._trips[car])

@@ -49,12 +49,13 @@ class Congestion:
     def _observe(self, elapsed_s: float) -> None:
         """The vehicles' speeds now stand for the time that has elapsed."""
         roads, api = self._roads, self._sumo.api.vehicle
-        vehicles = api.getIDList()
         if self._sumo.config:
             # A bus at its stop, or a bicycle, is slow without any traffic.
-            vehicles = [
-                one for one in vehicles if api.getVehicleClass(one) == "passenger" and not api.isStopped(one)
-            ]
+            cars = (one for one in api.getIDList() if api.getVehicleClass(one) == "passenger")
+            vehicles = [one for one in cars if not api.isStopped(one)]
+        else:
+            # To list them, the mesoscopic model would go through all vehicles that it has ever had.
+            vehicles = self._traffic.vehicles()
         ids = list(map(api.getRoadID, vehicles))
         edges = np.array([roads.numbers.get(id, -1) for id in ids], np.intp)
         speeds_mps = np.fromiter(self._speeds_mps(vehicles, ids), float, len(edges))[edges >= 0]

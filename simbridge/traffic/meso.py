@@ -62,7 +62,7 @@ class MesoTraffic(SharedTraffic):
         is_paced = self._is_paced[cars]
         self._read_pacemakers(cars[is_paced], list(compress(vehicles, is_paced.tolist())))
         before_mps, driven_m, end_m = self.speed_mps[cars], self._driven_m[cars], self._end_m[cars]
-        wanted_mps = np.clip((self._paced_m[cars] - driven_m) / _FOLLOW_S, 0, _TOP_SPEED_MPS)
+        wanted_mps = np.minimum(np.maximum((self._paced_m[cars] - driven_m) / _FOLLOW_S, 0.0), _TOP_SPEED_MPS)
         speed_mps = before_mps + (wanted_mps - before_mps) * -math.expm1(-step_s / _RESPONSE_S)
         driven_m += (before_mps + speed_mps) * (step_s / 2)
         self._driven_m[cars], self.speed_mps[cars] = np.minimum(driven_m, end_m), speed_mps
@@ -76,14 +76,12 @@ class MesoTraffic(SharedTraffic):
 
     def _read_pacemakers(self, cars: Indices, vehicles: list[str]) -> None:
         indices = np.fromiter(self._sumo.read("getRouteIndex", vehicles), np.intp, len(cars))
-        moved_on = indices != self._paced_index[cars]
-        self._paced_edge_m[cars[moved_on]] = [
-            self._edge_starts_m[car][index - self._passed[car]]
-            for car, index in zip(cars[moved_on].tolist(), indices[moved_on].tolist(), strict=True)
-        ]
+        moved_on = (indices != self._paced_index[cars]).nonzero()[0]
+        for car, index in zip(cars[moved_on].tolist(), indices[moved_on].tolist(), strict=True):
+            self._paced_edge_m[car] = self._edge_starts_m[car][index - self._passed[car]]
         self._paced_index[cars] = indices
         # During a teleport, SUMO gives a large negative number.
-        along_m = np.maximum(np.fromiter(self._sumo.read("getLanePosition", vehicles), float, len(cars)), 0)
+        along_m = np.maximum(np.fromiter(self._sumo.read("getLanePosition", vehicles), float, len(cars)), 0.0)
         self._paced_m[cars] = np.maximum(self._paced_m[cars], self._paced_edge_m[cars] + along_m)
 
     def _turn(self, car: int, trip: SumoTrip, goal: Place, shortest: bool) -> bool:

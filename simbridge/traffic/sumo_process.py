@@ -9,7 +9,7 @@ import tempfile
 import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from simbridge.errors import SumoError
 from simbridge.scenario.schema import Scenario
@@ -25,6 +25,21 @@ _TRACI_VARIABLES = {"getSpeed": 0x40, "getPosition3D": 0x39, "getRouteIndex": 0x
 def departure(scenario: Scenario, car: int, now_s: float) -> str:
     """When a car sets off. Cars that leave together react in the same steps, which would make those long."""
     return f"{now_s + car % reaction_steps(scenario) * scenario.step_s:.3f}"
+
+
+class _Failures(NamedTuple):
+    """Each step enters it twice, and a generator as a context costs several times as much."""
+
+    kinds: tuple[type[Exception], ...]
+    log: Path
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error and isinstance(error, self.kinds):
+            logged = error_text(self.log.read_text(errors="replace")) if self.log.exists() else ""
+            raise SumoError(f"SUMO failed: {logged or error_text(str(error))}") from None
 
 
 class SumoProcess:
@@ -55,6 +70,7 @@ class SumoProcess:
         self._serials = itertools.count()
         self._folder = tempfile.TemporaryDirectory(prefix="maz-")
         self._log = Path(self._folder.name, "errors.log")
+        self._failures = _Failures((self.refusal, self.api.FatalTraCIError), self._log)
         # SUMO splits paths at commas.
         link = Path(self._folder.name, "map.net.xml")
         link.symlink_to(network.absolute())
@@ -72,14 +88,9 @@ class SumoProcess:
             raise
         SumoProcess._libsumo_running |= not gui
 
-    @contextlib.contextmanager
-    def failures(self) -> Iterator[None]:
+    def failures(self) -> contextlib.AbstractContextManager[None]:
         """Turns SUMO's exceptions into a SumoError with its own error text."""
-        try:
-            yield
-        except (self.refusal, self.api.FatalTraCIError) as error:
-            logged = error_text(self._log.read_text(errors="replace")) if self._log.exists() else ""
-            raise SumoError(f"SUMO failed: {logged or error_text(str(error))}") from None
+        return self._failures
 
     @contextlib.contextmanager
     def _stderr_to_log(self) -> Iterator[None]:
@@ -128,9 +139,7 @@ class SumoProcess:
         return [vehicle for vehicle in departed if vehicle.endswith(self.mark)]
 
     def add(self, vehicle: str, route: str, type_: str, car: int, lane: int, along_m: float) -> None:
-        self.api.vehicle.add(
-            vehicle, route, type_, self.departure(car), departLane=str(lane), departPos=str(along_m)
-        )
+        self.api.vehicle.add(vehicle, route, type_, self.departure(car), str(lane), str(along_m))
         if self._scenario.demand_kind == "routes":
             for _ in range(self._scaling_period() - 1):
                 self.api.vehicle.add(padding := f"padding-{next(self._serials)}{self.mark}", route, type_)
@@ -191,7 +200,8 @@ class SumoProcess:
         if self._gui:
             results, variable = self.api.vehicle.getAllSubscriptionResults(), _TRACI_VARIABLES[getter]
             return [results[vehicle][variable] for vehicle in vehicles]
-        return map(getattr(self.api.vehicle, getter), vehicles)
+        # Each method of `api.vehicle` is only a call of this compiled function, and adds a Python frame to it.
+        return map(getattr(self.api._libsumo, f"vehicle_{getter}"), vehicles)
 
     def close(self) -> None:
         with contextlib.suppress(self.refusal, self.api.FatalTraCIError, OSError):
