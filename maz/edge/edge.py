@@ -102,6 +102,13 @@ class Edge:
         """Oldest first."""
         return list(map(value_of, self._index.objects(f"<{subject}>", f"<{predicate}>")))
 
+    def first_value(self, node: str, path: Iterable[str]) -> Value | None:
+        """Follows the oldest triple of each predicate. The terms are spelt as in the broker, so nodes may be blank."""
+        for predicate in path:
+            if not (node := next(iter(self._index.objects(node, predicate)), "")):
+                return None
+        return value_of(node)
+
     def save(self) -> SavedEdge:
         """All triples and waiting inputs, apart from the commands that `restore` keeps."""
         left_out = self._triples_of_open_commands()

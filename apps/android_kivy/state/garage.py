@@ -1,23 +1,22 @@
 """The cars of a simulated city, to choose one from."""
 
-import re
+import json
 import time
-from collections.abc import Sequence
 from typing import NamedTuple
+from urllib.parse import quote, urlencode
 
 from kps.client import KP
+from kps.client.transport.http import HttpTransport
 from ontology import Iri
-from ontology.terms import to_sparql
+from ontology.terms import PREFIXES, to_sparql
 
 _REFRESH_S = 1.5
-_CARS = """SELECT ?ev ?name ?model ?soc ?state ?user WHERE { %s
-    ?ev ioe:hasVehicleIdentifier ?name ; maz:state ?state ; ioe:hasBatteryData/maz:stateOfCharge ?soc .
-    FILTER(isIRI(?ev) && isNumeric(?soc))
-    OPTIONAL { ?ev ioe:hasModel ?model } OPTIONAL { ?ev maz:controlledBy ?user } }"""
+_MARGIN_ROWS = 60
+_LONGEST_SEARCH = 60
+_USERS = "SELECT ?ev ?user { VALUES ?ev { %s } ?ev maz:controlledBy ?user }"
 
 
 class Listed(NamedTuple):
-    id: Iri
     identifier: str
     model: str
     soc: float
@@ -25,44 +24,55 @@ class Listed(NamedTuple):
     is_taken: bool
 
 
+class Found(NamedTuple):
+    """`cars` has some of those that are `matching`, by their place in the list. There, ev-2 is before ev-10."""
+
+    search: str
+    matching: int
+    in_city: int
+    cars: dict[int, Listed]
+
+
 class Garage:
-    """Reads the fleet once, and then only the cars that are `in_sight`, so its size costs little."""
+    """Reads only the cars around those `in_sight`, so the size of the fleet does not matter.
 
-    def __init__(self, kp: KP, user: Iri) -> None:
-        self.in_sight: Sequence[Iri] = ()
-        self._kp = kp
-        self._user = user
-        self.cars = self._read("")
-        self._refreshed_s = time.monotonic()
-        ordered = sorted(self.cars.values(), key=lambda car: _natural(car.identifier))
-        self._words = [(car.id, f"{car.identifier} {car.model}".casefold()) for car in ordered]
+    Any thread may set `search` and `in_sight`. `found` follows them at the next `refresh`.
+    """
 
-    def search(self, text: str) -> list[Iri]:
-        """The cars whose name and model have every word of the text, with ev-2 before ev-10."""
-        found = self._words
-        for word in text.casefold().split():
-            found = [car for car in found if word in car[1]]
-        return [id for id, _ in found]
+    def __init__(self, kp: KP, network: HttpTransport, user: Iri) -> None:
+        self.search = ""
+        """Words, each of which must be within a car's name, model or state."""
+        self.in_sight = range(0)
+        self._kp, self._network, self._user = kp, network, user
+        self._read()
 
     def refresh(self) -> None:
-        if (ids := self.in_sight) and time.monotonic() - self._refreshed_s >= _REFRESH_S:
-            self.cars.update(self._read(f"VALUES ?ev {{ {' '.join(map(to_sparql, ids))} }}"))
-            self._refreshed_s = time.monotonic()
+        found = self.found
+        has_gaps = any(place < found.matching and place not in found.cars for place in self.in_sight)
+        if has_gaps or self.search != found.search or time.monotonic() - self._read_s >= _REFRESH_S:
+            self._read()
 
-    def _read(self, only: str) -> dict[Iri, Listed]:
+    def _read(self) -> None:
+        search, in_sight = self.search, self.in_sight
+        first = max(0, in_sight.start - _MARGIN_ROWS)
+        choice = {
+            "search": search[:_LONGEST_SEARCH],
+            "offset": first,
+            "max_cars": in_sight.stop + _MARGIN_ROWS - first,
+        }
+        reply = json.loads(self._network.get(f"api/cars?{urlencode(choice)}"))
+        iris = [Iri(f"urn:maz:vehicle:{quote(car['id'], safe='')}") for car in reply["cars"]]
+        users = self._kp.query(_USERS % " ".join(map(to_sparql, iris)))
+        taken = {row["ev"] for row in users if row["user"] != self._user}
         cars = (
             Listed(
-                Iri(row["ev"]),
-                str(row["name"]),
-                str(row.get("model", "")),
-                float(row["soc"]),
-                str(row["state"]),
-                row.get("user", self._user) != self._user,
+                car["id"],
+                car["model"] or "",
+                car["soc"],
+                PREFIXES["maz"] + car["state"].title(),
+                iri in taken,
             )
-            for row in self._kp.query(_CARS % only)
+            for car, iri in zip(reply["cars"], iris, strict=True)
         )
-        return {car.id: car for car in cars}
-
-
-def _natural(name: str) -> str:
-    return re.sub(r"\d+", lambda number: number[0].zfill(12), name.casefold())
+        self.found = Found(search, reply["matching"], reply["fleet"]["cars"], dict(enumerate(cars, first)))
+        self._read_s = time.monotonic()

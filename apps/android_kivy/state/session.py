@@ -38,6 +38,7 @@ class Session(ConnectionListener):
     garage: Garage
     car: UserCar
     _kp: KP
+    _network: HttpTransport
     _user: Iri
 
     def __init__(self, pairing: Pairing, saved: SavedState, driver_id: str = "") -> None:
@@ -165,7 +166,7 @@ class Session(ConnectionListener):
         if self._saved.now.url != pairing.url:
             self._saved.keep(bookings={})
         self._saved.keep(url=pairing.url, token=pairing.token, driver_id=self._driver_id, car=identifier)
-        self._kp, self._user, self.city = kp, user, city
+        self._kp, self._network, self._user, self.city = kp, network, user, city
         if has_gone_back:
             self.reservations.forget_the_future()
             self.notices.tell(
@@ -238,7 +239,7 @@ class Session(ConnectionListener):
         self._saved.keep(car="")
         self._close_dash()
         self.reservations.offer = None
-        self.garage, self._stage = Garage(self._kp, self._user), Stage.CHOOSING
+        self.garage, self._stage = Garage(self._kp, self._network, self._user), Stage.CHOOSING
 
     def _owner_and_car(self, kp: KP) -> tuple[Iri, str]:
         self.needs_driver_id = True

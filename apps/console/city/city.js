@@ -1,17 +1,12 @@
-// A live copy of what the City SIB says about the clock, the weather, the cars, the stations, the faults and the households.
+// A live copy of what the City SIB says about the clock, the weather, the stations, the faults and the households,
+// and of the cars that the map shows.
 
+import { CarStream, NO_FLEET } from "./cars.js";
 import { FAULTS } from "./faults.js";
 import { Sib } from "../sib/client.js";
 import { PREFIXES } from "../sib/terms.js";
 
 const CLOCK = `SELECT * { maz:clock maz:timeMillisec ?nowMs ; maz:lagSeconds ?lagS ; maz:speedFactor ?speed ; maz:isPaused ?paused ; maz:isHeld ?held }`;
-
-// The fleet comes as one literal with a line for each car. As rows of terms, it would be several times the size.
-const FLEET = `SELECT (GROUP_CONCAT(?line; separator="\\n") AS ?lines) {
-  ?ev ioe:hasVehicleIdentifier ?id ; maz:state ?state ; ioe:hasBatteryData/maz:stateOfCharge ?soc ;
-      ioe:hasGPSData [ ioe:hasGPSLatitude ?lat ; ioe:hasGPSLongitude ?lon ] .
-  BIND(CONCAT(ENCODE_FOR_URI(STR(?id)), " ", STRAFTER(STR(?state), "#"), " ", STR(?soc), " ", STR(?lat), " ", STR(?lon)) AS ?line)
-  FILTER BOUND(?line) }`;
 
 // The type inside OPTIONAL keeps the broker from reading the names of all cars.
 const STATIONS = `SELECT ?id ?name ?lat ?lon ?inService ?limitKw (COUNT(?evse) AS ?plugs) {
@@ -36,11 +31,20 @@ export class City extends EventTarget {
   clock = null;
   temperatureC = null;
   homes = null;
+  /** Only those on the map, by id. */
   cars = new Map();
+  /** How many cars there are in the map's area. */
+  carsInArea = 0;
+  /** The counts of the whole city, as the server has them. */
+  fleet = NO_FLEET;
   stations = new Map();
   faults = [];
   #access = null;
   #started = false;
+  #carStream = new CarStream((news) => {
+    ({ cars: this.cars, matching: this.carsInArea, fleet: this.fleet } = news);
+    this.#tell("cars");
+  });
 
   get mayWrite() {
     return this.#access === "write";
@@ -58,7 +62,13 @@ export class City extends EventTarget {
   /** "read", "own" for a personal token, "write", or null while there is no connection. */
   setAccess(access) {
     this.#access = access;
+    this.#carStream.setConnected(access !== null);
     this.#tell("access");
+  }
+
+  /** From now on, `cars` has only those within `south`, `west`, `north` and `east`. Null is the whole city. */
+  setArea(area) {
+    this.#carStream.setArea(area);
   }
 
   /** The clock shows a reset only if it goes back, so whoever makes one says so. */
@@ -82,7 +92,6 @@ export class City extends EventTarget {
     });
     this.#follow(WEATHER, "weather", ([weather]) => (this.temperatureC = weather?.celsius ?? null));
     this.#follow(HOMES, "homes", ([homes]) => (this.homes = homes ?? null));
-    this.#follow(FLEET, "cars", ([fleet]) => (this.cars = readFleet(fleet?.lines ?? "")));
     let [sites, usage] = [[], new Map()];
     const join = () => {
       const station = (site) => ({
@@ -119,26 +128,3 @@ export class City extends EventTarget {
 }
 
 const isOnEarth = ({ lat, lon }) => Math.abs(lat) <= 90 && Math.abs(lon) <= 180;
-
-function readFleet(lines) {
-  const cars = new Map();
-  for (const line of lines.split("\n")) {
-    const [id, state, soc, lat, lon] = line.split(" ");
-    const car = { id, state, soc: Number(soc), lat: Number(lat), lon: Number(lon) };
-    if (!isOnEarth(car) || !Number.isFinite(car.soc)) continue;
-    try {
-      car.id = decodeURIComponent(id);
-      cars.set(car.id, car);
-    } catch {
-      // Anyone can add a car, with line breaks in its values. It must not hide the others.
-    }
-  }
-  return cars;
-}
-
-/** How many cars there are of each kind, for all these kinds and in their order. */
-export function census(cars, kinds, kindOf) {
-  const counts = new Map([...kinds].map((kind) => [kind, 0]));
-  for (const car of cars.values()) if (counts.has(kindOf(car))) counts.set(kindOf(car), counts.get(kindOf(car)) + 1);
-  return counts;
-}

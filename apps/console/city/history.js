@@ -1,8 +1,5 @@
 // The load and the fleet's states over the simulated time that this page has seen since the last reset.
 
-import { census } from "./city.js";
-import { STATES } from "../widgets/palette.js";
-
 const MOST_SAMPLES = 400;
 
 export class History {
@@ -15,13 +12,13 @@ export class History {
     city.on(["reset", "clock", "cars", "stations", "homes"], () => this.#sample(city));
   }
 
-  #sample({ clock, cars, stations, loadKw, homes }) {
-    if (!clock || !cars.size || !stations.size) return;
+  #sample({ clock, fleet, stations, loadKw, homes }) {
+    if (!clock || !fleet.cars || !stations.size) return;
     // The parts of one moment come one by one.
     if (clock.nowMs === this.samples.at(-1)?.timeMs) this.samples.pop();
     const [before, last] = this.samples.slice(-2);
     if (last && last.timeMs - before.timeMs <= this.#spacingMs) this.samples.pop();
-    this.samples.push({ timeMs: clock.nowMs, loadKw, homes, states: census(cars, STATES.keys(), (car) => car.state) });
+    this.samples.push({ timeMs: clock.nowMs, loadKw, homes, states: fleet.byState });
     if (this.samples.length > MOST_SAMPLES) {
       this.samples = this.samples.filter((_, index) => index % 2 === 0);
       this.#spacingMs = (clock.nowMs - this.samples[0].timeMs) / this.samples.length;

@@ -1,6 +1,7 @@
 // The live map: streets below, and one canvas above them for all that moves or changes.
 
 import { Handle } from "./handle.js";
+import { followView } from "./area.js";
 import { Glide } from "./motion.js";
 import * as L from "../leaflet.js";
 import { Legend } from "./legend.js";
@@ -56,6 +57,7 @@ export class CityMap {
       mouseout: () => this.#onHover(null),
     });
     new ResizeObserver(() => this.#map.invalidateSize({ animate: false })).observe(byId("map"));
+    followView(this.#map, city);
     city.on(["cars"], () => this.#glide.aim(city.cars, performance.now()));
     city.on(["cars", "stations"], this.#redraw);
     byId("stop-picking").onclick = () => this.pick(null);

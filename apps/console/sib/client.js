@@ -19,6 +19,17 @@ export async function request(path, options = {}) {
   throw Object.assign(refusal(body, response.statusText), { status: response.status, body });
 }
 
+/** The data of each server-sent event with this name, until the stream ends. `EventSource` could not send the token. */
+export async function* events(path, name, signal) {
+  const reader = (await request(path, { signal })).body.pipeThrough(new TextDecoderStream()).getReader();
+  const start = `event: ${name}\ndata: `;
+  for (let rest = "", part; !(part = await reader.read()).done; ) {
+    const texts = (rest + part.value).split("\n\n");
+    rest = texts.pop();
+    for (const text of texts) if (text.startsWith(start)) yield JSON.parse(text.slice(start.length));
+  }
+}
+
 export class Sib {
   static #listening = new Set();
 

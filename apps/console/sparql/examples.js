@@ -1,8 +1,9 @@
-// The examples of the SPARQL view. One with a `car` is for that car's Dash SIB.
+// The examples of the SPARQL view. One with a `car` is for that car's Dash SIB. One that `readsFleet` needs a value of every car.
 
 export const EXAMPLES = [
   {
     name: "Cars in each state",
+    readsFleet: true,
     text: `SELECT ?state (COUNT(*) AS ?cars)
 WHERE { ?ev a ioe:Vehicle ; maz:state ?state }
 GROUP BY ?state
@@ -10,6 +11,7 @@ ORDER BY DESC(?cars)`,
   },
   {
     name: "The ten emptiest batteries",
+    readsFleet: true,
     text: `SELECT ?ev (ROUND(?soc * 100) AS ?percent) ?state
 WHERE {
   ?ev maz:state ?state ;
@@ -20,6 +22,7 @@ LIMIT 10`,
   },
   {
     name: "Where every car is",
+    readsFleet: true,
     text: `SELECT ?ev ?lat ?lon (ROUND(?mps * 3.6) AS ?kmh)
 WHERE {
   ?ev maz:speedMps ?mps ;
@@ -28,6 +31,7 @@ WHERE {
   },
   {
     name: "Energy stored in each model",
+    readsFleet: true,
     text: `SELECT ?model (COUNT(*) AS ?cars) (ROUND(SUM(?soc * ?capacity)) AS ?kwh)
 WHERE {
   ?ev ioe:hasModel ?model ;

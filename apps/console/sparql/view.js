@@ -1,9 +1,10 @@
 // The SPARQL view: an editor with examples, and results that can be downloaded or kept live.
 
+import { findCars } from "../city/cars.js";
 import { downloadCsv } from "./csv.js";
 import { EXAMPLES } from "./examples.js";
 import { byId, el, patch } from "../widgets/page.js";
-import { inSteadyOrder, resultsTable } from "../widgets/parts.js";
+import { inSteadyOrder, remark, resultsTable } from "../widgets/parts.js";
 import { Sib } from "../sib/client.js";
 import { explain } from "./syntax_error.js";
 import { DECLARATIONS, PREFIXES } from "../sib/terms.js";
@@ -11,6 +12,7 @@ import { count } from "../widgets/formatting.js";
 
 const IS_UPDATE = /^(?:\s|#.*\n|PREFIX\s*[^\s:]*:\s*<[^>]*>|BASE\s*<[^>]*>)*(?:INSERT|DELETE|WITH|CLEAR|DROP|CREATE|ADD|COPY|MOVE|LOAD)\b/i;
 const LIVE_PERIOD_MS = 200;
+const MOST_CARS_READ_UNASKED = 20_000;
 const [editor, examples, live] = ["sparql", "example", "live"].map(byId);
 let running = new AbortController();
 
@@ -24,11 +26,7 @@ function setUp() {
   patch(examples, el("option", { hidden: true }, "Your own"), EXAMPLES.map(({ name }) => el("option", {}, name)));
   patch(byId("prefix-names"), `Declared for you: ${Object.keys(PREFIXES).map((name) => `${name}:`).join(" ")}`);
   patch(byId("prefixes"), DECLARATIONS.join("\n"));
-  examples.onchange = () => {
-    const { text, car = "" } = EXAMPLES[examples.selectedIndex - 1];
-    [editor.value, byId("sib").value] = [text, car];
-    run();
-  };
+  examples.onchange = () => openExample(EXAMPLES[examples.selectedIndex - 1]);
   editor.oninput = () => (examples.selectedIndex = 0);
   editor.onkeydown = (event) => event.key === "Enter" && (event.ctrlKey || event.metaKey) && run();
   byId("sib").onkeydown = (event) => event.key !== "Enter" || void run();
@@ -42,13 +40,28 @@ function setUp() {
   examples.onchange();
 }
 
-async function run() {
+async function openExample({ text, car = "", readsFleet }) {
+  const signal = startAnew();
+  [editor.value, byId("sib").value] = [text, car];
+  const cars = readsFleet ? await findCars({ max_cars: 0 }).then(({ matching }) => matching, () => 0) : 0;
+  if (signal.aborted) return;
+  if (cars <= MOST_CARS_READ_UNASKED) return run();
+  show("", remark(`This query reads all ${count(cars, "car")}. That is much work for the broker, which may refuse it. Press Run to try it.`));
+}
+
+/** Ends the query that is running or live. Returns the signal for the next. */
+function startAnew() {
   running.abort();
-  const { signal } = (running = new AbortController());
+  running = new AbortController();
+  patch(byId("outcome"), "Running…");
+  return running.signal;
+}
+
+async function run() {
+  const signal = startAnew();
   const [text, car] = [editor.value, byId("sib").value.trim()];
   const sib = new Sib(car.toLowerCase() === "city" ? "" : car);
   const fail = (error) => signal.aborted || showFault(error, text);
-  patch(byId("outcome"), "Running…");
   try {
     const startMs = performance.now();
     const answer = await (IS_UPDATE.test(text) ? sib.update(text) : sib.query(text));
@@ -90,8 +103,8 @@ function keepLive(sib, text, names, signal, fail) {
   signal.addEventListener("abort", sib.subscribe(text, onRows, fail));
 }
 
-function showRows(names, rows, remark) {
-  show(`${count(rows.length, "row")}, ${remark}`, resultsTable(names, rows));
+function showRows(names, rows, detail) {
+  show(`${count(rows.length, "row")}, ${detail}`, resultsTable(names, rows));
   Object.assign(byId("download"), { disabled: false, onclick: () => downloadCsv(names, rows) });
 }
 

@@ -2,9 +2,10 @@
 
 import { openArranging } from "./arrange_car.js";
 import { openReserveForm } from "./reserve_form.js";
+import { hasCar } from "../city/cars.js";
 import { stateName } from "../city/city.js";
 import { ME, driveTo, release, stopCharging, takeControl } from "../city/commands.js";
-import { attempt, byId, eachFrame, el, notify, patch } from "../widgets/page.js";
+import { attempt, byId, eachFrame, el, inTurn, notify, patch } from "../widgets/page.js";
 import { chargeColour, stateColour } from "../widgets/palette.js";
 import { cell, chip, figures, inSteadyOrder, meter, remark, title } from "../widgets/parts.js";
 import { Sib } from "../sib/client.js";
@@ -21,12 +22,12 @@ const DECISIONS = "SELECT * { [] maz:decisionNumber ?number ; maz:decidedAtMilli
 
 export function openCar({ city, map }, signal, id) {
   const dash = new Sib(id);
-  let [car, route] = [null, []];
+  let [car, route, isMissing] = [null, [], false];
   const drawReserveForm = openReserveForm(city, () => car, signal);
   const arranging = openArranging({ city, map }, id);
   const drawNow = () => {
     if (signal.aborted) return;
-    const waiting = remark(city.cars.size && !city.cars.has(id) ? "This city has no such car." : "Waiting for the car's Dash SIB…");
+    const waiting = remark(isMissing ? "This city has no such car." : "Waiting for the car's Dash SIB…");
     patch(byId("car-summary"), car ? summary(id, car) : [title("#cars", id), waiting]);
     patch(byId("car-actions"), car && actions(city, map, car, draw));
     drawReserveForm();
@@ -55,7 +56,13 @@ export function openCar({ city, map }, signal, id) {
     endTriples();
     if (byId("dash").open) endTriples = showTriples(dash);
   };
-  city.on(["access", "cars", "stations"], draw, signal);
+  const lookUp = inTurn(async () => {
+    isMissing = !car && !(await hasCar(id).catch(() => true));
+    draw();
+  });
+  city.on(["cars"], lookUp, signal);
+  city.on(["access", "stations"], draw, signal);
+  lookUp();
   signal.addEventListener("abort", () => {
     for (const end of ends) end();
     map.follows = false;

@@ -15,11 +15,11 @@ export function openCity({ city, history }, signal) {
   openGrid({ city }, signal);
   const drawTotals = () => {
     const sum = (things, valueOf) => [...things.values()].reduce((total, thing) => total + valueOf(thing), 0);
-    const { cars, stations } = city;
+    const { fleet, stations } = city;
     const inService = sum(stations, (station) => station.inService === true);
     const totals = {
-      "Electric cars": whole(cars.size),
-      "Mean charge": percent(sum(cars, (car) => car.soc) / Math.max(1, cars.size)),
+      "Electric cars": whole(fleet.cars),
+      "Mean charge": percent(fleet.meanSoc),
       Load: power(city.loadKw),
       "Stations open": `${inService} of ${stations.size}`,
       "Plugs free": `${sum(stations, (station) => station.free)} of ${sum(stations, (station) => station.plugs)}`,

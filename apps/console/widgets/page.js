@@ -47,6 +47,24 @@ export function eachFrame(draw) {
   };
 }
 
+/** A function that makes `work` run, but never twice at once. The calls that come meanwhile count as one. */
+export function inTurn(work) {
+  let [isWorking, isAsked] = [false, false];
+  return async () => {
+    isAsked = true;
+    if (isWorking) return;
+    isWorking = true;
+    try {
+      while (isAsked) {
+        isAsked = false;
+        await work();
+      }
+    } finally {
+      isWorking = false;
+    }
+  };
+}
+
 export function notify(text) {
   const notice = el("p", {}, text);
   byId("notices").replaceChildren(notice);

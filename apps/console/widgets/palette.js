@@ -19,7 +19,7 @@ export const CHARGES = new Map([
 ]);
 const BANDS = [...CHARGES.keys()];
 
-export const chargeBand = (soc) => BANDS[Math.max(0, Math.min(BANDS.length - 1, Math.floor(soc * BANDS.length)))];
+const chargeBand = (soc) => BANDS[Math.max(0, Math.min(BANDS.length - 1, Math.floor(soc * BANDS.length)))];
 export const chargeColour = (soc) => CHARGES.get(chargeBand(soc));
 export const stateColour = (state) => STATES.get(state) ?? STATES.get("Parked");
 

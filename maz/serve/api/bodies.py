@@ -119,17 +119,53 @@ class Area(Reading):
         return self
 
 
-class Topics(Area):
+class CarChoice(Reading):
+    south: Latitude | None = Field(
+        None, description="With `west`, `north` and `east`: only the cars in this box"
+    )
+    west: Longitude | None = None
+    north: Latitude | None = None
+    east: Longitude | None = None
+    search: str = Field(
+        "",
+        max_length=60,
+        description="Only the cars that have each of these words within their id, state or model",
+    )
+    parked_last: bool = Field(False, description="Put the simulated cars that are parked after the others")
+    offset: Annotated[int, Field(ge=0, le=10**9), WHOLE] = Field(
+        0, description="Leave out the first so many cars"
+    )
+    max_cars: Annotated[int, Field(ge=0, le=5000), WHOLE] = Field(100, description="At most so many cars")
+
+    @property
+    def words(self) -> set[str]:
+        return set(self.search.casefold().split())
+
+    @model_validator(mode="after")
+    def _check_box(self) -> Self:
+        if (self.south, self.west, self.north, self.east).count(None) not in (0, 4):
+            raise MalformedMessage("south, west, north and east go together")
+        if (self.south or 0) > (self.north or 0) or (self.west or 0) > (self.east or 0):
+            raise MalformedMessage("the box is inverted: south is above north, or west is above east")
+        return self
+
+
+class Topics(Area, CarChoice):
     clock: bool = Field(False, description="Send the event `clock`")
     car: Text | None = Field(None, description="Send the event `car` for the car with this id")
+    cars: bool = Field(False, description="Send the event `cars`")
     stations: bool = Field(False, description="Send the event `stations`")
     reservations: bool = Field(False, description="Send the event `reservations` for the user")
     period_s: float = Field(1, ge=0.05, le=10, description="The real time between events in a running city")
 
     @model_validator(mode="after")
     def _check_topics(self) -> Self:
-        if not (self.clock or self.car or self.stations or self.reservations):
-            raise MalformedMessage("ask for at least one of clock, car, stations and reservations")
+        if not (self.clock or self.car or self.cars or self.stations or self.reservations):
+            raise MalformedMessage("ask for at least one of clock, car, cars, stations and reservations")
         if not self.stations and (self.lat, self.limit) != (None, None):
             raise MalformedMessage("lat, lon and limit need stations=true")
+        if not self.cars and (
+            given := self.model_fields_set & CarChoice.model_fields.keys() - {"after_apps"}
+        ):
+            raise MalformedMessage(f"{min(given)} needs cars=true")
         return self

@@ -11,6 +11,7 @@ from kps.json_forms.sent import Destination, Wish
 from kps.mqtt.names import station_id
 from maz.edge.edge import Edge
 from maz.serve.api import bodies, replies
+from maz.serve.api.cars import CarViews
 from maz.serve.api.commands import CommandSender
 from maz.serve.api.description import DRIVER
 from maz.serve.api.dialogues import Dialogues
@@ -25,7 +26,7 @@ from ontology.commands import CarCommand
 
 
 def add_reading_routes(
-    router: Router, city: CityViews, stations: StationViews, streams: EventStreams
+    router: Router, city: CityViews, cars: CarViews, stations: StationViews, streams: EventStreams
 ) -> None:
     route = partial(router.route, DRIVER, "GET")
 
@@ -33,6 +34,11 @@ def add_reading_routes(
     async def get_clock() -> shown.Clock:
         """The simulated time"""
         return city.clock()
+
+    @route("/cars")
+    async def get_cars(query: bodies.CarChoice) -> replies.Cars:
+        """Some cars, by place or by words, and the counts of the whole city"""
+        return cars.chosen(query)
 
     @route("/cars/{id}")
     async def get_car(id: str) -> replies.Car:
@@ -64,6 +70,8 @@ def add_reading_routes(
         if query.car:
             city.vehicle(query.car)
             readers["car"] = partial(city.watched_car, query.car)
+        if query.cars:
+            readers["cars"] = partial(cars.chosen, query)
         if query.stations:
             readers["stations"] = partial(stations.within, query)
         if query.reservations:

@@ -45,6 +45,59 @@ class Car(shown.Vehicle):
     decisions: Annotated[list[Decision], Field(description="The last ten, oldest first")]
 
 
+class ListedCar(TypedDict):
+    id: str
+    state: Annotated[str, Field(description="As in `Car`. An outside car may have a state of its own.")]
+    lat: float
+    lon: float
+    soc: Annotated[float, Field(description="The state of charge, from 0 to 1")]
+    model: str | None
+
+
+class StateCounts(TypedDict):
+    driving: int
+    discharged: int
+    reserved: int
+    queued: int
+    charging: int
+    parked: int
+    stranded: int
+
+
+class Fleet(TypedDict):
+    """All cars of the city, whatever was asked for."""
+
+    cars: int
+    by_state: StateCounts
+    by_soc: Annotated[
+        list[int],
+        Field(
+            min_length=5,
+            max_length=5,
+            description="The number of cars in each fifth of charge, emptiest first",
+        ),
+    ]
+    mean_soc: Annotated[float | None, Field(description="It is null in a city without cars")]
+
+
+class CarCounts(TypedDict):
+    matching: Annotated[int, Field(description="The number of cars before `offset` and `max_cars` apply")]
+    fleet: Fleet
+
+
+class Cars(CarCounts):
+    cars: Annotated[
+        list[ListedCar], Field(description="The outside cars by id, then the simulated ones by number")
+    ]
+
+
+class CarChanges(CarCounts):
+    """The first of a stream has all its cars."""
+
+    changed: list[ListedCar]
+    removed: Annotated[list[str], Field(description="The ids of the cars that are no longer among them")]
+
+
 class Plug(TypedDict):
     id: str
     in_service: bool
@@ -101,6 +154,7 @@ class Fault(TypedDict):
 EVENTS: dict[str, object] = {
     "clock": shown.Clock,
     "car": Car,
+    "cars": CarChanges,
     "stations": StationChanges,
     "reservations": list[Reservation],
     "reset": Nothing,

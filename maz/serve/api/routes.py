@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from maz.edge.edge import Edge
+from maz.serve.api.cars import CarViews
 from maz.serve.api.changes import CityChanges
 from maz.serve.api.commands import CommandSender
 from maz.serve.api.description import add_description
@@ -30,7 +31,7 @@ def add_api(
     router, changes = Router(server, director, check_started), CityChanges(edge, publisher)
     city, stations = CityViews(server.broker, edge, watched), StationViews(server.broker, edge)
     sender, streams = CommandSender(edge, director, changes), EventStreams(server, director, changes)
-    add_reading_routes(router, city, stations, streams)
+    add_reading_routes(router, city, CarViews(server.broker, edge), stations, streams)
     add_control_routes(router, city, sender, edge, director)
     add_booking_routes(router, city, Dialogues(edge, changes))
     add_arranging_routes(router, city, stations, sender)

@@ -9,9 +9,8 @@ from typing import Any
 from fastapi import Response
 from starlette.types import Receive, Scope, Send
 
-from kps.json_forms.shown import encode
+from kps.json_forms.shown import Json, encode
 from maz.serve.api.changes import CityChanges
-from maz.serve.api.replies import Station, StationChanges
 from maz.serve.director import Director
 from sib.errors import RequestError
 from sib.http.server import Server
@@ -137,15 +136,21 @@ class EventStream(Response):
         for name, read in self._readers.items():
             before, self._sent[name] = self._sent.get(name), read()
             if (now := self._sent[name]) != before:
-                events.append(
-                    _event(name, _station_changes(before or [], now) if name == "stations" else now)
-                )
+                events.append(_event(name, _data(name, before, now)))
         return "".join(events)
 
 
-def _station_changes(before: list[Station], now: list[Station]) -> StationChanges:
-    known = {station["id"]: station for station in before}
-    changed = [station for station in now if known.pop(station["id"], None) != station]
+def _data(name: str, before: Any, now: Any) -> object:
+    """Of stations and cars, an event has only those that have changed. `before` is None at first."""
+    if name == "cars":
+        counts = {"matching": now["matching"], "fleet": now["fleet"]}
+        return _changes(before["cars"] if before else [], now["cars"]) | counts
+    return _changes(before or [], now) if name == "stations" else now
+
+
+def _changes(before: list[Json], now: list[Json]) -> Json:
+    known = {one["id"]: one for one in before}
+    changed = [one for one in now if known.pop(one["id"], None) != one]
     return {"changed": changed, "removed": list(known)}
 
 

@@ -6,16 +6,17 @@ from kivy.metrics import dp
 from kivy.uix.relativelayout import RelativeLayout
 
 from apps.android_kivy.state import formatting
-from apps.android_kivy.state.garage import Garage, Listed
+from apps.android_kivy.state.garage import Listed
 from apps.android_kivy.state.session import Session
 from apps.android_kivy.ui.pages.page import Page
 from apps.android_kivy.ui.widgets import theme
 from apps.android_kivy.ui.widgets.controls import Empty, Field, Tappable
 from apps.android_kivy.ui.widgets.drawing import Bar
 from apps.android_kivy.ui.widgets.layout import Column, Scroll, Text
-from ontology import Iri
 
 _ROW_DP = 72
+# In a longer list, the graphics' 32-bit coordinates would miss whole pixels. A search finds the other cars.
+_MOST_ROWS = 10_000
 
 
 class _CarRow(Tappable):
@@ -51,8 +52,6 @@ class GaragePage(Page):
         self._count = Text("", 13, theme.MUTED)
         self._body = Column(grow=True)
         self.hold(Column(self._search, self._count, gap=12, pad=(16, 0, 16, 10)), self._body)
-        self._searched: tuple[Garage | None, str] = None, ""
-        self._found: list[Iri] = []
         self._rows: list[_CarRow] = []
         self._list = RelativeLayout(size_hint_y=None)
         self._scroll = Scroll(Column(self._list, pad=(16, 0)))
@@ -60,39 +59,33 @@ class GaragePage(Page):
         self._nothing = Empty("gauge", None)
 
     def refresh(self) -> None:
-        garage, text = self._session.garage, self._search.text
-        if (garage, text) != self._searched:
-            is_new_search, self._searched = text != self._searched[1], (garage, text)
-            self._found = garage.search(text)
-            self._list.height = dp(_ROW_DP) * len(self._found)
-            cars = f"{len(garage.cars):,} simulated car{'s' * (len(garage.cars) != 1)}"
-            self._count.text = (
-                f"{len(self._found):,} of {cars}" if text else f"{cars}. Tap one to take it over."
-            )
-            if is_new_search:
-                self._scroll.effect_y.velocity, self._scroll.scroll_y = 0, 1
+        garage = self._session.garage
+        if self._search.text != garage.search:
+            self._scroll.effect_y.velocity, self._scroll.scroll_y = 0, 1
+            garage.in_sight, garage.search = range(len(self._rows)), self._search.text
+        found = garage.found
+        self._list.height = dp(_ROW_DP) * min(found.matching, _MOST_ROWS)
+        cars = f"{found.in_city:,} simulated car{'s' * (found.in_city != 1)}"
+        self._count.text = (
+            f"{found.matching:,} of {cars}" if found.search else f"{cars}. Tap one to take it over."
+        )
         self._place_rows()
         nothing = self._nothing.saying("No car found", "Try a part of its name, such as its number.")
-        self._body.hold(self._scroll if self._found else nothing)
+        self._body.hold(self._scroll if found.matching else nothing)
 
     def _place_rows(self) -> None:
-        garage, row_px = self._searched[0], dp(_ROW_DP)
-        assert garage
+        garage, row_px = self._session.garage, dp(_ROW_DP)
         while len(self._rows) < math.ceil(self._scroll.height / row_px) + 1:
             self._rows.append(_CarRow(self._session))
         above_px = max(0, self._list.height - self._scroll.height) * (1 - self._scroll.scroll_y)
         first = max(0, int(above_px / row_px))
-        garage.in_sight = self._found[first : first + len(self._rows)]
+        garage.in_sight, cars = range(first, min(first + len(self._rows), _MOST_ROWS)), garage.found.cars
         # A car keeps its row while it is in sight, so scrolling changes the text of one row at a time.
-        shown = {
-            self._rows[number % len(self._rows)]: (number, id)
-            for number, id in enumerate(garage.in_sight, first)
-        }
+        shown = {self._rows[place % len(self._rows)]: place for place in garage.in_sight if place in cars}
         for row in self._rows:
             if row in shown:
-                number, id = shown[row]
-                row.show(garage.cars[id])
-                row.top = self._list.height - number * row_px
+                row.show(cars[shown[row]])
+                row.top = self._list.height - shown[row] * row_px
                 if not row.parent:
                     self._list.add_widget(row)
             elif row.parent:

@@ -50,10 +50,11 @@ def test_a_failure_to_connect_has_its_cause(live, connect):
 def test_the_list_is_ordered_searched_and_live_and_a_taken_car_is_refused(live, connect):
     session = reach(connect(live.url), Stage.CHOOSING)
     garage = session.garage
-    garage.in_sight = found = garage.search(" MEDIUM  2")
-    assert [garage.cars[id].identifier for id in found] == ["ev-2", "ev-12"]
-    Control(live.kp, BOB, found[0]).take().result(WAIT_S)
-    eventually(lambda: garage.cars[found[0]].is_taken)
+    garage.search = " MEDIUM  2"
+    eventually(lambda: [car.identifier for car in garage.found.cars.values()] == ["ev-2", "ev-12"])
+    assert (garage.found.matching, garage.found.in_city) == (2, 12)
+    Control(live.kp, BOB, Iri("urn:maz:vehicle:ev-2")).take().result(WAIT_S)
+    eventually(lambda: [car.is_taken for car in garage.found.cars.values()] == [True, False])
     session.choose("ev-2")
     assert told(session) == "Cannot take ev-2: another user controls this car."
     assert session.stage is Stage.CHOOSING
@@ -152,7 +153,7 @@ def test_a_restart_without_the_car_or_with_a_new_token_is_explained(serve, conne
     town.server.interrupt()
     town = serve("--set=fleet.evs=1", port=town.port)
     hears(session, "This city has no Dash SIB for ev-3.")
-    assert len(reach(session, Stage.CHOOSING).garage.cars) == 1
+    assert reach(session, Stage.CHOOSING).garage.found.in_city == 1
     town.server.interrupt()
     serve(port=town.port, token="another-long-token")
     eventually(lambda: session.stage is Stage.CONNECTING)

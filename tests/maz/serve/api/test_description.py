@@ -18,7 +18,7 @@ from tests.maz.serve.api.client import Client
 EXAMPLES = int(os.environ.get("EXAMPLES", 3))
 # What is refused with status 400 although its schema allows it, because the rule spans members or needs the city.
 RULES = re.compile(
-    "name the user|it must be an IRI|go together|needs lat and lon|give either|must end after it starts"
+    "name the user|it must be an IRI|go together|is inverted|needs lat and lon|give either|must end after it starts"
     "|takes no|needs (evse|station|vehicle|power_kw|lat|lon|radius_m)|the condition cannot be tried|are all named"
 )
 REAL_IDS = {"cars": "ev-1", "stations": "3"}
@@ -86,7 +86,9 @@ def test_reservations_and_events_are_as_described(live, alice, description):
         one["properties"]["event"]["const"]: one["properties"]["data"]["contentSchema"]
         for one in content["text/event-stream"]["schema"]["oneOf"]
     }
-    with alice.events("clock=true&car=ev-1&stations=true&reservations=true&lat=52.4&lon=13.5") as events:
+    with alice.events(
+        "clock=true&cars=true&car=ev-1&stations=true&reservations=true&lat=52.4&lon=13.5"
+    ) as events:
         alice.ok("POST", "cars/ev-1/take")
         check(alice.book("ev-1"), {"$ref": "#/components/schemas/Reservation"})
         live.advance_until(lambda: alice.ok("GET", "reservations")[0]["state"] == "ended", every_s=100)
