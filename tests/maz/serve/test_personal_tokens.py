@@ -36,7 +36,7 @@ READING = """
     GET /, GET /console/{name:path}, GET /docs, GET /docs/{name}, GET /openapi.json, GET /health, GET /metrics,
     GET /docs/oauth2-redirect, GET /streets.geojson, GET /pairing, GET /population, GET /population/{id}/{name},
     GET /api/clock, GET /api/weather, GET /api/cars/{id}, GET /api/stations, GET /api/stations/{id}, GET /api/faults,
-    GET /api/snapshots, GET /api/reservations, GET /api/events,
+    GET /api/snapshots, GET /api/reservations, GET /api/events, GET /api/openapi.json,
     WS ~/subscribe, GET ~/jsap, GET ~/query, POST ~/query, GET ~/sparql, GET ~/data, GET ~/data/{name:path},
     POST /pairing/token"""
 OWNER_S = """
