@@ -3,9 +3,11 @@
 Start a city with `maz serve`, then run: python examples/drive_and_charge.py [URL]
 """
 
+import json
 import os
 import queue
 import sys
+import urllib.request
 import uuid
 from collections.abc import Callable
 
@@ -15,28 +17,41 @@ from ontology import MAZ, ChargeRequest, Clock, Dashboard, Iri
 ENERGY_KWH = 2.0
 ANSWER_S = 30
 
-# The driving car nearest to a station with a free plug, so that the ride is short.
-PICK_A_CAR = """
-SELECT ?ev ?identifier WHERE {
-    ?ev maz:state maz:Driving ; ioe:hasVehicleIdentifier ?identifier ;
-        ioe:hasBatteryData/maz:stateOfCharge ?soc ;
+FREE_STATIONS = """
+SELECT ?lat ?lon WHERE {
+    ?station a ioe:GridConnectionPoint ; maz:freeEvses ?free ;
         ioe:hasGPSData [ ioe:hasGPSLatitude ?lat ; ioe:hasGPSLongitude ?lon ] .
-    FILTER(?soc > 0.1 && ?soc < $most_soc)
-    FILTER NOT EXISTS { ?ev maz:controlledBy ?someone }
-    { SELECT ?free ?station_lat ?station_lon WHERE {
-        ?station maz:freeEvses ?free ;
-            ioe:hasGPSData [ ioe:hasGPSLatitude ?station_lat ; ioe:hasGPSLongitude ?station_lon ] } }
-} ORDER BY DESC(?free > 0) (ABS(?lat - ?station_lat) + ABS(?lon - ?station_lon)) LIMIT 1
+    FILTER(?free > 0)
+}
 """
 
 
-def drive_and_charge(city: KP) -> None:
-    me = Iri(uuid.uuid4().urn)
-    cars = city.query(PICK_A_CAR, most_soc=0.8)
-    if not cars:
-        raise Refused("no car with room in its battery is driving")
-    ev, identifier = Iri(cars[0]["ev"]), str(cars[0]["identifier"])
+def pick_a_car(city: KP, url: str, token: str | None) -> tuple[Iri, str]:
+    """A driving car near a station with a free plug, so that the ride is short."""
+    stations = city.query(FREE_STATIONS)
+    taken = {row["ev"] for row in city.query("SELECT ?ev { ?ev maz:controlledBy ?someone }")}
+    # A SPARQL query for the driving cars would read every car, and a city may have a million.
+    address = (url if "://" in url else f"http://{url}").rstrip("/")
+    headers = {"Authorization": f"Bearer {token}"} if token else {}
+    request = urllib.request.Request(f"{address}/api/cars?search=ev-+driving&max_cars=500", headers=headers)
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
+        request, timeout=ANSWER_S
+    ) as reply:
+        driving = {Iri(f"urn:maz:vehicle:{car['id']}"): car for car in json.load(reply)["cars"]}
 
+    def degrees_to_a_plug(ev: Iri) -> float:
+        lat, lon = driving[ev]["lat"], driving[ev]["lon"]
+        return min((abs(lat - one["lat"]) + abs(lon - one["lon"]) for one in stations), default=0.0)
+
+    suitable = [ev for ev, car in driving.items() if 0.1 < car["soc"] < 0.8 and ev not in taken]
+    if not suitable:
+        raise Refused("no car with room in its battery is driving")
+    ev = min(suitable, key=degrees_to_a_plug)
+    return ev, driving[ev]["id"]
+
+
+def drive_and_charge(city: KP, ev: Iri, identifier: str) -> None:
+    me = Iri(uuid.uuid4().urn)
     news: queue.SimpleQueue[list[Dashboard]] = queue.SimpleQueue()
     dash = city.dash(identifier)
     dash.watch(Dashboard, lambda changed, gone: news.put(changed))
@@ -99,8 +114,9 @@ def drive_and_charge(city: KP) -> None:
 
 if __name__ == "__main__":
     url = sys.argv[1] if sys.argv[1:] else os.environ.get("MAZ_SIB", "http://127.0.0.1:8000")
+    token = os.environ.get("MAZ_TOKEN")
     try:
-        with KP(url, os.environ.get("MAZ_TOKEN")) as kp:
-            drive_and_charge(kp)
-    except (ConnectionError, Refused, TimeoutError, ValueError) as error:
+        with KP(url, token) as kp:
+            drive_and_charge(kp, *pick_a_car(kp, url, token))
+    except (OSError, Refused, ValueError) as error:
         sys.exit(f"Stopped: {str(error) or 'the city does not answer'}")

@@ -63,7 +63,7 @@ def main() -> None:
         try:
             for clock in itertools.islice(lock_step(kp, PERIOD_S), options.turns):
                 [drawn] = kp.query(
-                    "SELECT (SUM(?kw) AS ?sum) { ?station maz:demandKw ?any; maz:powerKw ?kw }"
+                    "SELECT (SUM(?kw) AS ?sum) { [] a ioe:GridConnectionPoint; maz:demandKw ?any; maz:powerKw ?kw }"
                 )
                 stations = kp.read(StationDemand)
                 demand_kw = sum(station.demand_kw for station in stations)

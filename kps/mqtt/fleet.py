@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
@@ -13,6 +14,8 @@ from ontology import Iri, MalformedMessage, Vehicle
 from ontology.message import from_values
 
 _log = logging.getLogger("maz.mqtt")
+
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 2, 3600
 
 _ALL = """SELECT * {
     ?id a ioe:Vehicle ; ioe:hasVehicleIdentifier ?identifier ; maz:state ?state ; maz:speedMps ?speed_mps ;
@@ -40,7 +43,7 @@ class FleetPublisher:
         self._due.set()
 
     def _run(self) -> None:
-        has_warned = False
+        has_warned, pause_s = False, _FIRST_PAUSE_S
         while self._due.wait():
             self._due.clear()
             try:
@@ -56,6 +59,11 @@ class FleetPublisher:
                         "The cars could not be read for MQTT; the setting cars chooses fewer: %s", error
                     )
                 has_warned = True
+                # A fleet that is too large costs the SIB seconds before each refusal.
+                time.sleep(pause_s)
+                pause_s = min(4 * pause_s, _LONGEST_PAUSE_S)
+            else:
+                pause_s = _FIRST_PAUSE_S
 
     def _cars(self) -> Iterator[Vehicle]:
         if self._chosen is not None:

@@ -8,10 +8,15 @@ from ontology import IOE, MAZ, RDF, Evse, EvseStatus, Iri, Message, Station, Sta
 from ontology.prices import currency_iri
 from ontology.terms import Triple, to_sparql
 
+_DEVICE = Iri("urn:maz:mqtt#device")
+"""Marks the gateway's cars, so that it finds them without reading a whole fleet."""
+
 
 def rewriting(name: str, report: Report) -> str:
     """An update that leaves the device as reported, whatever the SIB had of it."""
     facts: list[Message | Triple] = [*_messages(name, report), *_calendar(name, report)]
+    if isinstance(report, CarReport):
+        facts.append((iri_of(name, "vehicle"), _DEVICE, name))
     return f"{_clearing(name, report)} ; INSERT DATA {{ {block(facts)} }}"
 
 
@@ -22,7 +27,7 @@ def removal(name: str, report: Report) -> str:
 def left_over(kp: KP) -> dict[str, Report]:
     """The devices that an earlier gateway has left in the SIB, as far as is needed to see them out."""
     found: dict[str, Report] = {}
-    for row in kp.query('SELECT ?car { ?car a ioe:Vehicle FILTER STRSTARTS(STR(?car), "urn:maz:mqtt:") }'):
+    for row in kp.query("SELECT ?car { ?car $device ?name }", device=_DEVICE):
         if name := name_in(Iri(row["car"]), "vehicle"):
             found[name] = CarReport(lat=0, lon=0, soc=0, capacity_kwh=1)
     evses = {evse.id: evse for evse in kp.read(Evse)}

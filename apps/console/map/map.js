@@ -1,5 +1,6 @@
 // The live map: streets below, and one canvas above them for all that moves or changes.
 
+import { MOST_CARS_ON_MAP } from "../city/cars.js";
 import { Handle } from "./handle.js";
 import { followView } from "./area.js";
 import { Glide } from "./motion.js";
@@ -162,11 +163,14 @@ export class CityMap {
       symbols.drawDeadSpot(pen, at.x, at.y, Math.abs(at.y - rim.y));
     }
     const radiusPx = symbols.carRadiusPx(zoom);
-    for (const sprite of this.#glide.sprites.values()) {
-      const at = inPixels(sprite);
+    // Parked cars line the streets of a large city, and must not hide the others.
+    const [isLarge, isParked] = [this.#city.fleet.cars > MOST_CARS_ON_MAP, ({ car }) => car.state === "Parked"];
+    const sprites = [...this.#glide.sprites.values()];
+    for (const sprite of [...sprites.filter(isParked), ...sprites.filter((one) => !isParked(one))]) {
+      const [at, isFaint] = [inPixels(sprite), isLarge && isParked(sprite)];
       if (!isVisible(at) || sprite.car.id === chosenCar?.id) continue;
-      symbols.disc(pen, at.x, at.y, radiusPx, this.#legend.colourOf(sprite.car));
-      if (zoom >= RINGS_FROM_ZOOM) symbols.drawChargeRing(pen, at.x, at.y, radiusPx, sprite.car.soc);
+      symbols.disc(pen, at.x, at.y, isFaint ? Math.max(2, radiusPx / 2) : radiusPx, this.#legend.colourOf(sprite.car));
+      if (zoom >= RINGS_FROM_ZOOM && !isFaint) symbols.drawChargeRing(pen, at.x, at.y, radiusPx, sprite.car.soc);
     }
     for (const station of this.#city.stations.values()) {
       const at = inPixels(project(station.lat, station.lon));

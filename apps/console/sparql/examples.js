@@ -1,4 +1,5 @@
 // The examples of the SPARQL view. One with a `car` is for that car's Dash SIB. One that `readsFleet` needs a value of every car.
+// In the others, a type or a named object keeps the broker from reading the cars.
 
 export const EXAMPLES = [
   {
@@ -41,9 +42,10 @@ GROUP BY ?model`,
   },
   {
     name: "Who is charging, and where",
+    readsFleet: true,
     text: `SELECT ?ev ?plug ?kw (ROUND(?soc * 100) AS ?percent)
 WHERE {
-  ?evse maz:pluggedVehicle ?ev ; ioe:hasName ?plug ; maz:powerKw ?kw .
+  ?evse a ioe:EVSE ; maz:pluggedVehicle ?ev ; ioe:hasName ?plug ; maz:powerKw ?kw .
   ?ev ioe:hasBatteryData/maz:stateOfCharge ?soc .
 }`,
   },
@@ -51,7 +53,8 @@ WHERE {
     name: "The busiest stations",
     text: `SELECT ?station ?name ?queue ?free ?kw ?inService
 WHERE {
-  ?station ioe:hasName ?name ; maz:isInService ?inService ;
+  ?station a ioe:GridConnectionPoint ;
+           ioe:hasName ?name ; maz:isInService ?inService ;
            maz:queueLength ?queue ; maz:freeEvses ?free ; maz:powerKw ?kw .
 }
 ORDER BY DESC(?queue) DESC(?kw)`,
@@ -62,7 +65,7 @@ ORDER BY DESC(?queue) DESC(?kw)`,
 WHERE {
   [] ioe:hasVehicleIdentifier "ev-1" ;
      ioe:hasGPSData [ ioe:hasGPSLatitude ?carLat ; ioe:hasGPSLongitude ?carLon ] .
-  ?station ioe:hasName ?name ; maz:freeEvses ?free ;
+  ?station a ioe:GridConnectionPoint ; ioe:hasName ?name ; maz:freeEvses ?free ;
      ioe:hasGPSData [ ioe:hasGPSLatitude ?lat ; ioe:hasGPSLongitude ?lon ] .
   # In Europe, a degree east is about two thirds of a degree north.
   BIND(?lat - ?carLat AS ?north) BIND((?lon - ?carLon) * 0.67 AS ?east)
@@ -74,7 +77,7 @@ LIMIT 5`,
     name: "Power and price of every plug",
     text: `SELECT ?plug ?status ?kw ?eurosPerKwh
 WHERE {
-  ?evse ioe:hasName ?plug ; ioe:hasConnector/ioe:hasStatus ?status ;
+  ?evse a ioe:EVSE ; ioe:hasName ?plug ; ioe:hasConnector/ioe:hasStatus ?status ;
         ioe:hasChargeProfile [ ioe:hasPower/ioe:hasValue ?kw ;
                                ioe:hasPrice/ioe:hasValue ?eurosPerKwh ] .
 }
@@ -105,7 +108,11 @@ ORDER BY ?from`,
     name: "Recent commands and their answers",
     text: `SELECT ?kind ?ev ?status ?reason
 WHERE {
-  ?command a ?kind ; maz:status ?status .
+  { ?command maz:status maz:Accepted ; a ?kind } UNION
+  { ?command maz:status maz:Done ; a ?kind } UNION
+  { ?command maz:status maz:Refused ; a ?kind } UNION
+  { ?command maz:status maz:Cancelled ; a ?kind }
+  ?command maz:status ?status .
   OPTIONAL { ?command ioe:hasRequestingVehicle ?ev }
   OPTIONAL { ?command maz:reason ?reason }
 }`,

@@ -10,11 +10,13 @@ const NEARLY_FULL = 0.9;
 // As in a run's results: a controller leaves a feeder a hair above its rating half the time.
 const OVERLOAD = 1.001;
 
+// The type of a branch keeps the broker from reading the names of all cars.
 const QUERIES = {
   state: "SELECT * { ?grid maz:hasConverged ?converged }",
   voltages: `SELECT (MIN(?low) AS ?lowest) (MAX(?high) AS ?highest) {
     ?node maz:minVoltagePu ?low ; maz:maxVoltagePu ?high FILTER(isNumeric(?low) && isNumeric(?high)) }`,
-  branches: `SELECT * { ?id maz:isMonitored true ; ioe:hasName ?name ; maz:loading ?loading ; maz:currentAmperes ?amperes ; maz:flowKw ?kw }
+  branches: `SELECT * { ?id a maz:GridBranch ; maz:isMonitored true ; ioe:hasName ?name ;
+    maz:loading ?loading ; maz:currentAmperes ?amperes ; maz:flowKw ?kw }
     ORDER BY DESC(?loading) ?id LIMIT ${BRANCHES_SHOWN}`,
 };
 

@@ -187,6 +187,41 @@ def test_pause_speed_charts_and_clicks_on_the_map(console, sandbox, kp):
     eventually(lambda: [time[11:19] for time in page.evaluate(times_charted)] == ["08:00:00"])
 
 
+def test_a_large_city_sends_the_map_only_its_view_and_any_car_is_found(town, visit):
+    keys = "fleet.evs=25000", "demand.kind=profile", "traffic.model=meso", "step_s=1"
+    with serving(town, "--port=0", "--paused", *(f"--set={key}" for key in keys)) as server:
+        page = visit(f"{server.url}/#sparql")
+        expect(page.locator("#results")).to_contain_text("reads all 25,000 cars")
+        expect(page.locator("#legend-cut")).to_contain_text("3,000 of the 25,000 cars")
+        page.get_by_role("link", name="Cars").click()
+        expect(page.locator("#car-list")).to_contain_text("24,850 more")
+        page.get_by_label("Find a car").fill("24999")
+        page.locator("#car-list a", has_text="ev-24999").click()
+        press(page, "Follow")
+        page.locator("#map").hover()
+        page.mouse.wheel(0, -3000)
+        expect(page.locator("#legend-cut")).not_to_contain_text("25,000")
+        expect(page.locator("#legend-cars")).to_contain_text("Parked25,000")
+
+
+def test_a_car_that_a_client_has_written_is_listed(console, kp):
+    page = console("cars")
+    kp.insert(
+        Vehicle(
+            id=Iri("urn:van"),
+            identifier=HOSTILE,
+            state=MAZ.Stranded,
+            lat=1,
+            lon=1,
+            speed_mps=0,
+            soc=0.5,
+            capacity_kwh=9,
+        )
+    )
+    expect(page.locator("#car-list a").first).to_contain_text(HOSTILE)
+    expect(page.locator("#legend-cars")).to_contain_text("Stranded1")
+
+
 def test_a_station_leaves_service_and_its_driver_is_told(console, kp):
     page = console("cars/ev-4")
     press(page, "Take over")
