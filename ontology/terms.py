@@ -44,7 +44,9 @@ class Namespace:
     def __getattr__(self, term: str) -> Iri:
         if term.startswith("_"):
             raise AttributeError(term)
-        return Iri(self._iri + term)
+        # From now on it is an ordinary attribute, which is ten times quicker to read.
+        setattr(self, term, iri := Iri(self._iri + term))
+        return iri
 
 
 PREFIXES = {

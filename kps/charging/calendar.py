@@ -5,7 +5,7 @@ there are and however stale their view is.
 """
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from kps.client.sparql import bind
@@ -14,6 +14,9 @@ from kps.store.changes import Change, Delete, Facts, Put, Set
 from ontology import IOE, Evse, Iri, ReasonCode, Reservation
 from ontology.terms import Triple
 
+Span = tuple[int, int]
+"""From one time to another, in milliseconds."""
+
 _NO_OVERLAP = """FILTER NOT EXISTS {
     ?other ioe:hasEVSE $evse ; ioe:hasTimeInterval ?interval .
     ?interval ioe:hasFromTimeMillisec ?from ; ioe:hasToTimeMillisec ?to .
@@ -21,34 +24,44 @@ _NO_OVERLAP = """FILTER NOT EXISTS {
            && xsd:double(?from) < xsd:double(?to)) }"""
 
 
-class Calendar:
-    """`held_by` counts, for each user and each vehicle, the reservations that have not ended, without walk-ins."""
+def first_gap_ms(taken: Iterable[Span], earliest_ms: int, length_ms: int) -> int:
+    """The start of the first free time of this length. `taken` is in the order of the starts."""
+    for from_ms, to_ms in taken:
+        if from_ms >= earliest_ms + length_ms:
+            break
+        if to_ms > earliest_ms:
+            earliest_ms = to_ms
+    return earliest_ms
 
-    def __init__(self, store: Store) -> None:
+
+class Calendar:
+    """`held_by` counts, for each user and each vehicle, the reservations that have not ended, without walk-ins.
+
+    `on_evses` is told as `Store.watch` tells, and `on_times(evse)` follows a change to `at_evse`.
+    """
+
+    def __init__(
+        self,
+        store: Store,
+        on_evses: Callable[[list[Evse], list[Evse]], object] | None = None,
+        on_times: Callable[[Iri], object] = lambda evse: None,
+    ) -> None:
         self.held_by: Counter[tuple[str, Iri]] = Counter()
         self._store = store
+        self._on_times = on_times
         self._open: dict[Iri, Reservation] = {}
         # Each list is replaced and never changed, so that another thread may read it.
         self._by_evse: dict[Iri, list[Reservation]] = {}
         self._lists: dict[Iri, Iri] = {}
-        self.evses = store.watch(Evse)
+        self.evses = store.watch(Evse, on_evses)
         self.reservations = store.watch(Reservation, self._index)
 
     def at_evse(self, evse: Iri) -> list[Reservation]:
         """The reservations of an EVSE that have not ended, earliest first."""
         return self._by_evse.get(evse, [])
 
-    def first_gap_ms(
-        self, evse: Iri, earliest_ms: int, length_ms: int, also_taken: Iterable[tuple[int, int]] = ()
-    ) -> int:
-        """The start of the first free time of this length."""
-        for from_ms, to_ms in sorted(
-            [*((one.from_ms, one.to_ms) for one in self.at_evse(evse)), *also_taken]
-        ):
-            if from_ms >= earliest_ms + length_ms:
-                break
-            earliest_ms = max(earliest_ms, to_ms)
-        return earliest_ms
+    def first_gap_ms(self, evse: Iri, earliest_ms: int, length_ms: int) -> int:
+        return first_gap_ms(((one.from_ms, one.to_ms) for one in self.at_evse(evse)), earliest_ms, length_ms)
 
     def free_until_ms(self, evse: Iri, from_ms: int, to_ms: int, ignoring: Iri | None = None) -> int:
         """The end of the free time that begins at `from_ms`, at most `to_ms`. It may be empty."""
@@ -104,6 +117,7 @@ class Calendar:
                     self._by_evse[before.evse] = others
                 else:
                     del self._by_evse[before.evse]
+                self._on_times(before.evse)
         for reservation in gone:
             self._lists.pop(reservation.id, None)
         for reservation in changed:
@@ -114,6 +128,7 @@ class Calendar:
                 self._count(reservation, 1)
                 here = [*self.at_evse(reservation.evse), reservation]
                 self._by_evse[reservation.evse] = sorted(here, key=lambda one: (one.from_ms, one.to_ms))
+                self._on_times(reservation.evse)
 
     def _count(self, reservation: Reservation, step: int) -> None:
         for holder in (

@@ -8,8 +8,8 @@ from kps.charging.calendar import Calendar
 from kps.charging.charge_time import ChargeTime
 from kps.charging.station_queues import StationCars, StationQueues, stay
 from kps.city_service.agenda import Agenda, refusing_on_error
+from kps.city_service.plugs import sure_power_kw
 from kps.city_service.policy import CityKnowledge, OpenRequests, ServicePolicy
-from kps.city_service.quotes import sure_power_kw
 from kps.client import Refused
 from kps.store.base import Exists, Lacks, Store
 from kps.store.changes import Delete, Put

@@ -116,6 +116,7 @@ class DialogueService:
     def _review_grants(self, *change: object) -> None:
         for id in self._granting:
             self._agenda.add(self._review_option, id)
+        self._granting.clear()
 
     def _decide(self, option: ChargeOption, response: ChargeResponse) -> None:
         self._agenda.timeouts.start(

@@ -1,12 +1,13 @@
 """Which options to offer for a request."""
 
-import math
-from collections.abc import Iterable, Iterator, Mapping
+import heapq
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from operator import attrgetter
 from typing import NamedTuple
 
-from kps.charging.calendar import Calendar
 from kps.charging.charge_time import ChargeTime
+from kps.city_service.plugs import Plug, PlugKind, StationPlugs
 from kps.city_service.policy import CityKnowledge, ServicePolicy
 from kps.city_service.quotes import Quotes
 from kps.client import Refused
@@ -19,6 +20,9 @@ _STATIONS_OFFERED = 5
 _OPTIONS_PER_STATION = 2
 # A late car leaves a reserved plug idle, and an early one may plug in if it is free. So the drive gets a margin.
 _DRIVE_MARGIN = 1.5
+_LONGEST_DEGREE_M = 112_000
+# How much is known of a station's best time: only the way on empty streets, the calendar too, or also the delay.
+_WAY, _CALENDAR, _ALL = range(3)
 
 
 class _Candidate(NamedTuple):
@@ -35,23 +39,29 @@ def _travel_ms(way: Way) -> int:
     return round(way.duration_s * _DRIVE_MARGIN * 1000)
 
 
+def _earliest_ms(request: ChargeRequest, way: Way, now_ms: int) -> int:
+    return max(request.from_ms, now_ms if request.whole_window else now_ms + _travel_ms(way))
+
+
+def _in_radius(request: ChargeRequest, stations: Iterable[Station]) -> list[Station]:
+    lat, lon, radius_m = request.lat, request.lon, request.radius_m
+    # Most are so near that even a way along a meridian and a parallel is short enough.
+    degrees = radius_m / _LONGEST_DEGREE_M
+    return [
+        at
+        for at in stations
+        if abs(at.lat - lat) + abs(at.lon - lon) < degrees or distance_m(lat, lon, at.lat, at.lon) <= radius_m
+    ]
+
+
 class OfferFinder:
     """The one option of a request that wants only the best is promised: others are offered other times if any."""
 
-    def __init__(
-        self,
-        stations: Mapping[Iri, Station],
-        calendar: Calendar,
-        policy: ServicePolicy,
-        knowledge: CityKnowledge,
-    ) -> None:
-        self._stations = stations
-        self._calendar = calendar
+    def __init__(self, plugs: StationPlugs, policy: ServicePolicy, knowledge: CityKnowledge) -> None:
+        self._plugs = plugs
+        self._stations = plugs.stations
         self._policy = policy
         self._knowledge = knowledge
-        # Losing these in a restart does no harm.
-        self._promised_evse: dict[Iri, Iri] = {}
-        self._promised: dict[Iri, dict[Iri, tuple[int, int]]] = {}
 
     def is_in_service(self, station: Iri) -> bool:
         return station in self._stations and self._stations[station].in_service
@@ -66,8 +76,8 @@ class OfferFinder:
         if from_ms == option.from_ms or not evse.daily_prices:
             return option.price
         charge_time = ChargeTime(request, self._knowledge.battery_of(request.vehicle))
-        quotes = Quotes(request, charge_time, self._calendar, self._policy, from_ms)
-        price = quotes.price(evse, self._stations[option.station], from_ms)
+        quotes = Quotes(request, charge_time, self._policy, from_ms)
+        price = quotes.price(PlugKind.of(evse, self._stations[option.station]), from_ms)
         return option.price if price is None else price
 
     def find(self, request: ChargeRequest, now_ms: int) -> list[ChargeOption]:
@@ -76,22 +86,18 @@ class OfferFinder:
         self._check(request, now_ms)
         near = self._stations_near(request)
         try:
-            candidates = self._candidates(request, near, now_ms, self._promised)
+            candidates = self._candidates(request, near, now_ms, heeds_promises=True)
         except Refused:
-            if request.best_only or not self._promised:
+            if request.best_only or not self._plugs.has_promises:
                 raise
-            candidates = self._candidates(request, near, now_ms, {})
+            candidates = self._candidates(request, near, now_ms, heeds_promises=False)
         best = _best(candidates, request.preference)[: 1 if request.best_only else None]
         if request.best_only:
-            self._promised_evse[request.id] = best[0].evse.id
-            self._promised.setdefault(best[0].evse.id, {})[request.id] = best[0].from_ms, best[0].to_ms
+            self._plugs.promise(request.id, best[0].evse.id, (best[0].from_ms, best[0].to_ms))
         return [_option(request, candidate, rank) for rank, candidate in enumerate(best, start=1)]
 
     def release(self, request: Iri) -> None:
-        if evse := self._promised_evse.pop(request, None):
-            del self._promised[evse][request]
-            if not self._promised[evse]:
-                del self._promised[evse]
+        self._plugs.release(request)
 
     def _check(self, request: ChargeRequest, now_ms: int) -> None:
         policy = self._policy
@@ -106,12 +112,10 @@ class OfferFinder:
                 f"a request may ask for {policy.max_energy_kwh:g} kWh at most", ReasonCode.TOO_MUCH_ENERGY
             )
 
-    def _stations_near(self, request: ChargeRequest) -> list[tuple[Station, Way]]:
-        """Those in service, each with the way there. The radius is a straight line."""
-        wanted = self._wanted_stations(request)
-        usable = (at for at in wanted if self._knowledge.can_use(request.user, at.id))
-        here = request.lat, request.lon
-        if not (near := [at for at in usable if distance_m(*here, at.lat, at.lon) <= request.radius_m]):
+    def _stations_near(self, request: ChargeRequest) -> list[Station]:
+        """Those in service. The radius is a straight line."""
+        wanted, user, can_use = self._wanted_stations(request), request.user, self._knowledge.can_use
+        if not (near := [at for at in _in_radius(request, wanted) if can_use(user, at.id)]):
             raise Refused(
                 f"there is no station within {request.radius_m:g} m", ReasonCode.NO_STATION_IN_RANGE
             )
@@ -119,8 +123,7 @@ class OfferFinder:
             raise Refused(
                 f"every station within {request.radius_m:g} m is out of service", ReasonCode.OUT_OF_SERVICE
             )
-        ways = self._knowledge.ways.from_one(here, [(at.lat, at.lon) for at in near])
-        return list(zip(near, ways, strict=True))
+        return near
 
     def _wanted_stations(self, request: ChargeRequest) -> Iterable[Station]:
         if request.station and request.station not in self._stations:
@@ -132,43 +135,33 @@ class OfferFinder:
             raise Refused(
                 f"there is no plug {request.evse}{' there' * bool(request.station)}", ReasonCode.UNKNOWN_EVSE
             )
-        if (evse := self._calendar.evses.get(request.evse)) and evse.in_service is False:
+        if (evse := self._plugs.calendar.evses.get(request.evse)) and evse.in_service is False:
             raise Refused("the charge point is out of service", ReasonCode.OUT_OF_SERVICE)
         return owners
 
     def _candidates(
-        self,
-        request: ChargeRequest,
-        near: list[tuple[Station, Way]],
-        now_ms: int,
-        promised: Mapping[Iri, Mapping[Iri, tuple[int, int]]],
+        self, request: ChargeRequest, near: list[Station], now_ms: int, heeds_promises: bool
     ) -> list[_Candidate]:
+        """At least those of the stations that will be offered. Of two that are as good, the nearer comes first."""
         charge_time = ChargeTime(request, self._knowledge.battery_of(request.vehicle))
-        quotes = Quotes(request, charge_time, self._calendar, self._policy, now_ms)
+        quotes = Quotes(request, charge_time, self._policy, now_ms, heeds_promises)
+        if request.preference == MAZ.LowestPrice:
+            ways = dict(enumerate(self._ways(request, near)))
+        else:
+            wanted = 1 if request.best_only else _STATIONS_OFFERED
+            ways = dict(islice(self._best_first(request, near, quotes, now_ms), wanted))
+        nearness = attrgetter("length_m" if request.preference == MAZ.Closest else "duration_s")
         candidates = []
-        # For each station so far, its best candidate's first key of the order.
-        bests: dict[Iri, float] = {}
-        wanted, by_distance = 1 if request.best_only else _STATIONS_OFFERED, request.preference == MAZ.Closest
-        for station, way in sorted(
-            near, key=lambda one: one[1].length_m if by_distance else one[1].duration_s
-        ):
-            way_ms, way_m = 0 if request.whole_window else _travel_ms(way), round(way.length_m, 1)
-            earliest_ms = max(request.from_ms, now_ms + way_ms)
-            if request.preference != MAZ.LowestPrice:
-                bound = way_m if by_distance else earliest_ms
-                if len(bests) >= wanted and sorted(bests.values())[wanted - 1] < bound:
-                    break  # Neither this station nor a further one could be offered.
-            for evse in self._evses_at(station, request):
-                taken = promised[evse.id].values() if evse.id in promised else ()
-                if quote := quotes.best(evse, station, earliest_ms, taken):
+        for number in sorted(ways, key=lambda number: (nearness(ways[number]), number)):
+            station, way = near[number], ways[number]
+            earliest_ms = _earliest_ms(request, way, now_ms)
+            for plug in self._plugs_at(station, request):
+                if quote := quotes.best(plug, earliest_ms):
                     wait_s = (quote.from_ms - earliest_ms) / 1000
-                    candidates.append(_Candidate(station, evse, *quote, way_m, wait_s))
-                    bests[station.id] = min(
-                        bests.get(station.id, math.inf), way_m if by_distance else quote.from_ms
-                    )
+                    candidates.append(_Candidate(station, plug.evse, *quote, round(way.length_m, 1), wait_s))
         if candidates:
             return candidates
-        fitting = [charge_time.fits(evse) for station, _ in near for evse in self._evses_at(station, request)]
+        fitting = [charge_time.fits(plug.evse) for at in near for plug in self._plugs_at(at, request)]
         if fitting and not any(fitting):
             raise Refused(f"no plug within {request.radius_m:g} m fits the car", ReasonCode.NO_PLUG_FITS)
         longest_ms = self._policy.max_reservation_s * 1000
@@ -180,8 +173,43 @@ class OfferFinder:
         reason = f"no station in range has a free slot for {request.energy_kwh:.3g} kWh in the time window"
         raise Refused(reason, ReasonCode.NO_FREE_TIME)
 
-    def _evses_at(self, station: Station, request: ChargeRequest) -> Iterator[Evse]:
-        return filter(None, map(self._calendar.evses.get, [request.evse] if request.evse else station.evses))
+    def _best_first(
+        self, request: ChargeRequest, near: list[Station], quotes: Quotes, now_ms: int
+    ) -> Iterator[tuple[int, Way]]:
+        """The number in `near` and the way of each station that has a free time, in the order of their best options.
+
+        More knowledge can only move a station back. So its calendar is read, and then the delay on its way is looked
+        up, only while it seems to be the best that is left.
+        """
+        ways, by_distance = self._ways(request, near, with_delays=False), request.preference == MAZ.Closest
+
+        def order(way: Way, from_ms: int) -> tuple[float, ...]:
+            return (
+                (round(way.length_m, 1), from_ms, way.length_m) if by_distance else (from_ms, way.duration_s)
+            )
+
+        times_ms = [_earliest_ms(request, way, now_ms) for way in ways]
+        left = [(order(way, times_ms[number]), number, _WAY) for number, way in enumerate(ways)]
+        heapq.heapify(left)
+        while left:
+            _, number, known = heapq.heappop(left)
+            if known == _ALL:
+                yield number, ways[number]
+                continue
+            if known == _CALENDAR:
+                (ways[number],) = self._ways(request, [near[number]])
+                times_ms[number] = _earliest_ms(request, ways[number], now_ms)
+            from_ms = quotes.first_start_ms(self._plugs_at(near[number], request), times_ms[number])
+            if from_ms is not None:
+                heapq.heappush(left, (order(ways[number], from_ms), number, known + 1))
+
+    def _ways(self, request: ChargeRequest, stations: list[Station], with_delays: bool = True) -> list[Way]:
+        goals = [(at.lat, at.lon) for at in stations]
+        return self._knowledge.ways.from_one((request.lat, request.lon), goals, with_delays)
+
+    def _plugs_at(self, station: Station, request: ChargeRequest) -> list[Plug]:
+        plugs = self._plugs.at(station)
+        return [plug for plug in plugs if plug.evse.id == request.evse] if request.evse else plugs
 
 
 def _best(candidates: list[_Candidate], preference: Iri) -> list[_Candidate]:

@@ -1,14 +1,15 @@
 """When one plug can serve a request, and at what price."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Iterable
 from typing import NamedTuple
 
-from kps.charging.calendar import Calendar
+from kps.charging.calendar import first_gap_ms
 from kps.charging.charge_time import ChargeTime
 from kps.charging.tariff import DAY_MS, Tariff
+from kps.city_service.plugs import Plug, PlugKind
 from kps.city_service.policy import ServicePolicy
-from ontology import MAZ, ChargeRequest, Evse, Station
+from ontology import MAZ, ChargeRequest
 
 _SHORTEST_RESERVATION_MS = 60_000
 
@@ -25,16 +26,7 @@ class _Charge(NamedTuple):
     efficiency: float
     length_ms: int
     energy_kwh: float
-
-
-def sure_power_kw(evse: Evse, station: Station) -> float:
-    """What a plug gives even if all the station's other plugs are in use. It is 0 if the plug does not work."""
-    if evse.in_service is False:
-        return 0
-    share_kw = math.inf if station.limit_kw is None else station.limit_kw / max(1, len(station.evses))
-    return min(
-        evse.max_power_kw, share_kw, math.inf if station.throttled_kw is None else station.throttled_kw
-    )
+    last_start_ms: int
 
 
 class Quotes:
@@ -44,31 +36,39 @@ class Quotes:
         self,
         request: ChargeRequest,
         charge_time: ChargeTime,
-        calendar: Calendar,
         policy: ServicePolicy,
         now_ms: int,
+        heeds_promises: bool = True,
     ) -> None:
         self.shortest_ms = math.inf
         self._request = request
         self._charge_time = charge_time
-        self._calendar = calendar
+        self._heeds_promises = heeds_promises
         self._now_ms = now_ms
         self._latest_ms = now_ms + policy.look_ahead_s * 1000
         self._longest_ms = policy.max_reservation_s * 1000
+        self._charges: dict[PlugKind, _Charge | None] = {}
         self._cheap_starts: dict[_Charge, list[Quote]] = {}
 
-    def best(
-        self, evse: Evse, station: Station, earliest_ms: int, also_taken: Collection[tuple[int, int]]
-    ) -> Quote | None:
+    def first_start_ms(self, plugs: Iterable[Plug], earliest_ms: int) -> int | None:
+        """The first free time at any of these plugs. It is never earlier for a later `earliest_ms`."""
+        first_ms, charges = None, self._charges
+        for plug in plugs:
+            if charge := charges.get(plug.kind) or self._charge(plug.kind):
+                taken = plug.taken if self._heeds_promises else plug.reserved
+                from_ms = first_gap_ms(taken, earliest_ms, charge.length_ms)
+                if from_ms <= charge.last_start_ms and (first_ms is None or from_ms < first_ms):
+                    first_ms = from_ms
+        return first_ms
+
+    def best(self, plug: Plug, earliest_ms: int) -> Quote | None:
         """The first free time or, if the request prefers the lowest price, the first of the cheapest."""
-        if not (charge := self._charge(evse, station)) or earliest_ms > (
-            last_ms := self._last_start_ms(charge)
-        ):
+        if not (charge := self._charge(plug.kind)):
             return None
 
         def first_free(after_ms: int) -> Quote | None:
-            from_ms = self._calendar.first_gap_ms(evse.id, after_ms, charge.length_ms, also_taken)
-            return self._quote(charge, from_ms) if from_ms <= last_ms else None
+            from_ms = self.first_start_ms([plug], after_ms)
+            return None if from_ms is None else self._quote(charge, from_ms)
 
         best = first_free(earliest_ms)
         if best and self._request.preference == MAZ.LowestPrice and not charge.tariff.is_flat:
@@ -79,11 +79,17 @@ class Quotes:
                     best = min(best, free)
         return best
 
-    def price(self, evse: Evse, station: Station, from_ms: int) -> float | None:
-        return self._quote(charge, from_ms).price if (charge := self._charge(evse, station)) else None
+    def price(self, kind: PlugKind, from_ms: int) -> float | None:
+        return self._quote(charge, from_ms).price if (charge := self._charge(kind)) else None
 
-    def _charge(self, evse: Evse, station: Station) -> _Charge | None:
-        if (power_kw := self._charge_time.power_kw(evse, sure_power_kw(evse, station))) <= 0:
+    def _charge(self, kind: PlugKind) -> _Charge | None:
+        if kind not in self._charges:
+            self._charges[kind] = self._plan(kind)
+        return self._charges[kind]
+
+    def _plan(self, kind: PlugKind) -> _Charge | None:
+        evse = kind.evse
+        if (power_kw := self._charge_time.power_kw(evse, kind.sure_kw)) <= 0:
             return None
         seconds = self._charge_time.seconds(self._request.energy_kwh, power_kw, evse.efficiency)
         length_ms, energy_kwh = max(_SHORTEST_RESERVATION_MS, 1000 * seconds), self._request.energy_kwh
@@ -93,10 +99,9 @@ class Quotes:
         self.shortest_ms = min(self.shortest_ms, length_ms)
         if not length_ms <= min(self._longest_ms, self._request.to_ms - self._request.from_ms):
             return None
-        return _Charge(Tariff.of(evse), power_kw, evse.efficiency, math.ceil(length_ms), energy_kwh)
-
-    def _last_start_ms(self, charge: _Charge) -> int:
-        return math.floor(min(self._request.to_ms - charge.length_ms, self._latest_ms))
+        length_ms = math.ceil(length_ms)
+        last_start_ms = math.floor(min(self._request.to_ms - length_ms, self._latest_ms))
+        return _Charge(Tariff.of(evse), power_kw, evse.efficiency, length_ms, energy_kwh, last_start_ms)
 
     def _quote(self, charge: _Charge, from_ms: int) -> Quote:
         energy_kwh, to_ms = charge.energy_kwh, from_ms + charge.length_ms
@@ -108,7 +113,7 @@ class Quotes:
         """The cheapest charge begins or ends where the price changes, or as late as it can. Each day is alike."""
         if charge not in self._cheap_starts:
             first_ms = max(self._now_ms, self._request.from_ms)
-            last_ms = min(self._last_start_ms(charge), first_ms + 2 * DAY_MS)
+            last_ms = min(charge.last_start_ms, first_ms + 2 * DAY_MS)
             ends_ms = charge.tariff.changes_ms(first_ms + charge.length_ms, last_ms + charge.length_ms)
             starts_ms = {
                 last_ms,

@@ -4,23 +4,22 @@ All its state is in the store, and each write checks there that it is still call
 restarted at any moment, and a second one does no harm.
 """
 
-from kps.charging.calendar import Calendar
 from kps.city_service.advice import AdviceService
 from kps.city_service.agenda import Agenda
 from kps.city_service.dialogues import DialogueService
 from kps.city_service.offers import OfferFinder
+from kps.city_service.plugs import StationPlugs
 from kps.city_service.policy import CityKnowledge, ServicePolicy
 from kps.city_service.reservations import ReservationKeeper
 from kps.store.base import Store
-from ontology import Station
 
 
 class CityService:
     def __init__(self, store: Store, policy: ServicePolicy, knowledge: CityKnowledge | None = None) -> None:
         self._store = store
         self._agenda = agenda = Agenda(store)
-        stations, calendar, knowledge = store.watch(Station), Calendar(store), knowledge or CityKnowledge()
-        offers = OfferFinder(stations, calendar, policy, knowledge)
+        plugs, knowledge = StationPlugs(store), knowledge or CityKnowledge()
+        stations, calendar, offers = plugs.stations, plugs.calendar, OfferFinder(plugs, policy, knowledge)
         ReservationKeeper(store, agenda, calendar, policy, knowledge)
         DialogueService(store, agenda, calendar, offers, policy, knowledge)
         AdviceService(store, agenda, stations, calendar, policy, knowledge)

@@ -76,6 +76,11 @@ STRATEGIES: dict[str, Strategy] = {
 }
 
 
+def reads_only_nearest(strategy: str) -> bool:
+    """Whether, of the stations in its view, it reads only how far the nearest is and where the car is heading."""
+    return strategy in SERVED or STRATEGIES.get(strategy) is nearest
+
+
 def has_radio(strategy: str) -> bool:
     """A user's own strategy may want it too."""
     return strategy in _V2X or strategy not in STRATEGIES

@@ -22,8 +22,8 @@ class ServedWays:
         self._tried_s: float | None = None
         self._ways()
 
-    def from_one(self, start: Point, goals: Sequence[Point]) -> list[Way]:
-        return self._ways().from_one(start, goals)
+    def from_one(self, start: Point, goals: Sequence[Point], with_delays: bool = True) -> list[Way]:
+        return self._ways().from_one(start, goals, with_delays)
 
     def to_one(self, starts: Sequence[Point], goal: Point) -> list[Way]:
         return self._ways().to_one(starts, goal)

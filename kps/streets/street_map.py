@@ -44,7 +44,7 @@ class StreetMap:
         self._spot = lru_cache(_POSITIONS_KEPT)(self._snap)
         self._costs = lru_cache(_SEARCHES_KEPT)(self._search)
 
-    def from_one(self, start: Point, goals: Sequence[Point]) -> list[Way]:
+    def from_one(self, start: Point, goals: Sequence[Point], with_delays: bool = True) -> list[Way]:
         return [self._way(start, goal, True) or guess(start, goal) for goal in goals]
 
     def to_one(self, starts: Sequence[Point], goal: Point) -> list[Way]:

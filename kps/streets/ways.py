@@ -27,13 +27,14 @@ class Way(NamedTuple):
 class Ways(Protocol):
     """Each call costs about one search, however many points it is given."""
 
-    def from_one(self, start: Point, goals: Sequence[Point]) -> list[Way]: ...
+    def from_one(self, start: Point, goals: Sequence[Point], with_delays: bool = True) -> list[Way]:
+        """Without the delays, it may cost much less, and no way takes longer."""
 
     def to_one(self, starts: Sequence[Point], goal: Point) -> list[Way]: ...
 
 
 class GuessedWays:
-    def from_one(self, start: Point, goals: Sequence[Point]) -> list[Way]:
+    def from_one(self, start: Point, goals: Sequence[Point], with_delays: bool = True) -> list[Way]:
         return [guess(start, goal) for goal in goals]
 
     def to_one(self, starts: Sequence[Point], goal: Point) -> list[Way]:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from kps.aggregator.controllers import CONTROLLERS
@@ -37,9 +38,11 @@ def embedded_service(
     world: World, store: Store, battery_of: Callable[[Iri], VehicleBattery | None]
 ) -> CityService | None:
     keys, equipment = world.scenario.service, world.stations.equipment
+    # A request asks about each station in turn.
+    car_of = lru_cache(1)(world.cars.driven_by)
 
     def can_use(user: Iri, station: Iri) -> bool:
-        if station in equipment.numbers and (car := world.cars.driven_by(user)):
+        if station in equipment.numbers and (car := car_of(user)):
             return not equipment.is_avoided(car.number, equipment.numbers[station])
         return _can_use(user, station)
 

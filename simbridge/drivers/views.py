@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from kps.strategies import StationView, View
+from kps.strategies.built_in import reads_only_nearest
 from ontology import AdviceRequest, ChargeRequest
 from ontology.advice import SCHEMES, nearest_valid_request
 from ontology.reservation import PREFERENCES
@@ -63,40 +64,38 @@ class ViewBuilder:
         return int(in_service[self._to_stations_m[self._traffic.place(car.number).edge, in_service].argmin()])
 
     def view(self, car: Car, driving_s: float) -> View:
-        """It has no stations if the car cannot drive to any that is in service."""
+        """It has no stations if the car cannot drive to any that is in service.
+
+        The ways to and from all stations cost up to four searches, so a strategy that reads none of that gets none.
+        """
         place, sites = self._traffic.place(car.number), self._stations.sites
-        distances_m = (self._to_stations_m[place.edge] - place.along_m).tolist()
-        onward_m = self._roads.distances_m(car.trip.goal) if car.trip else None
-        places = [site.place for site in sites]
-        delays_s = self._roads.delays_from_s(place, places)
-        onward_delays_s = self._roads.delays_to_s(places, car.trip.goal) if car.trip else [0.0] * len(sites)
-        free, queues, powers_kw = (
-            self._stations.equipment.free_evses(),
-            self._stations.queue_lengths(),
-            self._powers_kw(car),
-        )
-        stations = {}
-        for number in np.flatnonzero(self._stations.equipment.usable_by(car.number)).tolist():
-            site = sites[number]
-            if distances_m[number] < 0:
-                distances_m[number] = self._roads.route(place, site.place, shortest=True).length_m
-            if math.isfinite(distances_m[number]):
-                stations[number] = StationView(
-                    number=number,
-                    name=site.name,
-                    distance_m=distances_m[number],
-                    onward_m=0
-                    if onward_m is None
-                    else abs(onward_m.item(site.place.edge) - site.place.along_m),
-                    delay_s=delays_s[number],
-                    onward_delay_s=onward_delays_s[number],
-                    evses=len(site.points),
-                    free_evses=free[number],
-                    queue_length=queues[number],
-                    power_kw=powers_kw[number] * self._stations.throttling.pace.item(number),
-                    price_per_kwh=self._stations.plugs.price_per_kwh.item(number),
-                    notice=self._radio.heard(car, number),
-                )
+        distances_m = self._usable_distances_m(car, place)
+        numbers = np.flatnonzero(np.isfinite(distances_m)).tolist()
+        if reads_only_nearest(car.strategy):
+            read = distances_m.argmin(), car.station_goal.station if car.station_goal else None
+            numbers = [int(number) for number in read if number in numbers]
+            ways = [(0.0, 0.0, 0.0)] * len(numbers)
+        else:
+            ways = self._ways_by(car, place, [sites[number].place for number in numbers])
+        free, queues = self._stations.equipment.free_evses(), self._stations.queue_lengths()
+        powers_kw = self._stations.plugs.best_kw(car.number)
+        stations = {
+            number: StationView(
+                number=number,
+                name=sites[number].name,
+                distance_m=distances_m.item(number),
+                onward_m=onward_m,
+                delay_s=delay_s,
+                onward_delay_s=onward_delay_s,
+                evses=len(sites[number].points),
+                free_evses=free[number],
+                queue_length=queues[number],
+                power_kw=powers_kw[number] * self._stations.throttling.pace.item(number),
+                price_per_kwh=self._stations.plugs.price_per_kwh.item(number),
+                notice=self._radio.heard(car, number),
+            )
+            for number, (delay_s, onward_m, onward_delay_s) in zip(numbers, ways, strict=True)
+        }
         driven_m = self._batteries.odometer_m.item(car.number)
         return View(
             sim_s=self._clock.sim_s,
@@ -113,6 +112,24 @@ class ViewBuilder:
             refusals=car.refusals,
             update_s=self._scenario.charging.update_s,
         )
+
+    def _usable_distances_m(self, car: Car, place: Place) -> Floats:
+        """To each station. It is infinite if the car cannot charge there, or cannot get there."""
+        distances_m: Floats = (self._to_stations_m[place.edge] - place.along_m).astype(float)
+        distances_m[~self._stations.equipment.usable_by(car.number)] = math.inf
+        for passed in np.flatnonzero(distances_m < 0).tolist():
+            goal = self._stations.sites[passed].place
+            distances_m[passed] = self._roads.route(place, goal, shortest=True).length_m
+        return distances_m
+
+    def _ways_by(self, car: Car, place: Place, stops: list[Place]) -> list[tuple[float, float, float]]:
+        """For each stop: the delay on the way there, and the length and the delay of the way on to the trip's goal."""
+        delays_s = self._roads.delays_from_s(place, stops)
+        if not car.trip:
+            return [(delay_s, 0, 0.0) for delay_s in delays_s]
+        to_goal_m = self._roads.distances_m(car.trip.goal)
+        onward_m = [abs(to_goal_m.item(stop.edge) - stop.along_m) for stop in stops]
+        return list(zip(delays_s, onward_m, self._roads.delays_to_s(stops, car.trip.goal), strict=True))
 
     def charge_s(self, car: Car, station: StationView) -> float:
         """How long a charge there would take, with the energy for the way."""
@@ -174,9 +191,6 @@ class ViewBuilder:
 
     def _missing_kwh(self, car: Car) -> float:
         return self._batteries.missing_kwh(car.number, self._scenario.charging.target_soc)
-
-    def _powers_kw(self, car: Car) -> list[float]:
-        return self._stations.plugs.best_kw(car.number)
 
     def _range_m(self, car: Car) -> float:
         return self._batteries.range_m(np.array([car.number])).item()

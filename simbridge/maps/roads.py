@@ -27,6 +27,7 @@ _PLACE_SPACING_M = 10.0
 # A car that starts or stops on a shorter edge would stand in a junction.
 _SHORTEST_PARKING_EDGE_M = 12.0
 _POSITIONS_KEPT = 16_384
+_GOALS_KEPT = 1024
 
 
 class NoRoute(Exception):
@@ -90,6 +91,7 @@ class Roads:
         self._snapped = lru_cache(_POSITIONS_KEPT)(self.nearest)
         self.point_of = lru_cache(_POSITIONS_KEPT)(self._point_of)
         """The x, y and z of a place. Most cars stop at the same few."""
+        self._costs_to = lru_cache(_GOALS_KEPT)(self._look_up_costs)
 
     @cached_property
     def places(self) -> list[Place]:
@@ -119,6 +121,7 @@ class Roads:
         """
         self.closed, self._barred = edges | barred, list(barred)
         self._router.close(edges, barred)
+        self._costs_to.cache_clear()
 
     @property
     def delays_s(self) -> Floats:
@@ -161,18 +164,38 @@ class Roads:
         to_goal_m = self._router.tree_to(goal.edge, Cost.METRES).costs
         return abs(to_goal_m.item(start.edge) + goal.along_m - start.along_m)
 
-    def empty_s(self, start: Place, goal: Place) -> float:
-        """Along the quickest route on empty streets. Within one edge, the direction does not count."""
-        to_goal_s, limit_mps = self._router.tree_to(goal.edge, Cost.EMPTY_S).costs, self.limits_mps.item
-        ends_s = goal.along_m / limit_mps(goal.edge) - start.along_m / limit_mps(start.edge)
-        return abs(to_goal_s.item(start.edge) + ends_s)
+    def empty_ways(self, start: Place, goals: Sequence[Place]) -> list[tuple[float, float]]:
+        """To each goal, the `metres` and the seconds of the quickest route on empty streets."""
+        edge, start_m = start
+        start_s = start_m / self.limits_mps.item(edge)
+        return [
+            (abs(metres.item(edge) + goal_m - start_m), abs(seconds.item(edge) + (goal_s - start_s)))
+            for metres, goal_m, seconds, goal_s in map(self._costs_to, goals)
+        ]
+
+    def _look_up_costs(self, goal: Place) -> tuple[Floats, float, Floats, float]:
+        """In metres and then in seconds: from the start of each edge to that of the goal's, and on to the goal."""
+        metres, seconds = (
+            self._router.tree_to(goal.edge, cost).costs for cost in (Cost.METRES, Cost.EMPTY_S)
+        )
+        return metres, goal.along_m, seconds, goal.along_m / self.limits_mps.item(goal.edge)
 
     def delays_from_s(self, start: Place, goals: Sequence[Place]) -> list[float]:
-        """How much longer than on empty streets the quickest way to each goal takes now."""
+        """How much longer than on empty streets the quickest way to each goal takes now.
+
+        The way to a single goal takes at most as long as its usual route, which spares all or most of the search.
+        """
         if not (self._router.has_delays and goals):
             return [0.0] * len(goals)
         empty_s = [self._router.tree_to(goal.edge, Cost.EMPTY_S).costs.item(start.edge) for goal in goals]
-        return _excess_s(self._router.present_s_from(start.edge)[[goal.edge for goal in goals]], empty_s)
+        within_s = math.inf
+        if len(goals) == 1 and 0 < empty_s[0] < math.inf:
+            self._extend(usual := [start.edge], goals[0], Cost.EMPTY_S)
+            if not (delay_s := float(self.delays_s.take(usual[:-1]).sum())):
+                return [0.0]
+            within_s = empty_s[0] + delay_s
+        present_s = self._router.present_s_from(start.edge, within_s)
+        return _excess_s(present_s[[goal.edge for goal in goals]], empty_s)
 
     def delays_to_s(self, starts: Sequence[Place], goal: Place) -> list[float]:
         """The same from each start to one goal."""

@@ -1,5 +1,6 @@
 """Searches of the street graph: by length, by time on empty streets, and by time in the present traffic."""
 
+import math
 from collections.abc import Iterator
 from enum import IntEnum, auto
 from functools import lru_cache
@@ -80,9 +81,15 @@ class Router:
             return self._present(goal, cost, False)
         return self._lasting(goal, Cost.EMPTY_S if cost is Cost.PRESENT_S else cost, False)
 
-    def present_s_from(self, start: int) -> Floats:
-        """One search serves any number of goals, whose own trees would all be out of date after each refresh."""
-        return self._present(start, Cost.PRESENT_S, True).costs
+    def present_s_from(self, start: int, within_s: float = math.inf) -> Floats:
+        """One search serves any number of goals, whose own trees would all be out of date after each refresh.
+
+        An edge that is further than `within_s` may seem to have no way.
+        """
+        if self._has_closures or math.isinf(within_s):
+            return self._present(start, Cost.PRESENT_S, True).costs
+        # Rounded up, so that goals share searches.
+        return self._present(start, Cost.PRESENT_S, True, 2 ** math.ceil(math.log2(within_s + 1))).costs
 
     def _weigh(self, cost: Cost, forward: bool) -> csr_array:
         costs = (self._metres if cost is Cost.METRES else self._seconds) + self._closure_costs[self._targets]
@@ -91,8 +98,10 @@ class Router:
         turns = self._forward if forward else self._backward
         return csr_array((costs[turns.data], turns.indices, turns.indptr), shape=turns.shape)
 
-    def _search(self, root: int, cost: Cost, forward: bool) -> Tree:
-        costs, following = dijkstra(self._graph(cost, forward), indices=[root], return_predecessors=True)
+    def _search(self, root: int, cost: Cost, forward: bool, limit: float = math.inf) -> Tree:
+        costs, following = dijkstra(
+            self._graph(cost, forward), indices=[root], return_predecessors=True, limit=limit
+        )
         if self._has_closures:
             is_barred = costs >= _BARRED_COST
             np.fmod(costs, _CLOSED_COST, out=costs, where=np.isfinite(costs))

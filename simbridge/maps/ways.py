@@ -17,12 +17,20 @@ class RoadWays:
         self._roads = roads
         self._place = lru_cache(_POSITIONS_KEPT)(self._snap)
 
-    def from_one(self, start: Point, goals: Sequence[Point]) -> list[Way]:
-        here, places = self._place(start, True), [self._place(goal, False) for goal in goals]
-        delays_s = iter(self._roads.delays_from_s(here, list(filter(None, places))) if here else ())
+    def from_one(self, start: Point, goals: Sequence[Point], with_delays: bool = True) -> list[Way]:
+        if not (here := self._place(start, True)):
+            return [guess(start, goal) for goal in goals]
+        places = [self._place(goal, False) for goal in goals]
+        on_map = list(filter(None, places))
+        delays_s = self._roads.delays_from_s(here, on_map) if with_delays else [0.0] * len(on_map)
+        ways = (
+            Way(length_m, empty_s + delay_s, delay_s)
+            for (length_m, empty_s), delay_s in zip(
+                self._roads.empty_ways(here, on_map), delays_s, strict=True
+            )
+        )
         return [
-            self._way(here, place, next(delays_s)) if here and place else guess(start, goal)
-            for goal, place in zip(goals, places, strict=True)
+            next(ways) if place else guess(start, goal) for goal, place in zip(goals, places, strict=True)
         ]
 
     def to_one(self, starts: Sequence[Point], goal: Point) -> list[Way]:
@@ -34,7 +42,8 @@ class RoadWays:
         ]
 
     def _way(self, start: Place, goal: Place, delay_s: float) -> Way:
-        return Way(self._roads.metres(start, goal), self._roads.empty_s(start, goal) + delay_s, delay_s)
+        ((length_m, empty_s),) = self._roads.empty_ways(start, [goal])
+        return Way(length_m, empty_s + delay_s, delay_s)
 
     def _snap(self, position: Point, in_passing: bool) -> Place | None:
         place, gap_m = self._roads.nearest(*position, in_passing)

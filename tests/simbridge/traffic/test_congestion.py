@@ -94,6 +94,19 @@ def test_a_detour_saves_what_it_promises_and_takes_no_closed_street(town):
     assert detours > 20
 
 
+def test_the_delay_to_one_goal_is_that_of_the_whole_search(town):
+    roads, draw, delayed = roads_of(load_scenario(str(town))), random.Random(2), 0
+    for turn in range(100):
+        closed, *slow = draw.sample(range(len(roads.edges)), 12)
+        roads.close(frozenset([closed] if turn % 4 == 0 else []))
+        roads.set_delays(delays(roads, slow, draw.uniform(0, 300)))
+        start, *goals = draw.sample(roads.places, 6)
+        alone_s = [delay_s for goal in goals for delay_s in roads.delays_from_s(start, [goal])]
+        assert alone_s == roads.delays_from_s(start, goals)
+        delayed += sum(map(bool, alone_s))
+    assert 50 < delayed < 450
+
+
 def test_drivers_and_the_service_expect_the_delay(city):
     city = city("traffic.refresh_s=0")
     world, station = city.world, city.world.stations.sites[0]
@@ -109,6 +122,7 @@ def test_drivers_and_the_service_expect_the_delay(city):
     option = city.result(Reservations(city.kp, ALICE).request(charge_request(now_ms)))[0]
     assert (option.from_ms - now_ms) / 1000 == pytest.approx(1.5 * after.duration_s, abs=1)
     assert option.distance_m == pytest.approx(after.length_m, abs=0.1)
+    city.car.strategy = "polling"
     assert world.drivers._search.views.view(city.car, 0).stations[0].delay_s == 200
 
 
