@@ -2,14 +2,25 @@
 
 import argparse
 
-from benchmarks import broker, grid, households, large_fleets, live, ocpp, references, sandbox, unpaced
+from benchmarks import (
+    broker,
+    grid,
+    households,
+    large_fleets,
+    live,
+    ocpp,
+    references,
+    reservations,
+    sandbox,
+    unpaced,
+)
 from benchmarks.figures import QUICK, Effort
 
 _HEADLINES = (
     unpaced.batch,
     live.real_time,
     unpaced.day,
-    grid.grid,
+    *(reservations.booking, reservations.strategies, grid.grid),
     *(large_fleets.start, large_fleets.many_apps, large_fleets.million),
 )
 _OTHERS = (
