@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kps.grid.broadcasts import Broadcasts
 from kps.grid.feeders import Feeders
 from kps.grid.flow import Floats, Solution
-from kps.runtime.delayed_link import DelayedLink, LinkQuality
+from kps.runtime.delayed_link import LinkQuality
 
 # The paper gives none of these four.
 _SMALL_CHANGE = 1e-3
@@ -70,30 +71,25 @@ class DistributedControl:
         self._feeders = feeders
         self._law = law
         self._ieds = [Ied(law) for _ in feeders.ieds]
-        self.links = [DelayedLink[float](link, chance) for _ in feeders.nodes]
+        self.links = Broadcasts(len(feeders.nodes), link, chance)
+        self._agents_of_ieds = [np.flatnonzero(feeds) for feeds in feeders.feeds]
         self._voltage_shares: Floats = np.ones(len(feeders.nodes))
-        self._listening: set[int] = set()
 
     def measure(self, now_s: float, wanted_kw: Floats, solution: Solution | None) -> None:
         feeders = self._feeders
         loading = feeders.loading(solution) if solution else np.full(len(self._ieds), _COLLAPSED_LOADING)
-        for ied, feeds, value in zip(self._ieds, feeders.feeds, loading.tolist(), strict=True):
+        for ied, agents, value in zip(self._ieds, self._agents_of_ieds, loading.tolist(), strict=True):
             if (change := ied.measure(value)) is not None:
-                for agent in np.flatnonzero(feeds).tolist():
-                    self.links[agent].send(now_s, change)
-                    self._listening.add(agent)
+                self.links.send(now_s, agents, change)
         if solution:
             lack_pu = self._law.low_voltage_pu - solution.min_pu[feeders.sensed_nodes]
-            shares = 1 - np.clip(lack_pu / _VOLTAGE_BAND_PU, 0, 1)
+            shares = 1 - np.minimum(np.maximum(lack_pu / _VOLTAGE_BAND_PU, 0), 1)
             gap = self._voltage_shares - shares
             self._voltage_shares = shares + gap * (1 - _VOLTAGE_SMOOTHING) * (abs(gap) > _SMALL_CHANGE)
 
     def limits_kw(self, now_s: float, wanted_kw: Floats) -> Floats:
         """Equations 2 and 3."""
-        for agent in list(self._listening):
-            for change in self.links[agent].receive(now_s):
-                self.indexes[agent] = min(max(1, self.indexes[agent] + change), _MAX_INDEX)
-            if self.links[agent].is_idle:
-                self._listening.remove(agent)
+        for agents, change in self.links.receive(now_s):
+            self.indexes[agents] = np.minimum(np.fmax(self.indexes[agents] + change, 1), _MAX_INDEX)
         shares = self._voltage_shares / self.indexes
         return np.where((shares < 1) & (wanted_kw > 0), wanted_kw * shares, np.inf)

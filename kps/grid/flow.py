@@ -150,10 +150,11 @@ class PowerFlow:
         )
 
     def _solution(self, found: Tables) -> Solution:
-        nodes = found["node"]
+        nodes, no_branch = found["node"], np.zeros((0, 3) if self.unbalanced else 0)
 
-        def phases(column: Floats) -> Floats:
-            return column.reshape(len(column), 3 if self.unbalanced else 1)
+        def over_phases(combine: np.ufunc, column: Floats) -> Floats:
+            combined: Floats = combine.reduce(column, axis=1) if self.unbalanced else column
+            return combined
 
         def of_branches(name: str, end: int = 0) -> Floats:
             """A branch with two ends gives its second again as its third."""
@@ -161,22 +162,24 @@ class PowerFlow:
             parts = [
                 found[kind][f"{name}_{end + 1 if kind == _THREE_WINDING else usual}"] for kind in self._kinds
             ]
-            return phases(np.concatenate(parts or [np.zeros(0)]))[self._carriers]
+            return np.concatenate(parts or [no_branch])[self._carriers]
 
         loading = np.concatenate([found[kind]["loading"] for kind in self._kinds] or [np.zeros(0)])
         loading = loading[self._carriers]
         if self._rated:
-            ends_a = np.column_stack([of_branches("i", end)[self._rated].max(axis=1) for end in range(3)])
+            ends_a = np.column_stack(
+                [over_phases(np.maximum, of_branches("i", end)[self._rated]) for end in range(3)]
+            )
             loading[self._rated] = (ends_a / self._rated_a).max(axis=1)
-        voltage_pu = np.where(nodes["energized"][:, None], phases(nodes["u_pu"]), np.nan)
+        voltage_pu = np.where(nodes["energized"], nodes["u_pu"].T, np.nan).T
         return Solution(
-            voltage_pu.min(axis=1),
-            voltage_pu.max(axis=1),
-            phases(nodes["u_angle"])[:, 0],
+            over_phases(np.minimum, voltage_pu),
+            over_phases(np.maximum, voltage_pu),
+            nodes["u_angle"][:, 0] if self.unbalanced else nodes["u_angle"],
             loading,
-            of_branches("i").max(axis=1),
-            of_branches("p").sum(axis=1) / 1000,
-            of_branches("q").sum(axis=1) / 1000,
+            over_phases(np.maximum, of_branches("i")),
+            over_phases(np.add, of_branches("p")) / 1000,
+            over_phases(np.add, of_branches("q")) / 1000,
         )
 
 

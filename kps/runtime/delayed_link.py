@@ -1,5 +1,6 @@
 """A wireless link that delays messages, and may lose them."""
 
+import math
 import random
 from collections import deque
 from collections.abc import Iterator
@@ -15,6 +16,15 @@ class LinkQuality(NamedTuple):
     jitter_s: float = 0
     loss: float = 0
 
+    def draw_delays_s(self, chance: random.Random, count: int) -> list[float]:
+        """From a gamma distribution. That of a message that is lost is NaN."""
+        delay_s, jitter_s, loss = self
+        # With a shorter delay, the shape of the distribution could round to zero.
+        if not (delay_s > 1e-100 and jitter_s > delay_s * 1e-6):
+            return [math.nan if loss and chance.random() < loss else delay_s for _ in range(count)]
+        gamma, shape, scale = chance.gammavariate, (delay_s / jitter_s) ** 2, jitter_s**2 / delay_s
+        return [math.nan if loss and chance.random() < loss else gamma(shape, scale) for _ in range(count)]
+
 
 PERFECT = LinkQuality()
 PRESETS = {
@@ -26,7 +36,7 @@ PRESETS = {
 
 
 class DelayedLink(Generic[T]):
-    """Delays follow a gamma distribution, but no message overtakes another. One thread may send while one receives."""
+    """No message overtakes another. One thread may send while one receives."""
 
     def __init__(self, quality: LinkQuality, chance: random.Random | None = None) -> None:
         self.sent = self.received = 0
@@ -34,19 +44,11 @@ class DelayedLink(Generic[T]):
         self._chance = chance or random.Random(0)
         self._in_flight: deque[tuple[float, T]] = deque()
 
-    @property
-    def is_idle(self) -> bool:
-        return not self._in_flight
-
     def send(self, now_s: float, message: T) -> None:
-        delay_s, jitter_s, loss = self._quality
         self.sent += 1
-        if loss and self._chance.random() < loss:
-            return
-        # With a shorter delay, the shape of the distribution could round to zero.
-        if delay_s > 1e-100 and jitter_s > delay_s * 1e-6:
-            delay_s = self._chance.gammavariate((delay_s / jitter_s) ** 2, jitter_s**2 / delay_s)
-        self._in_flight.append((now_s + delay_s, message))
+        (delay_s,) = self._quality.draw_delays_s(self._chance, 1)
+        if not math.isnan(delay_s):
+            self._in_flight.append((now_s + delay_s, message))
 
     def receive(self, now_s: float) -> Iterator[T]:
         """The messages that have arrived by now, with any that are sent meanwhile and take no time."""

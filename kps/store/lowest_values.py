@@ -40,7 +40,7 @@ class LowestValues:
                     del self.facts[fact[0]]
         for fact in added:
             try:
-                number = float(str(fact[2]))
+                number = fact[2] if type(fact[2]) is float else float(str(fact[2]))
             except ValueError:
                 number = math.nan
             if number >= self._least:

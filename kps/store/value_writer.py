@@ -23,14 +23,15 @@ class ValueWriter:
 
     def show(self, values: NDArray[np.float64]) -> None:
         values = np.where(np.isfinite(values), values + 0.0, np.inf)
-        changed = np.flatnonzero(values != self._shown)
+        changed = (values != self._shown).nonzero()[0]
         for first in range(0, len(changed), FACTS_AT_ONCE):
-            old, new = (
-                self._facts(one, changed[first : first + FACTS_AT_ONCE]) for one in (self._shown, values)
-            )
-            self._store.write(Facts(added=new, removed=old))
+            rows = changed[first : first + FACTS_AT_ONCE]
+            self._store.write(Facts(added=self._facts(values, rows), removed=self._facts(self._shown, rows)))
         self._shown = values
 
     def _facts(self, values: NDArray[np.float64], rows: NDArray[np.intp]) -> tuple[Triple, ...]:
-        known = rows[np.isfinite(values[rows])]
-        return tuple((self._subjects[row], self._predicate, self._kind(values[row])) for row in known)
+        return tuple(
+            (self._subjects[row], self._predicate, self._kind(value))
+            for row, value in zip(rows.tolist(), values[rows].tolist(), strict=True)
+            if value != np.inf
+        )

@@ -83,8 +83,8 @@ def measure_rush(scenario: Scenario) -> Summary:
             pair = slice(2 * n - 2, 2 * n)
             figures[f"gap_{n}_kw"] = np.ptp(1 / control.indexes[pair]) * demand_kw[pair].mean()
     if isinstance(control, DistributedControl):
-        figures["packets_sent"] = sum(link.sent for link in control.links)
-        figures["packets_received"] = sum(link.received for link in control.links)
+        figures["packets_sent"] = control.links.sent
+        figures["packets_received"] = control.links.received
     return rounded(figures) | course
 
 
