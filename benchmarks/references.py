@@ -3,6 +3,7 @@
 import tempfile
 import time
 from collections.abc import Callable, Generator
+from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
 from statistics import fmean
@@ -144,7 +145,9 @@ def _drive(
         sumo.simulationStep()
         after_step()
 
-    sumo.start([program("sumo"), f"--net-file={roads.file}", *options(scenario), *more_options])
+    # TraCI prints while it waits for its SUMO, which would break the table.
+    with redirect_stdout(None):
+        sumo.start([program("sumo"), f"--net-file={roads.file}", *options(scenario), *more_options])
     try:
         return (yield from _timed(sumo, steps, step, set_off_idle_cars))
     finally:

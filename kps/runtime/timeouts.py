@@ -47,6 +47,8 @@ class Timeouts(Generic[K]):
 
     def due(self) -> list[K]:
         """The keys whose time is over. Each is given once."""
+        if not self._running:
+            return []
         keys = []
         for heap, elapsed_ms in zip(self._heaps, self._elapsed_ms, strict=True):
             while heap and heap[0][0] <= elapsed_ms:

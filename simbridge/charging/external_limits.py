@@ -28,14 +28,16 @@ class ExternalLimits:
 
     def __init__(self, store: Store, cars_with_homes: Sequence[Car]) -> None:
         self._warnings = 0
+        self.has_limited = False
+        """Whether a limit has ever been given, to whatever."""
         self._numbers: dict[Iri, int] = {}
         self._wallboxes = {wallbox_iri(car.key): car.number for car in cars_with_homes}
         self.allowed_kw, self.grid_kw = np.zeros((2, 0))
         self._plugs: dict[Iri, int] = {}
         self.plug_kw = np.zeros(0)
         self.setpoints_kw = np.full(len(cars_with_homes), math.nan)
-        self._allowed = LowestValues(store, MAZ.allowedPowerKw, self._on_allowed, on_ignored=self._warn)
-        self._grid = LowestValues(store, MAZ.gridLimitKw, self._on_station, on_ignored=self._warn)
+        self._allowed = LowestValues(store, MAZ.allowedPowerKw, self._on_limit, on_ignored=self._warn)
+        self._grid = LowestValues(store, MAZ.gridLimitKw, self._on_limit, on_ignored=self._warn)
         self._setpoints = LowestValues(store, MAZ.setpointKw, self._on_wallbox, -math.inf, self._warn)
         self._hold_ms: float | None = None
         self._holds = LowestValues(store, MAZ.holdsClockAtMillisec, self._on_hold, on_ignored=self._warn)
@@ -60,7 +62,8 @@ class ExternalLimits:
             self._numbers[station := station_iri_of(number)] = number
             self._on_station(station)
 
-    def _on_allowed(self, subject: Iri) -> None:
+    def _on_limit(self, subject: Iri) -> None:
+        self.has_limited = True
         if subject in self._plugs:
             self.plug_kw[self._plugs[subject]] = self._allowed.of(subject)
         self._on_station(subject)

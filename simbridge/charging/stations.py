@@ -11,6 +11,8 @@ import itertools
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from kps.charging.calendar import Calendar
 from kps.store.changes import Delete, Put, Set
 from kps.store.memory import MemoryStore
@@ -59,7 +61,7 @@ class ChargingStations:
         self._serials = itertools.count(1)
         self._next_round_ms = 0
         # Until then, serving a station would change nothing.
-        self._quiet_until_ms = [0.0] * len(self.sites)
+        self._quiet_until_ms = np.zeros(len(self.sites))
         self._station_used_under: dict[Iri, int] = {}
         self._was_in_service = [True] * len(self.sites)
         self._cancelled: list[Reservation] = []
@@ -75,7 +77,7 @@ class ChargingStations:
             visit.plug = plug + len(site.points) * (plug >= first_spare)
         self._at_plug = {visit.plug: visit for visit in self._at_plug.values() if visit.plug is not None}
         self._queues.append({})
-        self._quiet_until_ms.append(0)
+        self._quiet_until_ms = np.append(self._quiet_until_ms, 0)
         self._was_in_service.append(False)
         self.follow_equipment(number)
         return number
@@ -284,7 +286,7 @@ class ChargingStations:
     def _make_round(self) -> None:
         now_ms = self._clock.now_ms
         self._next_round_ms = now_ms + _ROUND_MS
-        for number in [n for n, until_ms in enumerate(self._quiet_until_ms) if until_ms <= now_ms]:
+        for number in (self._quiet_until_ms <= now_ms).nonzero()[0].tolist():
             if self.equipment.in_service[number]:
                 self.serve(number)
 

@@ -42,6 +42,8 @@ class Throttling:
             return []
         self._next_review_ms = now_ms + _REVIEW_MS
         plugs, limits = self.plugs, self._limits
+        if not limits.has_limited:
+            return []
         allowed_share = limits.allowed_kw / (plugs.counts * plugs.top_kw)
         sure_share = np.minimum(allowed_share, _share(limits.grid_kw, plugs.demand_kw))
         for number in _follow(self._shown_share, sure_share):
@@ -66,8 +68,9 @@ class Throttling:
         return causes
 
     def apply_limits(self) -> None:
-        self.plugs.allowed_kw[self.plugs.real] = self._limits.plug_kw
-        self.plugs.cap_kw = np.minimum(self._limits.allowed_kw, self._limits.grid_kw)
+        if self._limits.has_limited:
+            self.plugs.allowed_kw[self.plugs.real] = self._limits.plug_kw
+            self.plugs.cap_kw = np.minimum(self._limits.allowed_kw, self._limits.grid_kw)
 
 
 def _share(limit_kw: Floats, wanted_kw: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """The EVs that are on the road, whose values are read from SUMO in each step."""
 
+from array import array
 from bisect import bisect_left
 
 import numpy as np
@@ -14,7 +15,7 @@ class OnRoad:
         self.names: dict[int, str] = {}
         """Of each one's vehicle in SUMO."""
         self._sort_keys: list[str] = []
-        self._cars: list[int] = []
+        self._cars = array("q")
         self._vehicles: list[str] = []
         self._listed: tuple[Indices, list[str]] | None = None
 

@@ -5,9 +5,12 @@ import itertools
 import pytest
 
 from kps.client import Reservations
+from maz.run.batch import Batch
 from ontology import Reservation
+from simbridge.charging.stations import ChargingStations
 from simbridge.fleet.car import CarState
 from simbridge.maps.geometry import Place
+from simbridge.scenario.load import load_scenario
 from tests.town import ALICE, BOB, site
 
 STRATEGIES = pytest.mark.parametrize("strategy", ["nearest", "reservation"])
@@ -81,6 +84,25 @@ def test_energy_in_equals_energy_out(city, strategy):
     assert metered_kwh == pytest.approx(totals["energy_delivered_kwh"])
     assert totals["sessions"] > 12
     assert_one_car_at_a_time(city.sessions)
+
+
+def test_serving_only_the_stations_that_are_due_changes_nothing(town, monkeypatch):
+    keys = [
+        *(*TINY, "traffic.model=meso", "fleet.evs=12", "fleet.initial_soc=[0.1, 0.3]"),
+        f"stations.sites=[{site(300, -3, connectors=2, limit_kw=60)}, {site(300, 603)}]",
+        "charging.strategy={nearest=1, reservation=1}",
+        'faults=[{kind="slow_plug", per_day=300, duration_s=200, power_kw=20}]',
+    ]
+
+    def results():
+        with Batch(load_scenario(str(town), keys)) as batch:
+            for _ in range(1600):
+                batch.step()
+            return batch.sessions, batch.decisions
+
+    sessions, decisions = results()
+    monkeypatch.setattr(ChargingStations, "_next_look_ms", lambda self, plug: 0)
+    assert len(sessions) > 5 and (sessions, decisions) == results()
 
 
 @pytest.mark.parametrize("past_m", [15, -8], ids=["just behind", "too close to brake"])

@@ -52,6 +52,18 @@ def test_a_car_on_its_way_goes_round_a_delay_if_that_is_worth_it(city, model, de
     assert (middle not in driven) == avoids
 
 
+@both_models
+def test_the_vehicles_that_are_measured_are_those_that_sumo_lists(city, model):
+    city = city(model, "step_s=1", "fleet.evs=10", "fleet.background=10", "traffic.teleport_s=3")
+    api, seen = city.world.sumo.api.vehicle, set()
+    for _ in range(200):
+        city.step()
+        ours = list(filter(api.getRoadID, city.world.traffic.vehicles()))
+        assert ours == list(api.getIDList())
+        seen.update(ours)
+    assert len(seen) > 40
+
+
 @pytest.mark.parametrize(("soc", "avoids"), [(0.6, True), (0.005, False)])
 def test_a_detour_to_a_station_must_be_well_within_range(city, soc, avoids):
     city = city("traffic.refresh_s=0", f"fleet.initial_soc=[{soc}, {soc}]")
