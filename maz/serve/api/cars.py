@@ -46,11 +46,11 @@ class CarViews:
 
     def _choose(self, choice: CarChoice) -> replies.Cars:
         outside = [car for car in self._outside if _matches(car, choice)]
-        rows, start, end = self._simulated.rows(choice), choice.offset, choice.offset + choice.max_cars
-        shown = rows[max(0, start - len(outside)) : max(0, end - len(outside))]
+        start, end = choice.offset, choice.offset + choice.max_cars
+        rows, matching = self._simulated.rows(choice, max(0, end - len(outside)))
         return {
-            "cars": outside[start:end] + self._simulated.listed(shown),
-            "matching": len(outside) + len(rows),
+            "cars": outside[start:end] + self._simulated.listed(rows[max(0, start - len(outside)) :]),
+            "matching": len(outside) + matching,
             "fleet": self._counts(),
         }
 
@@ -75,8 +75,8 @@ class SimulatedCars:
     def __init__(self, table: Table) -> None:
         self._table = table
 
-    def rows(self, choice: CarChoice) -> Indices:
-        """All that match, in the order of the reply."""
+    def rows(self, choice: CarChoice, most: int) -> tuple[Indices, int]:
+        """The first that match, in the order of the reply, and the number of all that match."""
         matches = np.ones(len(self._table.keys), bool)
         for name, low, high in ("lat", choice.south, choice.north), ("lon", choice.west, choice.east):
             if low is not None and high is not None:
@@ -84,10 +84,12 @@ class SimulatedCars:
                 matches &= self._column(name) <= high
         for word in choice.words:
             matches &= self._having(word)
-        if not choice.parked_last:
-            return np.flatnonzero(matches)
-        is_parked = self._column("state_number") == _PARKED
-        return np.concatenate([np.flatnonzero(matches & ~is_parked), np.flatnonzero(matches & is_parked)])
+        groups = [matches]
+        if choice.parked_last:
+            is_parked = self._column("state_number") == _PARKED
+            groups = [matches & ~is_parked, matches & is_parked]
+        rows = np.concatenate([_first_rows(group, most) for group in groups])
+        return rows[:most], int(np.count_nonzero(matches))
 
     def listed(self, rows: Indices) -> list[replies.ListedCar]:
         keys = self._table.keys
@@ -153,6 +155,14 @@ class SimulatedCars:
     def _column(self, name: str) -> NDArray[Any]:
         """A table without rows has no columns."""
         return np.empty(0, int) if (array := self._table.array(name)) is None else array
+
+
+def _first_rows(mask: Mask, most: int) -> Indices:
+    """It looks no further than it must, as listing a million rows takes longer than finding them."""
+    end = most
+    while len(rows := np.flatnonzero(mask[:end])) < most and end < len(mask):
+        end *= 8
+    return rows[:most]
 
 
 def _matches(car: replies.ListedCar, choice: CarChoice) -> bool:

@@ -57,7 +57,8 @@ def test_numpy_chooses_and_counts_as_a_plain_loop_does(count):
         expected.sort(key=lambda car: parked_last and car["state"] == "parked")
         box = {"south": south, "west": west, "north": north, "east": east}
         choice = CarChoice(search=" ".join(search), parked_last=parked_last, **box)
-        assert fleet.listed(fleet.rows(choice)) == expected
+        chosen, matching = fleet.rows(choice, most := draw.choice([0, 1, 20, 5000]))
+        assert (fleet.listed(chosen), matching) == (expected[:most], len(expected))
     counts = fleet.counts([])
     assert +Counter(counts["by_state"]) == Counter(car["state"] for car in cars)
     assert counts["by_soc"] == [sum(min(4, int(car["soc"] * 5)) == band for car in cars) for band in range(5)]
