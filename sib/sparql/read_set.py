@@ -20,7 +20,7 @@ _MAX_CHARS = 100_000
 _ABSOLUTE_IRI = re.compile(r"<[A-Za-z][\w+.-]*:[^\\]*>")
 _PLAIN_NAME = re.compile(r"(?:[^\W_][\w.-]*)?:[^\\]*")
 _NAMELESS_VALUE = re.compile(r"""["'<]|[+-]?\.?\d|(?:true|false)$|[^:]*:""")
-_SIMPLE_TEXT = re.compile(r"""(["'])([\w -]+)\1""")
+_SIMPLE_TEXT = re.compile(r"""(["'])([^"'\\\n\r\t]+)\1""")
 # A long group with many optional parts would otherwise grow with the square of its length.
 _MOST_CONTEXT_PATTERNS = 16
 _READS_STORE = re.compile(r"where\s*\{|(?<![^;\s])(?:clear|drop|create|copy|move|add)", re.IGNORECASE)
@@ -48,7 +48,7 @@ def is_variable(term: str) -> bool:
 
 
 def text_required(variable: str) -> str | None:
-    """The literal that a variable stands for, if that is a simple word such as an id."""
+    """The literal that a variable stands for, if that is a text without escapes, such as an id."""
     return variable[1:] if variable[1] == '"' else None
 
 

@@ -3,7 +3,7 @@
 This is what tells a station's latitude from a car's, and one car's from those of a million others.
 """
 
-from collections.abc import Iterable, Iterator, Set
+from collections.abc import Iterable, Set
 from functools import reduce
 
 from sib.sparql.read_set import DEFAULT_GRAPH, Block, Pattern, is_variable, text_required
@@ -16,7 +16,7 @@ _MAX_HOPS = 3
 class Links:
     """The stored quads and the tables' columns together. Each answer may be too large, but never too small.
 
-    It follows no predicate that has cells, because those change without notice.
+    It assumes nothing of what a cell holds, because cells change without notice.
     """
 
     def __init__(self, quads: Quads) -> None:
@@ -62,7 +62,9 @@ class Links:
         if not is_variable(term):
             return term in nodes
         link = None
-        for s, p, o, _ in self._followed(block):
+        for s, p, o, graph in block:
+            if graph != DEFAULT_GRAPH or is_variable(p) or p in self._with_cells:
+                continue
             if s == term and not is_variable(o):
                 stored = self._quads.subjects(p, o)
                 nodes = {
@@ -89,10 +91,12 @@ class Links:
         if not is_variable(term):
             return column.keys_where(column.subject, term)
         keys: Keys = None
-        for s, p, o, _ in self._followed(block):
+        for s, p, o, graph in block:
+            if graph != DEFAULT_GRAPH or is_variable(p):
+                continue
             if s == term:
                 keys = both(keys, self._keys_having(column, p, o))
-            elif o == term and hops:
+            elif o == term and hops and p not in self._with_cells:
                 ways = (
                     self._keys_through(column, link, s, block, hops - 1)
                     for link in self._columns.get(p, ())
@@ -111,22 +115,16 @@ class Links:
     def _keys_having(self, column: Column, predicate: str, object_: str) -> Keys:
         """The rows in which the column's subject can have this predicate and object."""
         own = [one for one in self._columns.get(predicate, ()) if one.subject == column.subject]
+        if any(one.cell for one in own):
+            return None
         if not is_variable(object_):
             keys = _keys_among(column, self._quads.subjects(predicate, object_))
         elif (text := text_required(object_)) and own and all(_covers(one, column) for one in own):
             keys, object_ = NO_KEYS, text
         else:
-            return None
+            return None if own else _keys_among(column, self._quads.subjects_with(predicate))
         found = reduce(either, (one.keys_where(one.object, object_) for one in own), keys)
         return found if KEY in column.subject or found == NO_KEYS else None
-
-    def _followed(self, block: Block) -> Iterator[Pattern]:
-        return (
-            pattern
-            for pattern in block
-            if pattern.graph == DEFAULT_GRAPH
-            and not (is_variable(pattern.predicate) or pattern.predicate in self._with_cells)
-        )
 
 
 def _is_only_value(column: Column) -> bool:

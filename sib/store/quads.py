@@ -29,6 +29,8 @@ class Quads:
         self._quads: dict[Quad, None] = {}
         # By predicate, then by object.
         self._subjects: dict[str, dict[str, set[str]]] = {}
+        # By predicate, how many objects each subject has.
+        self._counts: dict[str, dict[str, int]] = {}
 
     def __contains__(self, quad: Quad) -> bool:
         return quad in self._quads
@@ -40,15 +42,28 @@ class Quads:
         return len(self._quads)
 
     def add(self, quad: Quad) -> None:
+        """It must be new."""
         self._quads[quad] = None
         subject, predicate, object_, graph = quad
-        if graph == DEFAULT_GRAPH and object_[0] != '"':
+        if graph != DEFAULT_GRAPH:
+            return
+        counts = self._counts.setdefault(predicate, {})
+        counts[subject] = counts.get(subject, 0) + 1
+        if object_[0] != '"':
             self._subjects.setdefault(predicate, {}).setdefault(object_, set()).add(subject)
 
     def remove(self, quad: Quad) -> None:
         del self._quads[quad]
         subject, predicate, object_, graph = quad
-        if graph == DEFAULT_GRAPH and object_[0] != '"':
+        if graph != DEFAULT_GRAPH:
+            return
+        counts = self._counts[predicate]
+        counts[subject] -= 1
+        if not counts[subject]:
+            del counts[subject]
+            if not counts:
+                del self._counts[predicate]
+        if object_[0] != '"':
             links = self._subjects[predicate]
             links[object_].remove(subject)
             if not links[object_]:
@@ -58,6 +73,9 @@ class Quads:
 
     def subjects(self, predicate: str, node: str) -> Set[str]:
         return self._subjects.get(predicate, {}).get(node, _NOTHING)
+
+    def subjects_with(self, predicate: str) -> Iterable[str]:
+        return self._counts.get(predicate, ())
 
     def objects(self, predicate: str) -> Iterable[str]:
         """Those that are nodes."""

@@ -77,6 +77,7 @@ def test_cells_become_triples_only_when_read(sib, replay, made):
         "<x:7> <x:gps>/<x:lat> ?lat",
         "?car <x:id> '7' ; <x:gps> [ <x:lat> ?lat ]",
         "?car <x:owner> <x:me> OPTIONAL { ?car <x:gps>/<x:lat> ?lat }",
+        "?car <x:owner> ?anyone ; <x:gps>/<x:lat> ?lat",
         "?booking <x:for> ?car . ?car <x:gps>/<x:lat> ?lat",
     ],
 )

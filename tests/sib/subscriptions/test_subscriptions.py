@@ -77,6 +77,8 @@ QUERIES = [
     "SELECT * { :all :has ?s . ?s :level ?n }",
     "SELECT * { ?x :q :c ; :has/:level ?n }",
     "SELECT * { :b ?p ?o }",
+    "SELECT * { ?s :q 1 ; :id ?id ; :level ?n }",
+    "SELECT * { ?s :next :a ; :lat ?n }",
 ]
 TEMPLATE = [
     ("<x:{key}>", "<http://www.w3.org/1999/02/22-rdf-syntax-ns#type>", "<x:Row>"),
