@@ -93,10 +93,13 @@ class Message:
     def triples(self) -> list[Triple]:
         """The message's triples, with typed literals. A field that is None or empty has none."""
         triples: dict[Triple, None] = {(self.id, RDF.type, self.TYPE): None}
+        parts: tuple[Part, ...] = ()
+        node = self.id
         for field in fields_of(type(self)).values():
             if (value := getattr(self, field.name)) not in (None, ()):
-                skeleton, node = _skeleton(self.id, field)
-                triples.update(dict.fromkeys(skeleton))
+                if field.parts != parts:
+                    parts, (skeleton, node) = field.parts, _skeleton(self.id, field)
+                    triples.update(dict.fromkeys(skeleton))
                 for item in value if field.repeated else [value]:
                     triples[node, field.predicate, field.kind(item)] = None
         return list(triples)

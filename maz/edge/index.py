@@ -37,11 +37,11 @@ class TripleIndex:
 
     def set(self, triple: TextTriple, present: bool) -> None:
         subject, predicate, object_ = triple
-        if present == (object_ in self.objects(subject, predicate)):
+        if present == (object_ in self._about.get(subject, _NOTHING).get(predicate, ())):
             return
-        if self._journal.pop(triple, None) is None:
-            self._journal[triple] = present
         if present:
+            if self._journal.pop(triple, None) is None:
+                self._journal[triple] = True
             self._about.setdefault(subject, {}).setdefault(predicate, {})[object_] = None
             if predicate in self._links:
                 self._owners.setdefault((predicate, object_), {})[subject] = None
@@ -52,10 +52,7 @@ class TripleIndex:
             del about[predicate]
             if not about:
                 del self._about[subject]
-        if predicate in self._links:
-            del self._owners[predicate, object_][subject]
-            if not self._owners[predicate, object_]:
-                del self._owners[predicate, object_]
+        self._note_removal(triple)
 
     def replace(self, subject: str, predicate: str, objects: Iterable[str] = ()) -> None:
         for object_ in list(self.objects(subject, predicate)):
@@ -64,8 +61,9 @@ class TripleIndex:
             self.set((subject, predicate, object_), True)
 
     def erase(self, subject: str) -> None:
-        for predicate in list(self.about(subject)):
-            self.replace(subject, predicate)
+        for predicate, objects in self._about.pop(subject, _NOTHING).items():
+            for object_ in objects:
+                self._note_removal((subject, predicate, object_))
 
     def triples(self, subjects: Iterable[str] | None = None) -> Iterator[TextTriple]:
         for subject in self._about if subjects is None else subjects:
@@ -78,8 +76,17 @@ class TripleIndex:
 
     def commit(self) -> Change:
         journal, self._journal = self._journal, {}
-        return {(*triple, DEFAULT_GRAPH): present for triple, present in journal.items()}
+        return {(s, p, o, DEFAULT_GRAPH): present for (s, p, o), present in journal.items()}
 
     def roll_back(self) -> None:
         for triple, present in list(self._journal.items()):
             self.set(triple, not present)
+
+    def _note_removal(self, triple: TextTriple) -> None:
+        subject, predicate, object_ = triple
+        if self._journal.pop(triple, None) is None:
+            self._journal[triple] = False
+        if predicate in self._links:
+            del self._owners[predicate, object_][subject]
+            if not self._owners[predicate, object_]:
+                del self._owners[predicate, object_]

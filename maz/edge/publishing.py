@@ -34,9 +34,10 @@ def _put(index: TripleIndex, message: Message) -> None:
     if index.about(node := f"<{message.id}>"):
         for field in fields_of(type(message)).values():
             index.replace(node, f"<{field.path[0]}>")
-    for subject, predicate, _ in triples:
-        if predicate != TYPE and index.about(subject):
-            index.replace(subject, predicate)
+    if in_use := set(filter(index.about, {subject for subject, _, _ in triples})):
+        for subject, predicate, _ in triples:
+            if predicate != TYPE and subject in in_use:
+                index.replace(subject, predicate)
     for triple in triples:
         index.set(triple, True)
 
