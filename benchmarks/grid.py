@@ -23,12 +23,13 @@ class _Run(NamedTuple):
 def grid(effort: Effort) -> Figures:
     """The CPU time of the grid's part of the steps over that of the rest, on an evening that overloads the grid.
 
-    Both are timed within one run, as throttled cars change the traffic and with it SUMO's time.
+    Both are timed within one run, as throttled cars change the traffic and with it SUMO's time. The run is never
+    shortened, as few cars charge in its first minutes, and the control then has nothing to do.
     """
     for control, step_s, duration_s in _CASES[: 1 if effort.scale < 1 else None]:
         keys = f"step_s={step_s}", "fleet.background=0", *_EVENING, f"grid.control={control}"
-        scenario, steps = bologna(REAL_STATIONS, *keys), round(duration_s * effort.scale / step_s)
-        runs = [apart(_run, scenario, steps) for _ in range(effort.repeats)]
+        scenario, steps = bologna(REAL_STATIONS, *keys), round(duration_s / step_s)
+        runs = [apart(_run, scenario, steps) for _ in range(effort.long_repeats)]
         target = " (target: at most 10 %)" * ((control, step_s) == _CASES[0][:2])
         yield (
             f"400 EVs, steps of {step_s} s: what the grid adds with control `{control}`{target}",

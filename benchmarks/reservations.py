@@ -25,7 +25,7 @@ _WARM_UP_STEPS = 300
 _LOW_SOC = 0.19
 
 _SHORT_CHARGES = (
-    *("fleet.evs=300", "fleet.initial_soc=[0.2,0.27]", "fleet.soc_min=0.2", "charging.target_soc=0.27"),
+    *("fleet.evs=300", "fleet.initial_soc=[0.2,0.26]", "fleet.soc_min=0.2", "charging.target_soc=0.26"),
     *("stations.power_kw=150", "stations.limit_kw=300", "step_s=1"),
 )
 _STEPS_IN_TURN = 60
@@ -44,8 +44,10 @@ def booking(effort: Effort) -> Figures:
 
     That includes the route to the station. The cars first drive for five minutes, so that there are delays to heed.
     Then the traffic is stopped, and the batteries of a burst of cars are made low. The bursts follow each other in one
-    city, so the calendars fill up. The stations are the real ones. Their 265 plugs cannot serve all these cars within
-    the day for which the service books, so each station has twice its real number.
+    city, so the calendars fill up. One booking before them, which measures the ways to the stations, is not counted.
+
+    The stations are the real ones. Their 265 plugs cannot serve all these cars within the day for which the service
+    books, so each station has twice its real number. A car with too little range queues, and makes no booking.
     """
     with tempfile.TemporaryDirectory() as folder:
         scenario = _busy_bologna(Path(folder))
@@ -107,7 +109,7 @@ def _book(city: Batch, cars: list[Car]) -> float:
 def strategies(effort: Effort) -> Figures:
     """The CPU time of an hour's steps in the demo, with SUMO's. The two cities take turns, a minute each.
 
-    300 EVs take short charges at 150 kW, so that each charges once or twice. The hour is never shortened.
+    300 EVs charge from 20 to 26 % at 150 kW, which makes about 470 charges. The hour is never shortened.
     """
     scenarios = [
         load_scenario("demo", [*_SHORT_CHARGES, f"charging.strategy={name}"])
