@@ -100,9 +100,8 @@ class Equipment:
         A station that the driver avoids does not count.
         """
         usable = self.in_service & (np.array(self._plugs.best_kw(car)) > 0)
-        usable[[number for number in self._avoided_until_ms.get(car, ()) if self.is_avoided(car, number)]] = (
-            False
-        )
+        for number in self._avoided_until_ms.get(car, ()):
+            usable[number] &= not self.is_avoided(car, number)
         return usable
 
     def avoid(self, car: int, number: int, until_ms: int) -> None:
@@ -137,7 +136,9 @@ class Equipment:
     def free_evses(self) -> list[int]:
         plugs = self._plugs
         is_free = ((plugs.car == NO_CAR) & ~plugs.is_barred)[plugs.real]
-        return [int(count) for count in np.bincount(plugs.station[plugs.real], is_free) * self.in_service]
+        counts = np.bincount(plugs.station[plugs.real], is_free) * self.in_service
+        free: list[int] = counts.astype(int).tolist()
+        return free
 
     def _build(self, sites: Sequence[PlacedSite]) -> None:
         numbered = list(enumerate(sites, start=len(self.sites)))

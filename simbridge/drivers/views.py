@@ -27,6 +27,12 @@ from simbridge.traffic.base import Traffic
 _PRIOR_S = 300.0
 
 
+def _median(values: Floats) -> float:
+    """`np.median` takes ten times as long."""
+    ordered = np.sort(values)
+    return float((ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2)
+
+
 class ViewBuilder:
     """Reads the world for one driver. It changes nothing."""
 
@@ -149,7 +155,7 @@ class ViewBuilder:
         else:
             to_ms = now_ms + 2 * round(self._scenario.service.look_ahead_s * 1000)
             ((lat, lon),) = self._positions([place := self._traffic.place(car.number)])
-            way_m = min(radius_m, float(np.median(self._to_stations_m[place.edge])))
+            way_m = min(radius_m, _median(self._to_stations_m[place.edge]))
             energy_kwh += way_m * self._batteries.kwh_per_m(np.array([car.number])).item()
         return ChargeRequest(
             id=request_iri(next(self._serials)),
