@@ -21,14 +21,13 @@ from simbridge.scenario.schema import Scenario
 # The size of each burst, and how many of that size are made.
 _BURSTS = {1: 100, 50: 2, 500: 1, 5000: 1}
 _FULL_STREETS = "fleet.evs=6000", "fleet.background=0", "fleet.initial_soc=[0.9,1]", "fleet.park_s=[0,0]"
-_WARM_UP_STEPS = 300
+_WARM_UP_STEPS = 180
 _LOW_SOC = 0.19
 
 _SHORT_CHARGES = (
     *("fleet.evs=300", "fleet.initial_soc=[0.2,0.26]", "fleet.soc_min=0.2", "charging.target_soc=0.26"),
     *("stations.power_kw=150", "stations.limit_kw=300", "step_s=1"),
 )
-_STEPS_IN_TURN = 60
 
 
 class _Bookings(NamedTuple):
@@ -39,10 +38,16 @@ class _Bookings(NamedTuple):
     """Of requests and of confirmations."""
 
 
+class _Run(NamedTuple):
+    cpu_s: float
+    sumo_s: float
+    charges: int
+
+
 def booking(effort: Effort) -> Figures:
     """All the CPU time of the steps from the drivers' decisions until each has its answer, for each booking made.
 
-    That includes the route to the station. The cars first drive for five minutes, so that there are delays to heed.
+    That includes the route to the station. The cars first drive for three minutes, so that there are delays to heed.
     Then the traffic is stopped, and the batteries of a burst of cars are made low. The bursts follow each other in one
     city, so the calendars fill up. One booking before them, which measures the ways to the stations, is not counted.
 
@@ -109,27 +114,35 @@ def _book(city: Batch, cars: list[Car]) -> float:
 def strategies(effort: Effort) -> Figures:
     """The CPU time of an hour's steps in the demo, with SUMO's. The two cities take turns, a minute each.
 
-    300 EVs charge from 20 to 26 % at 150 kW, which makes about 470 charges. The hour is never shortened.
+    300 EVs charge from 20 to 26 % at 150 kW, which makes about 470 charges. A shortened run still takes a
+    quarter of the hour.
     """
     scenarios = [
         load_scenario("demo", [*_SHORT_CHARGES, f"charging.strategy={name}"])
         for name in ("reservation", "nearest")
     ]
-    runs = [interleaved(*(partial(_hour, one) for one in scenarios)) for _ in range(effort.long_repeats)]
-    (_, reserved), (_, queued) = runs[0]
+    minutes = max(15, round(60 * effort.scale))
+    runs = [
+        interleaved(*(partial(_run, one, minutes) for one in scenarios)) for _ in range(effort.long_repeats)
+    ]
     yield (
-        "The demo with 300 EVs for an hour: `reservation` over `nearest` (target: at most 1.2)",
-        f"{spread(ours[0] / theirs[0] for ours, theirs in runs)}, with {reserved} and {queued} charges",
+        f"The demo with 300 EVs for {minutes} min: `reservation` over `nearest` (target: at most 1.2)",
+        f"{spread(reserving.cpu_s / queueing.cpu_s for reserving, queueing in runs)},"
+        f" with {runs[0][0].charges} and {runs[0][1].charges} charges",
+    )
+    yield (
+        "The same for SUMO's share alone: a car that queues is out of SUMO",
+        spread(reserving.sumo_s / queueing.sumo_s for reserving, queueing in runs),
     )
 
 
-def _hour(scenario: Scenario) -> Generator[None, None, tuple[float, int]]:
+def _run(scenario: Scenario, minutes: int) -> Generator[None, None, _Run]:
     cpu_s = 0.0
     with Batch(scenario) as city:
-        for _ in range(3600 // _STEPS_IN_TURN):
+        for _ in range(minutes):
             yield
             start_s = time.process_time()
-            for _ in range(_STEPS_IN_TURN):
+            for _ in range(round(60 / scenario.step_s)):
                 city.step()
             cpu_s += time.process_time() - start_s
-        return cpu_s, len(city.sessions)
+        return _Run(cpu_s, city.world.sumo.busy_s, len(city.sessions))
