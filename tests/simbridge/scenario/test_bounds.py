@@ -160,6 +160,7 @@ def test_a_station_list_is_refused_before_its_plugs_fill_the_memory(tmp_path, mo
         read_station_list(file)
 
 
+@pytest.mark.new_processes
 def test_ten_million_plugs_are_refused_under_a_memory_cap(town, tmp_path):
     def cap():
         resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30))
