@@ -114,19 +114,16 @@ def _book(city: Batch, cars: list[Car]) -> float:
 def strategies(effort: Effort) -> Figures:
     """The CPU time of an hour's steps in the demo, with SUMO's. The two cities take turns, a minute each.
 
-    300 EVs charge from 20 to 26 % at 150 kW, which makes about 470 charges. A shortened run still takes a
-    quarter of the hour.
+    300 EVs charge from 20 to 26 % at 150 kW, which makes about 470 charges. The hour is never shortened,
+    as its first minutes give another ratio.
     """
     scenarios = [
         load_scenario("demo", [*_SHORT_CHARGES, f"charging.strategy={name}"])
         for name in ("reservation", "nearest")
     ]
-    minutes = max(15, round(60 * effort.scale))
-    runs = [
-        interleaved(*(partial(_run, one, minutes) for one in scenarios)) for _ in range(effort.long_repeats)
-    ]
+    runs = [interleaved(*(partial(_run, one) for one in scenarios)) for _ in range(effort.long_repeats)]
     yield (
-        f"The demo with 300 EVs for {minutes} min: `reservation` over `nearest` (target: at most 1.2)",
+        "The demo with 300 EVs for an hour: `reservation` over `nearest` (target: at most 1.2)",
         f"{spread(reserving.cpu_s / queueing.cpu_s for reserving, queueing in runs)},"
         f" with {runs[0][0].charges} and {runs[0][1].charges} charges",
     )
@@ -136,10 +133,10 @@ def strategies(effort: Effort) -> Figures:
     )
 
 
-def _run(scenario: Scenario, minutes: int) -> Generator[None, None, _Run]:
+def _run(scenario: Scenario) -> Generator[None, None, _Run]:
     cpu_s = 0.0
     with Batch(scenario) as city:
-        for _ in range(minutes):
+        for _minute in range(60):
             yield
             start_s = time.process_time()
             for _ in range(round(60 / scenario.step_s)):
