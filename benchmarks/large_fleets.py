@@ -5,6 +5,7 @@ import resource
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -46,7 +47,7 @@ def _started(evs: int) -> tuple[float, float]:
 
 class _Busy(NamedTuple):
     on_road: float
-    on_time_percent: float
+    lag_s: float
     step_ms: float
     sumo_ms: float
     memory_gb: float
@@ -71,10 +72,13 @@ def million(effort: Effort) -> Figures:
 
 
 def _figures(what: str, runs: list[_Busy]) -> Figures:
-    on_road, on_time, step_ms, sumo_ms, *_ = zip(*runs, strict=True)
-    yield f"{what}: steps on time (target: all)", spread(on_time, ".0f", "%")
+    on_road, lag_s, step_ms, sumo_ms, *_ = zip(*runs, strict=True)
+    yield f"{what}: the greatest lag (target: real time)", spread(lag_s, ".1f", "s")
     yield "EVs on the road", spread(on_road, ",.0f")
-    yield "A step, and SUMO's share", f"{spread(step_ms, '.0f', 'ms')} and {spread(sumo_ms, '.0f', 'ms')}"
+    yield (
+        "The mean step of 1 s, and SUMO's share",
+        f"{spread(step_ms, '.0f', 'ms')} and {spread(sumo_ms, '.0f', 'ms')}",
+    )
 
 
 def _with_apps(duration_s: float) -> _Busy:
@@ -88,8 +92,9 @@ def _with_apps(duration_s: float) -> _Busy:
         uvloop.run(audience.attend(cars, from_s + duration_s, with_fleet=False))
         # The last steps ended after some apps had left.
         waits_s = audience.waits_s(steps := city.steps(from_s)[:-1])
-        if len(waits_s) < _APPS * len(steps):
-            raise SystemExit(f"only {len(waits_s)} of {_APPS * len(steps)} notifications arrived")
+        # The broker may merge the steps with which a city catches up.
+        if len(waits_s) < (due := _APPS * sum(not step.lag_s for step in steps[2:])):
+            raise SystemExit(f"only {len(waits_s)} of {due} notifications arrived")
         return _busy(city, steps, waits_s)
 
 
@@ -105,20 +110,26 @@ def _with_a_million(duration_s: float) -> _Busy:
 
 @contextmanager
 def _busy_city(evs: int) -> Iterator[TimedCity]:
-    """It has run unpaced until enough cars drive, and now runs in real time."""
+    """It has run unpaced until enough cars drive, and now runs in real time.
+
+    The longest step is the one in each minute in which drivers reconsider their routes. The next is 15 s away, so that
+    even a short measurement has one.
+    """
     demand = f"demand.daily_trips={_DEPARTURES_PER_S * 86_400 / evs}", f"demand.hourly_shares={[1] * 24}"
     with timed_city([*_KEYS, *demand, f"fleet.evs={evs}", "fleet.initial_soc=[0.3, 1]"], "--paused") as city:
+        city.send("POST", "/api/clock/advance", seconds=45)
         while not (steps := city.steps()) or steps[-1].evs_on_road < _DRIVING:
-            city.send("POST", "/api/clock/advance", seconds=20)
+            city.send("POST", "/api/clock/advance", seconds=60)
         city.send("PATCH", "/api/clock", paused=False)
         yield city
 
 
 def _busy(city: TimedCity, steps: list[StepTime], waits_s: list[float]) -> _Busy:
-    values = [
-        (step.evs_on_road, 100 * (step.lag_s == 0), 1000 * step.busy_s, 1000 * step.sumo_s) for step in steps
-    ]
-    on_road, on_time, step_ms, sumo_ms = np.mean(values, axis=0).tolist()
     return _Busy(
-        on_road, on_time, step_ms, sumo_ms, city.memory_mb() / 1000, 1000 * np.percentile(waits_s, 99).item()
+        fmean(step.evs_on_road for step in steps),
+        max(step.lag_s for step in steps),
+        1000 * fmean(step.busy_s for step in steps),
+        1000 * fmean(step.sumo_s for step in steps),
+        city.memory_mb() / 1000,
+        1000 * np.percentile(waits_s, 99).item(),
     )

@@ -11,7 +11,7 @@ from benchmarks.audience import Audience
 from benchmarks.cities import REAL_STATIONS, serve_arguments
 from benchmarks.figures import Effort, Figures, spread
 from benchmarks.processes import served
-from benchmarks.timed_city import timed_city
+from benchmarks.timed_city import TimedCity, timed_city
 from kps.client import KP
 
 # All cars set off at once, and all clients connect at once.
@@ -29,7 +29,11 @@ class _RealTime(NamedTuple):
 
 
 def real_time(effort: Effort) -> Figures:
-    runs = [_in_real_time(150 * effort.scale) for _ in range(effort.repeats)]
+    """The repeats follow each other in one city, each with new apps. One more app subscribes to the whole fleet."""
+    with timed_city([REAL_STATIONS, "fleet.evs=2000", "fleet.background=0"], "--paused") as city:
+        city.send("POST", "/api/clock/advance", seconds=_WARM_UP_SIM_S)
+        city.send("PATCH", "/api/clock", paused=False)
+        runs = [_attended(city, 120 * effort.scale) for _ in range(effort.repeats)]
     ratio, step_ms, sumo_ms, on_time, dash_hz, notification_ms, command_ms = zip(*runs, strict=True)
     yield "2,000 EVs at 0.1 s, 100 apps: a step over SUMO's share (target: 1.25)", spread(ratio)
     yield "A step, and SUMO's share", f"{spread(step_ms, '.1f', 'ms')} and {spread(sumo_ms, '.1f', 'ms')}"
@@ -39,13 +43,10 @@ def real_time(effort: Effort) -> Figures:
     yield "A command to its effect, 99 % (target: 200 ms)", spread(command_ms, ".0f", "ms")
 
 
-def _in_real_time(duration_s: float) -> _RealTime:
-    with timed_city([REAL_STATIONS, "fleet.evs=2000", "fleet.background=0"], "--paused") as city:
-        city.send("POST", "/api/clock/advance", seconds=_WARM_UP_SIM_S)
-        city.send("PATCH", "/api/clock", paused=False)
-        audience, from_s = Audience(city.url), time.monotonic() + _SETTLING_S
-        uvloop.run(audience.attend([f"ev-{car + 2}" for car in range(100)], from_s + duration_s))
-        steps = city.steps(from_s)
+def _attended(city: TimedCity, duration_s: float) -> _RealTime:
+    audience, from_s = Audience(city.url), time.monotonic() + _SETTLING_S
+    uvloop.run(audience.attend([f"ev-{car + 2}" for car in range(100)], from_s + duration_s))
+    steps = city.steps(from_s)
     step_ms, sumo_ms = np.mean([(step.busy_s, step.sumo_s) for step in steps], axis=0) * 1000
     waits_s = audience.waits_s(steps)
     return _RealTime(
