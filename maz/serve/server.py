@@ -9,7 +9,7 @@ from fastapi import Response
 
 from maz.edge.edge import Edge
 from maz.serve.api.links import add_links
-from maz.serve.api.routes import add_api
+from maz.serve.api.wiring import add_api
 from maz.serve.console import add_console
 from maz.serve.director import Director
 from maz.serve.gateways import Gateway, keep_running

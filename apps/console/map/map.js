@@ -72,7 +72,8 @@ export class CityMap {
     const bounds = L.latLngBounds([south, west], [north, east]);
     if (!this.#bounds?.equals(bounds)) {
       this.#bounds = bounds;
-      this.#map.setMinZoom(0).fitBounds(bounds, { animate: false });
+      // The view beside the map may have changed its size just now.
+      this.#map.invalidateSize({ animate: false }).setMinZoom(0).fitBounds(bounds, { animate: false });
       this.#map.setMinZoom(this.#map.getZoom() - 2);
     }
     this.#streets = streetLayer(streets).addTo(this.#map);

@@ -35,8 +35,8 @@ EVERYTHING = "SELECT * { ?s ?p ?o FILTER(?s != maz:clock) }"
 READING = """
     GET /, GET /console/{name:path}, GET /docs, GET /docs/{name}, GET /openapi.json, GET /health, GET /metrics,
     GET /docs/oauth2-redirect, GET /streets.geojson, GET /pairing, GET /population, GET /population/{id}/{name},
-    GET /api/clock, GET /api/weather, GET /api/cars/{id}, GET /api/stations, GET /api/stations/{id}, GET /api/faults,
-    GET /api/snapshots, GET /api/reservations, GET /api/events, GET /api/openapi.json,
+    GET /api/clock, GET /api/weather, GET /api/cars, GET /api/cars/{id}, GET /api/stations, GET /api/stations/{id},
+    GET /api/faults, GET /api/snapshots, GET /api/reservations, GET /api/events, GET /api/openapi.json,
     WS ~/subscribe, GET ~/jsap, GET ~/query, POST ~/query, GET ~/sparql, GET ~/data, GET ~/data/{name:path},
     POST /pairing/token"""
 OWNER_S = """

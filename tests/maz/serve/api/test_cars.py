@@ -8,7 +8,7 @@ import pytest
 
 from kps.client import KP
 from maz.serve.api.bodies import CarChoice
-from maz.serve.api.cars import SimulatedCars
+from maz.serve.api.views.cars import SimulatedCars
 from sib.store.table import Table
 from simbridge.telemetry.fleet import STATES
 

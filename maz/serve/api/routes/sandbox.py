@@ -10,9 +10,9 @@ from maz.serve.api import bodies, replies
 from maz.serve.api.commands import CommandSender
 from maz.serve.api.description import TEST
 from maz.serve.api.router import Router
-from maz.serve.api.stations import StationViews
 from maz.serve.api.streams import EventStreams
-from maz.serve.api.views import CityViews, fault_json
+from maz.serve.api.views.city import CityViews, fault_json
+from maz.serve.api.views.stations import StationViews
 from maz.serve.director import Director
 from ontology import ReasonCode
 from ontology.terms import new_iri

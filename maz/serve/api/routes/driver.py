@@ -11,15 +11,15 @@ from kps.json_forms.sent import Destination, Wish
 from kps.mqtt.names import station_id
 from maz.edge.edge import Edge
 from maz.serve.api import bodies, replies
-from maz.serve.api.cars import CarViews
 from maz.serve.api.commands import CommandSender
 from maz.serve.api.description import DRIVER
 from maz.serve.api.dialogues import Dialogues
 from maz.serve.api.router import Router
-from maz.serve.api.stations import StationViews
 from maz.serve.api.streams import EventStream, EventStreams
 from maz.serve.api.users import NO_USER
-from maz.serve.api.views import CityViews
+from maz.serve.api.views.cars import CarViews
+from maz.serve.api.views.city import CityViews
+from maz.serve.api.views.stations import StationViews
 from maz.serve.director import Director
 from ontology import MAZ, Iri, MalformedMessage
 from ontology.commands import CarCommand

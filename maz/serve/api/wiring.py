@@ -3,17 +3,17 @@
 from collections.abc import Callable
 
 from maz.edge.edge import Edge
-from maz.serve.api.cars import CarViews
 from maz.serve.api.changes import CityChanges
 from maz.serve.api.commands import CommandSender
 from maz.serve.api.description import add_description
 from maz.serve.api.dialogues import Dialogues
-from maz.serve.api.driver_routes import add_booking_routes, add_control_routes, add_reading_routes
 from maz.serve.api.router import Router
-from maz.serve.api.sandbox_routes import add_arranging_routes, add_time_routes
-from maz.serve.api.stations import StationViews
+from maz.serve.api.routes.driver import add_booking_routes, add_control_routes, add_reading_routes
+from maz.serve.api.routes.sandbox import add_arranging_routes, add_time_routes
 from maz.serve.api.streams import EventStreams
-from maz.serve.api.views import CityViews
+from maz.serve.api.views.cars import CarViews
+from maz.serve.api.views.city import CityViews
+from maz.serve.api.views.stations import StationViews
 from maz.serve.director import Director
 from maz.serve.publisher import Publisher
 from maz.serve.watched_cars import WatchedCars

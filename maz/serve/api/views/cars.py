@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from maz.edge.edge import Edge
 from maz.serve.api import replies
 from maz.serve.api.bodies import CarChoice
-from maz.serve.api.outside_cars import outside_cars, state_name
+from maz.serve.api.views.outside_cars import outside_cars, state_name
 from sib.broker import Broker
 from sib.store.table import Table
 from simbridge.arrays import Indices

@@ -8,7 +8,7 @@ from kps.store.changes import Change, Facts, Set
 from maz.edge.edge import Edge
 from maz.serve.api import replies
 from maz.serve.api.bodies import Area
-from maz.serve.api.views import row_message
+from maz.serve.api.views.city import row_message
 from ontology import Evse, EvseStatus, Iri, Message, ReasonCode, Station, StationStatus
 from ontology.geodesy import distance_m
 from ontology.message import M

@@ -1,4 +1,4 @@
-"""The city as the JSON API shows it. It reads the broker's tables and the edge, and needs no query engine."""
+"""The clock, the weather, one car, the reservations and the faults."""
 
 from collections.abc import Mapping
 from typing import Any, cast

@@ -1,0 +1,1 @@
+"""The handlers of the JSON API, by who uses them."""
