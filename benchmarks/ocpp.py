@@ -53,7 +53,7 @@ class _BackEnd:
 
 
 def ocpp(effort: Effort) -> Figures:
-    """The effort.scale applies to the number of stations, and to the five minutes for which they are watched."""
+    """The scale applies to the number of stations, and to the five minutes for which they are watched."""
     allow_many_sockets()
     yield from uvloop.run(
         _measure(max(1, round(1000 * effort.scale)), max(3 * _INTERVAL_S, 300 * effort.scale))
