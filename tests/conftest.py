@@ -114,3 +114,16 @@ def city(town):
     """Starts the town, unpaced, with overrides."""
     with ExitStack() as cities:
         yield lambda *overrides: cities.enter_context(City(town, overrides))
+
+
+# Playwright keeps an event loop running in this thread, which the tests of other modules must not meet.
+@pytest.fixture(scope="module")
+def browser(program):
+    from playwright.sync_api import expect
+
+    from tests.chromium import chromium
+    from tests.commands import WAIT_S
+
+    expect.set_options(timeout=WAIT_S * 1000)
+    with chromium(program) as browser:
+        yield browser

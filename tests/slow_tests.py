@@ -4,7 +4,7 @@ import inspect
 from functools import cache
 from types import CodeType
 
-_SLOW_FIXTURES = {"shared", "town", "maz_city"}
+_SLOW_FIXTURES = {"shared", "town", "maz_city", "browser"}
 # These start a program or a city. Playwright starts its browser without `subprocess`.
 _SLOW_NAMES = {"subprocess", "sync_playwright", "Batch", "City", "write_town"}
 

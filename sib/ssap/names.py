@@ -3,8 +3,7 @@
 import re
 from urllib.parse import quote, unquote
 
-import pyoxigraph as ox
-
+from sib.sparql.iris import is_iri
 from sib.sparql.no_network import BASE_IRI
 
 PREDECLARED = {
@@ -24,9 +23,9 @@ def iri_of(name: str) -> str:
     prefix, colon, rest = name.partition(":")
     if colon and prefix in PREDECLARED:
         name = PREDECLARED[prefix] + rest
-    if _is_iri(name):
+    if is_iri(name):
         return name
-    if _is_iri(BASE_IRI + name) and not (name.startswith(_QUOTED) or _CHANGED_BY_RESOLVING.search(name)):
+    if is_iri(BASE_IRI + name) and not (name.startswith(_QUOTED) or _CHANGED_BY_RESOLVING.search(name)):
         return BASE_IRI + name
     return BASE_IRI + _QUOTED + quote(name, safe="")
 
@@ -39,11 +38,3 @@ def name_of(iri: str) -> str:
     if name.startswith(_QUOTED):
         name = unquote(name.removeprefix(_QUOTED))
     return name if name and name == name.strip() and iri_of(name) == iri else iri
-
-
-def _is_iri(text: str) -> bool:
-    try:
-        ox.NamedNode(text)
-    except ValueError:
-        return False
-    return True

@@ -8,7 +8,7 @@ from sib.errors import RequestError
 from sib.sparql.read_set import DEFAULT_GRAPH, RDF_TYPE, ReadSet
 from sib.store.column import NO_KEYS, Column, ColumnRows, Keys, either
 from sib.store.links import Links
-from sib.store.quads import Change, Quad, Quads
+from sib.store.quads import Change, Quads
 from sib.store.read_index import Reader, ReadIndex, reads_graph
 from sib.store.table import Table
 
@@ -68,10 +68,6 @@ class Space:
         self._links.set_columns([column for column in self._links.columns() if column.table is not table])
         self._copies.clear()
 
-    def is_in_table(self, quad: Quad) -> bool:
-        """Whether it is a triple of a table that holds no cell."""
-        return self._links.is_in_table(quad)
-
     def is_table_node(self, node: str) -> bool:
         """Whether a table gives it a class."""
         return any(column.has_subject(node) for column in self._links.columns(RDF_TYPE))
@@ -81,7 +77,8 @@ class Space:
         effect = {}
         for quad, present in change.items():
             is_in_table = self._links.is_in_table(quad)
-            if not present if is_in_table else self._links.is_table_s_place(quad):
+            is_refused = not present if is_in_table else self._links.is_table_s_place(quad)
+            if is_refused:
                 raise RequestError(403, "read_only", f"{quad[1]} of {quad[0]} is live data and read-only")
             if not is_in_table and present != (quad in self.quads):
                 effect[quad] = present
@@ -159,7 +156,9 @@ class Space:
                 self.quads.remove(quad)
         self._columns_read.clear()
         # A quad that is both stored and in a table stays in the engines.
-        effect = {quad: present for quad, present in effect.items() if present or not self.is_in_table(quad)}
+        effect = {
+            quad: present for quad, present in effect.items() if present or not self._links.is_in_table(quad)
+        }
         for engine, copy in list(self._copies.items()):
             copy.backlog.update(effect)
             if len(copy.backlog) > 2 * len(self.quads):

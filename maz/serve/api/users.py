@@ -1,11 +1,11 @@
 """For which user a request acts."""
 
-import pyoxigraph as ox
 from fastapi import Request
 
 from kps.mqtt.names import NAME, NAME_RULE
 from ontology import Iri, MalformedMessage
 from sib.errors import RequestError
+from sib.sparql.iris import is_iri
 
 _NAMED_USERS = "urn:maz:user:"
 _LONGEST_IRI = 500
@@ -34,14 +34,6 @@ def acting_user(request: Request, named: str | None) -> Iri | None:
         raise RequestError(
             403, "forbidden", f"a personal token may act only as its own user, which is <{own}>"
         )
-    if len(user) > _LONGEST_IRI or not _is_iri(user):
+    if len(user) > _LONGEST_IRI or not is_iri(user):
         raise MalformedMessage(f"user: it must be an IRI, or a name of {NAME_RULE}")
     return user
-
-
-def _is_iri(text: str) -> bool:
-    try:
-        ox.NamedNode(text)
-    except ValueError:
-        return False
-    return True

@@ -9,7 +9,6 @@ from playwright.sync_api import expect
 from kps.client import KP
 from maz.testing import City
 from tests.apps.console.user import FULL, READ, serving
-from tests.chromium import chromium
 from tests.commands import WAIT_S
 
 DESKTOP = {"viewport": {"width": 1200, "height": 800}}
@@ -20,14 +19,6 @@ FEW_FRAMES = """{
   window.requestAnimationFrame = (draw) => setTimeout(() => nextFrame(draw), 100);
   window.cancelAnimationFrame = clearTimeout;
 }"""
-
-
-# Playwright keeps an event loop running in this thread, which the tests of other modules must not meet.
-@pytest.fixture(scope="module")
-def browser(program):
-    expect.set_options(timeout=WAIT_S * 1000)
-    with chromium(program) as browser:
-        yield browser
 
 
 @pytest.fixture

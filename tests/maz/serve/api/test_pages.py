@@ -7,15 +7,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 from playwright.sync_api import expect
 
-from tests.chromium import chromium
 from tests.commands import ROOT, WAIT_S
-
-
-@pytest.fixture(scope="module")
-def browser(program):
-    expect.set_options(timeout=WAIT_S * 1000)
-    with chromium(program) as browser:
-        yield browser
 
 
 @pytest.fixture
